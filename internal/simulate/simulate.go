@@ -1,0 +1,135 @@
+// Package simulate makes seeded stacks of blinking molecules, with their true positions.
+//
+// It forms its images with code of its own, so that an error in the solvers' model cannot cancel out.
+package simulate
+
+import (
+	"errors"
+	"iter"
+	"math"
+	"math/rand/v2"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+)
+
+// Molecule is one molecule in one frame.
+type Molecule struct {
+	// X and Y are nanometres from the outer corner of the first pixel, drift included.
+	X, Y float64
+	// Photons is the expected number in this frame.
+	Photons float64
+	// Blink counts from 1, and is shared by the consecutive frames in which the molecule shines.
+	Blink int
+}
+
+// Exposure is one frame with its truth.
+type Exposure struct {
+	// Number counts from 1.
+	Number int
+	// Image holds whole counts from 0 to 65535.
+	Image frame.Frame
+	// Molecules are those whose centre is in the field.
+	Molecules []Molecule
+}
+
+// Simulator makes one stack. Every pass over it gives the same frames.
+type Simulator struct {
+	settings  Settings
+	structure structure
+	// heading is the direction in which the sample has drifted by the last frame, in radians.
+	heading float64
+}
+
+// Each part draws from a random stream of its own, so that changing the camera leaves the molecules
+// where they were.
+const (
+	structureStream = iota + 1
+	blinkStream
+	sensorStream
+	noiseStream
+	driftStream
+)
+
+// New checks the settings and lays out the sample.
+func New(s Settings) (*Simulator, error) {
+	if err := setting.Check(&s); err != nil {
+		return nil, err
+	}
+	setting.Fill(&s)
+	if 2*s.Margin >= float64(min(s.Width, s.Height)) {
+		return nil, errors.New("--margin leaves no room for molecules; keep it under half the width and height")
+	}
+	return &Simulator{
+		settings:  s,
+		structure: newStructure(s),
+		heading:   2 * math.Pi * s.random(driftStream).Float64(),
+	}, nil
+}
+
+func (s Settings) random(stream uint64) *rand.Rand {
+	return rand.New(rand.NewPCG(uint64(s.Seed), stream*0x9e3779b97f4a7c15))
+}
+
+// progress runs from 0 at the first frame to 1 at the last.
+func (s Settings) progress(number int) float64 {
+	return float64(number-1) / float64(max(s.Frames-1, 1))
+}
+
+// Settings returns the settings with their defaults filled in.
+func (s *Simulator) Settings() Settings { return s.settings }
+
+// Drift returns how far the sample has moved by the given frame, in nm: quickly at first, as a stage
+// settles, and with a bow to one side.
+func (s *Simulator) Drift(number int) (x, y float64) {
+	t := s.settings.progress(number)
+	along := s.settings.Drift * math.Expm1(-1.5*t) / math.Expm1(-1.5)
+	across := s.settings.Drift * 0.2 * math.Sin(math.Pi*t)
+	sin, cos := math.Sincos(s.heading)
+	return along*cos - across*sin, along*sin + across*cos
+}
+
+// Exposures yields the frames in order. The caller may keep them.
+func (s *Simulator) Exposures() iter.Seq[Exposure] {
+	return func(yield func(Exposure) bool) {
+		camera := newCamera(s.settings)
+		for number, shining := range s.shining() {
+			image := camera.expose(number, shining)
+			if !yield(Exposure{Number: number, Image: image, Molecules: s.inField(shining)}) {
+				return
+			}
+		}
+	}
+}
+
+// Truth yields the number and the molecules of each frame of Exposures, without the cost of the images.
+func (s *Simulator) Truth() iter.Seq2[int, []Molecule] {
+	return func(yield func(int, []Molecule) bool) {
+		for number, shining := range s.shining() {
+			if !yield(number, s.inField(shining)) {
+				return
+			}
+		}
+	}
+}
+
+// Stack returns the whole stack in memory, with the molecules of each frame.
+func (s *Simulator) Stack() (frame.Frames, [][]Molecule) {
+	var frames frame.Frames
+	var truth [][]Molecule
+	for e := range s.Exposures() {
+		frames, truth = append(frames, e.Image), append(truth, e.Molecules)
+	}
+	return frames, truth
+}
+
+func (s *Simulator) inField(molecules []Molecule) []Molecule {
+	field := s.settings.field(0)
+	inside := make([]Molecule, 0, len(molecules))
+	for _, m := range molecules {
+		if field.holds(point{m.X, m.Y}) {
+			inside = append(inside, m)
+		}
+	}
+	return inside
+}
