@@ -1,0 +1,98 @@
+// Package atomicfile writes a file so that it appears whole or not at all.
+package atomicfile
+
+import (
+	"bufio"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+const bufferSize = 128 << 10
+
+// File is a buffered file that takes its name only when it is committed. Until then it is a hidden
+// file in the same folder, and whatever had the name is untouched.
+type File struct {
+	path      string
+	temporary *os.File
+	buffer    *bufio.Writer
+	finished  bool
+}
+
+// Create starts the file at path. Its folder must exist.
+func Create(path string) (*File, error) {
+	// os.CreateTemp would make the file private, whatever the user's umask.
+	name := filepath.Join(filepath.Dir(path), ".punctum-"+rand.Text()+".part")
+	temporary, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	if err != nil {
+		return nil, failure(path, err)
+	}
+	return &File{path: path, temporary: temporary, buffer: bufio.NewWriterSize(temporary, bufferSize)}, nil
+}
+
+// Write appends to the file.
+func (f *File) Write(p []byte) (int, error) {
+	n, err := f.buffer.Write(p)
+	if err != nil {
+		return n, failure(f.path, err)
+	}
+	return n, nil
+}
+
+// Commit puts the content on disk and gives it its name. After a failure nothing is left behind.
+func (f *File) Commit() error {
+	defer f.Discard()
+	rename := func() error { return os.Rename(f.temporary.Name(), f.path) }
+	for _, step := range []func() error{f.buffer.Flush, f.temporary.Sync, f.temporary.Close, rename} {
+		if err := step(); err != nil {
+			return failure(f.path, err)
+		}
+	}
+	f.finished = true
+	return nil
+}
+
+// Discard drops the file. After Commit it does nothing, so it can be deferred.
+func (f *File) Discard() {
+	if f.finished {
+		return
+	}
+	f.finished = true
+	_ = f.temporary.Close() // the content is being thrown away
+	_ = os.Remove(f.temporary.Name())
+}
+
+// Write makes the file at path from what write produces, unless write fails.
+func Write(path string, write func(w io.Writer) error) error {
+	f, err := Create(path)
+	if err != nil {
+		return err
+	}
+	defer f.Discard()
+	if err := write(f); err != nil {
+		return err
+	}
+	return f.Commit()
+}
+
+// WriteBytes makes the file at path from data.
+func WriteBytes(path string, data []byte) error {
+	return Write(path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+// failure names the file that the user asked for in place of the temporary one.
+func failure(path string, err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		err = e.Err
+	} else if e, ok := errors.AsType[*os.LinkError](err); ok {
+		err = e.Err
+	}
+	return fmt.Errorf("%s: cannot be written: %w; choose a writable folder with enough space", path, err)
+}

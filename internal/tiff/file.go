@@ -1,0 +1,194 @@
+// Package tiff reads the directories and pixels of TIFF and BigTIFF files, and writes stacks. What
+// the pages of a file mean is the business of package stack.
+package tiff
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Limits on what a file may claim. They are far above real use, and keep a damaged file from
+// taking time or memory.
+const (
+	MaxSide        = 1 << 16   // pixels in a row or column
+	MaxPixels      = 1 << 28   // pixels in a frame
+	MaxSamples     = 64        // samples in a pixel
+	MaxChunkBytes  = 1 << 30   // a compressed strip or tile, once expanded
+	MaxChunks      = 1 << 20   // strips or tiles in a frame
+	MaxDirectories = 2_000_000 // in a file
+	MaxEntries     = 4096      // tags in a directory
+	MaxMetadata    = 256 << 20 // bytes in one tag
+)
+
+// ErrIncomplete marks the failures that a file shows when its writing or copying was stopped.
+var ErrIncomplete = errors.New("cut short or damaged")
+
+// ErrNotTIFF is returned for a file that does not begin as a TIFF does.
+var ErrNotTIFF = errors.New("not a TIFF file; export it as TIFF, for example with Fiji's Bio-Formats")
+
+// Small reads are served from a window on the file, so that a directory and its values cost one
+// system call. The window is long where directories lie close together.
+const (
+	shortWindow = 1 << 10
+	longWindow  = 64 << 10
+)
+
+// File is an open TIFF. It is not safe for concurrent use.
+type File struct {
+	reader io.ReaderAt
+	size   int64
+	order  binary.ByteOrder
+	big    bool
+	first  int64
+
+	window      []byte
+	windowStart int64
+	// parsed counts the bytes of directories and strip tables decoded so far.
+	parsed int64
+}
+
+// NewFile reads the header of the size bytes in r.
+func NewFile(r io.ReaderAt, size int64) (*File, error) {
+	f := &File{reader: r, size: size}
+	if size == 0 {
+		return nil, fmt.Errorf("%w: it is empty", ErrIncomplete)
+	}
+	header, err := f.view(0, min(size, 16))
+	if err != nil {
+		return nil, err
+	}
+	switch string(header[:min(len(header), 4)]) {
+	case "II*\x00", "II+\x00":
+		f.order, f.big = binary.LittleEndian, header[2] == '+'
+	case "MM\x00*", "MM\x00+":
+		f.order, f.big = binary.BigEndian, header[3] == '+'
+	default:
+		return nil, ErrNotTIFF
+	}
+	if int64(len(header)) < 2*f.wordSize() {
+		return nil, fmt.Errorf("%w: it ends in its header", ErrIncomplete)
+	}
+	f.first = f.word(header[f.wordSize():])
+	return f, nil
+}
+
+// Size is the length of the file in bytes.
+func (f *File) Size() int64 { return f.size }
+
+// Order is the file's byte order.
+func (f *File) Order() binary.ByteOrder { return f.order }
+
+// First reads the first directory.
+func (f *File) First() (*Directory, error) { return f.Directory(f.first) }
+
+// Directory reads the directory at an offset.
+func (f *File) Directory(offset int64) (*Directory, error) {
+	d := &Directory{file: f}
+	return d, d.read(offset)
+}
+
+// Walk visits the directories in order. A directory is valid only during its visit.
+func (f *File) Walk(visit func(*Directory) error) error {
+	d := &Directory{file: f}
+	f.parsed = 0
+	// Brent's method: a loop must come back to a landmark that moves ever more rarely.
+	landmark := int64(-1)
+	for offset, count := f.first, 1; ; offset, count = d.next, count+1 {
+		switch {
+		case offset == landmark:
+			return errors.New("its directories form a loop, so the file is damaged; copy or export it again")
+		case count > MaxDirectories:
+			return fmt.Errorf("it has more than %d directories, the limit; split it into several files", MaxDirectories)
+		case f.parsed > 4*f.size+(16<<20):
+			return errors.New("its directories overlap or loop, so the file is damaged; copy or export it again")
+		case count&(count-1) == 0:
+			landmark = offset
+		}
+		if err := d.read(offset); err != nil {
+			return err
+		}
+		if err := visit(d); err != nil {
+			return err
+		}
+		if d.next == 0 {
+			return nil
+		}
+	}
+}
+
+// Bytes returns a copy of some metadata.
+func (f *File) Bytes(offset, length int64) ([]byte, error) {
+	if length > MaxMetadata {
+		return nil, fmt.Errorf("it claims %d bytes of metadata, and the limit is %d MiB; export it again without them",
+			length, MaxMetadata>>20)
+	}
+	if err := f.holds(offset, length); err != nil {
+		return nil, err
+	}
+	data := make([]byte, length)
+	return data, f.readAt(data, offset)
+}
+
+func (f *File) holds(offset, length int64) error {
+	if offset < 0 || length < 0 || offset > f.size || length > f.size-offset {
+		return fmt.Errorf("%w: offset %d points to data outside the file's %d bytes", ErrIncomplete, uint64(offset), f.size)
+	}
+	return nil
+}
+
+func (f *File) readAt(p []byte, offset int64) error {
+	if offset >= f.windowStart && offset+int64(len(p)) <= f.windowStart+int64(len(f.window)) {
+		copy(p, f.window[offset-f.windowStart:])
+		return nil
+	}
+	if n, err := f.reader.ReadAt(p, offset); n < len(p) {
+		return fmt.Errorf("reading at byte %d: %w", offset, err)
+	}
+	return nil
+}
+
+// view returns bytes that are valid until the next view.
+func (f *File) view(offset, length int64) ([]byte, error) {
+	if err := f.holds(offset, length); err != nil {
+		return nil, err
+	}
+	end := f.windowStart + int64(len(f.window))
+	if offset < f.windowStart || offset+length > end {
+		ahead := int64(shortWindow)
+		if end > 0 && offset >= f.windowStart && offset < end+shortWindow {
+			ahead = longWindow
+		}
+		window := resize(f.window, int(min(max(length, ahead), f.size-offset)))
+		f.window = nil
+		if err := f.readAt(window, offset); err != nil {
+			return nil, err
+		}
+		f.window, f.windowStart = window, offset
+	}
+	return f.window[offset-f.windowStart:][:length], nil
+}
+
+// wordSize is the length of an offset.
+func (f *File) wordSize() int64 {
+	if f.big {
+		return 8
+	}
+	return 4
+}
+
+func (f *File) word(b []byte) int64 {
+	if f.big {
+		return int64(f.order.Uint64(b))
+	}
+	return int64(f.order.Uint32(b))
+}
+
+// resize returns a slice of length n with any content, in the memory of s if that is enough.
+func resize[T byte | int64 | entry](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n)
+	}
+	return s[:n]
+}

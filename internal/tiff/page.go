@@ -1,0 +1,292 @@
+package tiff
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+// SampleType says how one sample is stored.
+type SampleType struct {
+	format uint8
+	bits   uint8
+}
+
+// The values of the SampleFormat tag.
+const (
+	formatUnsigned  = 1
+	formatSigned    = 2
+	formatFloat     = 3
+	formatUndefined = 4
+)
+
+// The types that can be written.
+var (
+	Uint16  = SampleType{formatUnsigned, 16}
+	Float32 = SampleType{formatFloat, 32}
+)
+
+// String names the smallest ordinary type that holds the samples: packed 12 bits are "uint16".
+func (t SampleType) String() string {
+	bits := 8
+	for bits < int(t.bits) {
+		bits *= 2
+	}
+	return [...]string{formatUnsigned: "uint", formatSigned: "int", formatFloat: "float"}[t.format] + strconv.Itoa(bits)
+}
+
+// packed reports whether samples are a stream of bits rather than words in the file's byte order.
+func (t SampleType) packed() bool {
+	return t.bits != 8 && t.bits != 16 && t.bits != 32 && t.bits != 64
+}
+
+// Shape is what the planes of one stack have in common.
+type Shape struct {
+	Width, Height int
+	// Samples counts the values in a pixel, and Colours those that are not transparency.
+	Samples, Colours int
+	Type             SampleType
+}
+
+// String describes the shape: "48x40 uint16".
+func (s Shape) String() string {
+	if s.Samples > 1 {
+		return fmt.Sprintf("%dx%dx%d %s", s.Width, s.Height, s.Samples, s.Type)
+	}
+	return fmt.Sprintf("%dx%d %s", s.Width, s.Height, s.Type)
+}
+
+// Page says where and how the pixels of one image are stored. A chunk is a strip or a tile.
+type Page struct {
+	Shape
+	file                    *File
+	codec                   *codec // nil without compression
+	predictor               int
+	planar, tiled, reversed bool
+	chunkWidth, chunkHeight int
+	offsets, counts         []int64
+	shift                   int64
+}
+
+// fieldReader reads integer fields and keeps the first error.
+type fieldReader struct {
+	directory *Directory
+	err       error
+}
+
+func (r *fieldReader) int(tag Tag, fallback int) int {
+	value, err := r.directory.Int(tag, int64(fallback))
+	if r.err == nil {
+		r.err = err
+	}
+	return int(min(uint64(value), 1<<31-1))
+}
+
+// Page interprets the directory as an image. The result shares the directory's memory.
+func (d *Directory) Page() (Page, error) {
+	p := Page{file: d.file}
+	if err := p.readShape(d); err != nil {
+		return p, err
+	}
+	if err := p.readCoding(d); err != nil {
+		return p, err
+	}
+	return p, p.readChunks(d)
+}
+
+const convertAdvice = "convert it to a plain TIFF, for example with Fiji (File > Save As > Tiff)"
+
+func (p *Page) readShape(d *Directory) error {
+	r := fieldReader{directory: d}
+	p.Width, p.Height, p.Samples = r.int(tagWidth, 0), r.int(tagHeight, 0), r.int(tagSamplesPerPixel, 1)
+	bits, format := r.int(tagBitsPerSample, 1), r.int(tagSampleFormat, formatUnsigned)
+	if format == formatUndefined || format == 0 {
+		format = formatUnsigned
+	}
+	integer := (format == formatUnsigned || format == formatSigned) && (bits >= 1 && bits <= 32 && bits != 24 || bits == 64)
+	floating := format == formatFloat && (bits == 32 || bits == 64)
+	depth, extra := r.int(tagImageDepth, 1), r.int(tagExtraSamples, 0)
+	switch {
+	case r.err != nil:
+		return r.err
+	case p.Width == 0 || p.Height == 0 || p.Samples == 0:
+		return fmt.Errorf("%w: the directory at byte %d gives no image size", ErrIncomplete, d.offset)
+	case p.Width > MaxSide || p.Height > MaxSide || p.Width*p.Height > MaxPixels:
+		return fmt.Errorf("a frame of %dx%d pixels is past the limit of %d a side and %d in all; crop it",
+			p.Width, p.Height, MaxSide, MaxPixels)
+	case p.Samples > MaxSamples:
+		return fmt.Errorf("%d samples in a pixel are past the limit of %d; save each as a page", p.Samples, MaxSamples)
+	case !integer && !floating:
+		return fmt.Errorf("%d-bit samples of format %d are not supported; %s", bits, format, convertAdvice)
+	case depth > 1:
+		return errors.New("volumes in one page (the ImageDepth tag) are not supported; " + convertAdvice)
+	}
+	p.Type, p.Colours = SampleType{uint8(format), uint8(bits)}, p.Samples
+	if alpha := extra == 1 || extra == 2; alpha && (p.Samples == 2 || p.Samples == 4) {
+		p.Colours--
+	}
+	return p.checkSamplesAlike(d)
+}
+
+func (p *Page) checkSamplesAlike(d *Directory) error {
+	e := d.find(tagBitsPerSample)
+	if p.Samples == 1 || e == nil {
+		return nil
+	}
+	bits, err := d.ints(e, p.Samples, nil)
+	for _, b := range bits {
+		if b != bits[0] {
+			return errors.New("its colours differ in bit depth, which is not supported; " + convertAdvice)
+		}
+	}
+	return err
+}
+
+func (p *Page) readCoding(d *Directory) (err error) {
+	const photometricYCbCr = 6
+	r := fieldReader{directory: d}
+	if p.codec, err = findCodec(r.int(tagCompression, 1)); err != nil {
+		return err
+	}
+	p.predictor, p.planar, p.reversed = r.int(tagPredictor, 1), r.int(tagPlanar, 1) == 2, r.int(tagFillOrder, 1) == 2
+	if p.codec == nil {
+		p.predictor = predictorNone // as in libtiff, where prediction is a part of the codec
+	}
+	switch {
+	case r.int(tagPhotometric, 1) == photometricYCbCr && r.int(tagYCbCrSampling, 2) != 1:
+		return errors.New("subsampled YCbCr colour is not supported; " + convertAdvice)
+	case p.predictor > predictorFloat, p.predictor > predictorNone && p.Type.packed():
+		return fmt.Errorf("predictor %d on %d-bit samples is not supported; %s", p.predictor, p.Type.bits, convertAdvice)
+	}
+	p.chunkWidth, p.chunkHeight = p.Width, min(r.int(tagRowsPerStrip, p.Height), p.Height)
+	if p.tiled = d.Has(tagTileWidth); p.tiled {
+		p.chunkWidth, p.chunkHeight = r.int(tagTileWidth, 0), r.int(tagTileHeight, 0)
+	} else if p.chunkHeight == 0 {
+		p.chunkHeight = p.Height
+	}
+	if r.err == nil && (min(p.chunkWidth, p.chunkHeight) == 0 || max(p.chunkWidth, p.chunkHeight) > MaxSide) {
+		return fmt.Errorf("%w: it claims tiles of %dx%d pixels", ErrIncomplete, p.chunkWidth, p.chunkHeight)
+	}
+	return r.err
+}
+
+func (p *Page) readChunks(d *Directory) (err error) {
+	chunks := p.across() * p.down() * p.Samples / p.stride()
+	if chunks > MaxChunks {
+		return fmt.Errorf("%d strips or tiles in a frame are past the limit of %d; %s", chunks, MaxChunks, convertAdvice)
+	}
+	offsets, counts := d.find(tagTileOffsets), d.find(tagTileByteCounts)
+	if offsets == nil {
+		offsets, counts = d.find(tagStripOffsets), d.find(tagStripByteCounts)
+	}
+	if offsets == nil || offsets.count < int64(chunks) {
+		return fmt.Errorf("%w: the directory at byte %d lacks some of its %d strips or tiles", ErrIncomplete, d.offset, chunks)
+	}
+	if d.offsets, err = d.ints(offsets, chunks, d.offsets); err != nil {
+		return err
+	}
+	if counts != nil && counts.count >= int64(chunks) {
+		d.counts, err = d.ints(counts, chunks, d.counts)
+	} else {
+		d.counts = resize(d.counts, chunks)
+		for i := range d.counts {
+			d.counts[i] = unknownCount
+		}
+	}
+	p.offsets, p.counts = d.offsets, d.counts
+	return err
+}
+
+// unknownCount stands for a byte count that the file does not give.
+const unknownCount = -1
+
+func (p *Page) across() int { return (p.Width + p.chunkWidth - 1) / p.chunkWidth }
+func (p *Page) down() int   { return (p.Height + p.chunkHeight - 1) / p.chunkHeight }
+
+// stride is the number of samples that a pixel has in one chunk.
+func (p *Page) stride() int {
+	if p.planar {
+		return 1
+	}
+	return p.Samples
+}
+
+// rowBytes is the length of a row of a chunk.
+func (p *Page) rowBytes() int { return (p.chunkWidth*p.stride()*int(p.Type.bits) + 7) / 8 }
+
+// expanded is the length of chunk i without compression. Only the last strip may be short.
+func (p *Page) expanded(i int) int64 {
+	rows := p.chunkHeight
+	if !p.tiled {
+		rows = min(rows, p.Height-i%p.down()*p.chunkHeight)
+	}
+	return int64(rows) * int64(p.rowBytes())
+}
+
+// stored is where chunk i lies in the file.
+func (p *Page) stored(i int) (offset, length int64) {
+	offset, length = p.offsets[i]+p.shift, p.counts[i]
+	if p.codec == nil {
+		return offset, p.expanded(i)
+	}
+	if length == unknownCount {
+		// Codecs stop by themselves, and none doubles its input.
+		length = max(1, min(p.file.size-offset, 2*p.expanded(i)+1024))
+	}
+	return offset, length
+}
+
+// Check reports whether the file holds all of the page's pixels, without reading them.
+func (p *Page) Check() error {
+	for i := range p.offsets {
+		offset, length := p.stored(i)
+		expanded := p.expanded(i)
+		if offset == 0 || length == 0 || p.codec == nil && p.counts[i] != unknownCount && p.counts[i] < expanded {
+			return fmt.Errorf("%w: some pixels of a frame were never written", ErrIncomplete)
+		}
+		if err := p.file.holds(offset, length); err != nil {
+			return err
+		}
+		if p.codec != nil && (expanded > MaxChunkBytes || expanded/p.codec.maxExpansion > length) {
+			return fmt.Errorf("a strip of %d bytes claims to expand to %d, past the limit for %s; "+
+				"the file is damaged, or needs saving with smaller strips", length, expanded, p.codec.name)
+		}
+	}
+	return nil
+}
+
+// Start is the offset of the page's first pixel.
+func (p *Page) Start() int64 { return p.offsets[0] + p.shift }
+
+// Span returns the number of bytes that the pixels take if they are uncompressed and in one piece,
+// and otherwise 0.
+func (p *Page) Span() int64 {
+	if p.codec != nil {
+		return 0
+	}
+	var span int64
+	for i, offset := range p.offsets {
+		if offset != p.offsets[0]+span {
+			return 0
+		}
+		span += p.expanded(i)
+	}
+	return span
+}
+
+// Shift makes the page stand for one of the same layout that lies distance bytes further on.
+// Several programs write planes that have no directory of their own.
+func (p *Page) Shift(distance int64) { p.shift = distance }
+
+// Unwrap mends the strip tables of a Zeiss LSM file. Its offsets wrap round at 4 GiB but only ever
+// grow, starting from the page's shift, and its byte counts are those before compression. Unwrap
+// returns the offset of the last strip.
+func (p *Page) Unwrap() int64 {
+	floor := p.shift
+	for i, offset := range p.offsets {
+		floor += int64(uint32(offset - floor))
+		p.offsets[i], p.counts[i] = floor, unknownCount
+	}
+	p.shift = 0
+	return floor
+}
