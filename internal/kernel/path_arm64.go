@@ -1,0 +1,5 @@
+package kernel
+
+const hasAssembly = true
+
+func vectorPaths() []string { return []string{"neon"} }
