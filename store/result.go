@@ -1,0 +1,104 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"time"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/payload"
+)
+
+// Molecule is one localization. Lengths are nanometres, and X and Y count from the outer corner of the
+// uncropped image. X and Y are stored in double precision and the rest in single.
+type Molecule = payload.Molecule
+
+// Outcome is how the work on one frame went.
+type Outcome struct {
+	// Frame counts from 1 in the whole stack.
+	Frame int
+	// Failure is the reason that the frame has no result, or empty when it is done.
+	Failure    string
+	Objective  float64
+	Iterations int
+	Converged  bool
+	// MoleculeCount is 0 for a restored frame.
+	MoleculeCount int
+	// Time is what the worker spent on the frame.
+	Time               time.Duration
+	Worker, VectorPath string
+}
+
+// Result is a frame that is done. It has Molecules or an Image, according to its run's task.
+type Result struct {
+	Outcome
+	Molecules []Molecule
+	Image     frame.Frame
+}
+
+// Sample is one of the few frames that are kept with the details of their fit.
+type Sample struct {
+	Frame int
+	// Input is the frame as read and Model its fit, in the same units.
+	Input, Model frame.Frame
+	// Trace is the objective at each iteration.
+	Trace []float64
+}
+
+// Record is a frame's outcome as workers send it, with its data already encoded.
+type Record struct {
+	Outcome
+	// Payload holds the molecules or the restored image.
+	Payload []byte
+	// Input, Model and Trace are empty unless the frame is a sample.
+	Input, Model, Trace []byte
+}
+
+// Record stores outcomes in one transaction. A frame that already has one keeps it, so a second
+// delivery changes nothing.
+func (db *DB) Record(ctx context.Context, run int64, records []Record) error {
+	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		outcomes, err := tx.PrepareContext(ctx, `INSERT INTO results VALUES (?, ?, nullif(?, ''), ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING`)
+		if err != nil {
+			return err
+		}
+		payloads, err := tx.PrepareContext(ctx, `INSERT INTO payloads VALUES (?, ?, ?)`)
+		if err != nil {
+			return err
+		}
+		now := time.Now().UnixMilli()
+		for _, r := range records {
+			inserted, err := outcomes.ExecContext(ctx, run, r.Frame, r.Failure, r.Objective, r.Iterations, r.Converged,
+				r.MoleculeCount, r.Time.Nanoseconds(), r.Worker, r.VectorPath, now)
+			if err != nil {
+				return err
+			}
+			if rows, _ := inserted.RowsAffected(); rows == 0 || r.Failure != "" {
+				continue
+			}
+			if _, err = payloads.ExecContext(ctx, run, r.Frame, blob(r.Payload)); err == nil && len(r.Input) > 0 {
+				_, err = tx.ExecContext(ctx, `INSERT INTO samples VALUES (?, ?, ?, ?, ?)`, run, r.Frame, r.Input, blob(r.Model), blob(r.Trace))
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// ForgetFailures makes a run's failed frames ones that have no result.
+func (db *DB) ForgetFailures(ctx context.Context, run int64) error {
+	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		_, err := tx.ExecContext(ctx, `DELETE FROM results WHERE run = ? AND failure IS NOT NULL`, run)
+		return err
+	})
+}
+
+// blob keeps the driver from storing no bytes as NULL.
+func blob(data []byte) []byte {
+	if data == nil {
+		return []byte{}
+	}
+	return data
+}

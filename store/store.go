@@ -1,0 +1,146 @@
+// Package store is the record of every run, in one SQLite file: what was asked, each frame's result,
+// and all else that a report needs.
+//
+// A DB writes; a View reads one consistent state while other processes go on writing.
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/punctum/punctum/internal/filelock"
+)
+
+// lockPatience is how long a write waits for another process's transaction.
+var lockPatience = 10 * time.Second
+
+// DB is an open database. Its methods may be called concurrently.
+type DB struct {
+	path string // as the user gave it, for messages
+	file string // absolute and free of links, so that every process locks the same name
+	id   string
+	// remote names the network file system that holds the file, if one does.
+	remote         string
+	writer, reader *sql.DB
+}
+
+// Open opens the database at path, creating it and its folder if need be, and brings its schema up to
+// date. A file that belongs to another program or to a newer version is refused untouched.
+func Open(ctx context.Context, path string) (*DB, error) {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return nil, fmt.Errorf("%s: cannot create its folder (%w); choose another --out or --db", path, cause(err))
+	}
+	// An existing file is not opened here: closing it would drop this process's SQLite locks.
+	if file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o666); err == nil {
+		_ = file.Close() // nothing was written
+	} else if !errors.Is(err, fs.ErrExist) {
+		return nil, fmt.Errorf("%s: cannot create the database (%w); choose another --out or --db", path, cause(err))
+	}
+	return open(ctx, path, (*DB).prepareToWrite)
+}
+
+// OpenExisting opens a database that must already exist. It needs no right to write unless the schema
+// is an older one.
+func OpenExisting(ctx context.Context, path string) (*DB, error) {
+	return open(ctx, path, (*DB).prepareToRead)
+}
+
+func open(ctx context.Context, path string, prepare func(*DB, context.Context) error) (*DB, error) {
+	info, err := os.Stat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("%s: no database there; pass the --out or --db that the run was given", path)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w; check --out and --db", path, cause(err))
+	case !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s: not a file; --db takes the database file and --out its folder", path)
+	}
+	db := &DB{path: path}
+	if db.file, err = filepath.Abs(path); err == nil {
+		db.file, err = filepath.EvalSymlinks(db.file)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, cause(err))
+	}
+	db.remote = networkFileSystem(filepath.Dir(db.file))
+	db.connect("")
+	if err = prepare(db, ctx); err == nil {
+		err = db.reader.QueryRowContext(ctx, `SELECT id FROM identity`).Scan(&db.id)
+	}
+	if err != nil {
+		_ = db.Close()
+		return nil, db.explain(err)
+	}
+	return db, nil
+}
+
+// connect sets up the two pools. Nothing is opened until they are used.
+func (db *DB) connect(extra string) {
+	sync := "NORMAL" // with a write-ahead log, a power cut costs the last commits and damages nothing
+	if db.remote != "" {
+		sync = "FULL"
+	}
+	location := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(db.file), "/")}
+	source := fmt.Sprintf("%s?mode=rw&_busy_timeout=%d&_synchronous=%s&_foreign_keys=1%s", &location, lockPatience.Milliseconds(), sync, extra)
+	// Open fails only for a driver that is not registered.
+	db.writer, _ = sql.Open("sqlite3", source+"&_txlock=immediate")
+	db.writer.SetMaxOpenConns(1)
+	db.reader, _ = sql.Open("sqlite3", source+"&_query_only=1")
+}
+
+// Close releases the database.
+func (db *DB) Close() error {
+	return db.explain(errors.Join(db.reader.Close(), db.writer.Close()))
+}
+
+// ID tells this database from every other that was created separately.
+func (db *DB) ID() string { return db.id }
+
+// Warning is what the user should know about where the database is kept, or nothing.
+func (db *DB) Warning() string {
+	if db.remote == "" {
+		return ""
+	}
+	return fmt.Sprintf("%s is on a network file system (%s), so it uses a slower, safe journal; "+
+		"open it from one machine at a time, or put it on a local disk with --db", db.path, db.remote)
+}
+
+// Claim reserves a run for this caller until release, waiting at most patience for another to finish
+// with it. The error is then ErrClaimed.
+func (db *DB) Claim(ctx context.Context, run int64, patience time.Duration) (release func(), err error) {
+	release, err = db.lock(ctx, fmt.Sprintf("run%d", run), patience)
+	if errors.Is(err, filelock.ErrHeld) {
+		return nil, fmt.Errorf("%s: run %d: %w; let it finish or stop it (punctum status shows its progress)", db.path, run, ErrClaimed)
+	}
+	return release, db.explain(err)
+}
+
+func (db *DB) lock(ctx context.Context, name string, patience time.Duration) (release func(), err error) {
+	return filelock.Acquire(ctx, db.file+"-"+name+".lock", patience)
+}
+
+// write runs change in one transaction. Statements get a context that cannot be cancelled, because the
+// driver starts a goroutine for each one that can.
+func (db *DB) write(ctx context.Context, change func(context.Context, *sql.Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	ctx = context.WithoutCancel(ctx)
+	tx, err := db.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return db.explain(err)
+	}
+	if err := change(ctx, tx); err != nil {
+		_ = tx.Rollback() // SQLite may have rolled back already
+		return db.explain(err)
+	}
+	return db.explain(tx.Commit())
+}

@@ -1,0 +1,129 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/payload"
+)
+
+// View reads one run as it stood when the view was opened, whatever is recorded meanwhile. Its
+// sequences are in frame order, hold one frame in memory, end after an error, and may be repeated,
+// nested or interleaved.
+type View struct {
+	Run Run
+	db  *DB
+	tx  *sql.Tx
+}
+
+// View opens a view of a run, which the caller must close.
+func (db *DB) View(ctx context.Context, run int64) (*View, error) {
+	tx, err := db.reader.BeginTx(context.WithoutCancel(ctx), nil)
+	if err != nil {
+		return nil, db.explain(err)
+	}
+	view := &View{db: db, tx: tx}
+	if view.Run, err = db.scanRun(tx.QueryRowContext(ctx, `SELECT `+runColumns+` FROM runs WHERE id = ?`, run)); err != nil {
+		view.Close()
+		if errors.Is(err, ErrNoRun) {
+			return nil, fmt.Errorf("%s: run %d: %w; punctum status lists the runs", db.path, run, ErrNoRun)
+		}
+		return nil, db.explain(err)
+	}
+	return view, nil
+}
+
+// Close ends the view.
+func (v *View) Close() {
+	_ = v.tx.Rollback() // it wrote nothing
+}
+
+const outcomeColumns = `frame, ifnull(failure, ''), objective, iterations, converged, molecules, nanoseconds, worker, vector_path`
+
+func (o *Outcome) columns() []any {
+	return []any{&o.Frame, &o.Failure, &o.Objective, &o.Iterations, &o.Converged, &o.MoleculeCount, &o.Time, &o.Worker, &o.VectorPath}
+}
+
+func scanOutcome(row scanner) (Outcome, error) {
+	var outcome Outcome
+	err := row.Scan(outcome.columns()...)
+	return outcome, err
+}
+
+// Outcomes yields every frame that is done or has failed, without its data.
+func (v *View) Outcomes(ctx context.Context) iter.Seq2[Outcome, error] {
+	return query(ctx, v.db, v.tx, scanOutcome, `SELECT `+outcomeColumns+` FROM results WHERE run = ? ORDER BY frame`, v.Run.ID)
+}
+
+// Failures yields the frames that failed.
+func (v *View) Failures(ctx context.Context) iter.Seq2[Outcome, error] {
+	return query(ctx, v.db, v.tx, scanOutcome,
+		`SELECT `+outcomeColumns+` FROM results WHERE run = ? AND failure IS NOT NULL ORDER BY frame`, v.Run.ID)
+}
+
+// Results yields the frames that are done. The caller may keep and change their data.
+func (v *View) Results(ctx context.Context) iter.Seq2[Result, error] {
+	return v.ResultsBetween(ctx, v.Run.FirstFrame, v.Run.FirstFrame+v.Run.FrameCount-1)
+}
+
+// ResultsBetween is Results for the frames from first to last, both included.
+func (v *View) ResultsBetween(ctx context.Context, first, last int) iter.Seq2[Result, error] {
+	return query(ctx, v.db, v.tx, v.scanResult, `SELECT `+outcomeColumns+`, payload FROM results JOIN payloads USING (run, frame)
+		WHERE run = ? AND frame BETWEEN ? AND ? ORDER BY frame`, v.Run.ID, first, last)
+}
+
+func (v *View) scanResult(row scanner) (Result, error) {
+	var result Result
+	var data []byte
+	err := row.Scan(append(result.columns(), &data)...)
+	if err != nil {
+		return result, err
+	}
+	if result.MoleculeCount > 0 {
+		result.Molecules, err = payload.AppendMolecules(make([]Molecule, 0, min(result.MoleculeCount, len(data))), data)
+	} else {
+		result.Image, err = payload.Image(data)
+	}
+	return result, v.damagedFrame(result.Frame, err)
+}
+
+func (v *View) damagedFrame(number int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return v.db.damaged(fmt.Errorf("run %d, frame %d: %w", v.Run.ID, number, err))
+}
+
+// MeanFrame returns the mean of all the run's frames, done or not. Samples that are not finite are
+// left out of it.
+func (v *View) MeanFrame(ctx context.Context) (frame.Frame, error) {
+	var data []byte
+	if err := v.tx.QueryRowContext(ctx, `SELECT image FROM mean_frames WHERE run = ?`, v.Run.ID).Scan(&data); err != nil {
+		return frame.Frame{}, v.db.explain(err)
+	}
+	mean, err := payload.Image(data)
+	if err != nil {
+		return frame.Frame{}, v.db.damaged(fmt.Errorf("run %d, mean frame: %w", v.Run.ID, err))
+	}
+	return mean, nil
+}
+
+// Samples returns the sample frames that are done.
+func (v *View) Samples(ctx context.Context) ([]Sample, error) {
+	return collect(query(ctx, v.db, v.tx, func(row scanner) (Sample, error) {
+		var sample Sample
+		var input, model, trace []byte
+		if err := row.Scan(&sample.Frame, &input, &model, &trace); err != nil {
+			return sample, err
+		}
+		var errs [3]error
+		sample.Input, errs[0] = payload.Image(input)
+		sample.Model, errs[1] = payload.Image(model)
+		sample.Trace, errs[2] = payload.Numbers(trace)
+		return sample, v.damagedFrame(sample.Frame, errors.Join(errs[:]...))
+	}, `SELECT frame, input, model, trace FROM samples WHERE run = ? ORDER BY frame`, v.Run.ID))
+}
