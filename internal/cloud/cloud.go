@@ -1,0 +1,38 @@
+// Package cloud corrects and measures a cloud of localizations: drift, blinks, filters, resolution
+// and precision.
+//
+// A cloud is a stream that can be replayed, so memory does not grow with the acquisition.
+package cloud
+
+// Point is one localization. Lengths are in nm; a quantity that is not known is zero.
+type Point struct {
+	X, Y, Sigma, Photons, Background, BackgroundStd, Uncertainty float64
+	// Detections is the number of localizations that Merge joined into this one.
+	Detections int
+}
+
+// Visitor receives the points of one frame. It must neither change nor keep the slice.
+type Visitor func(frame int, points []Point) error
+
+// Stream visits frames in rising order, the same each time it is called, and stops at the first
+// error. It may leave out frames that have no points.
+type Stream func(visit Visitor) error
+
+// Field is the rectangle that was imaged, in nm.
+type Field struct{ Left, Top, Width, Height float64 }
+
+// Filter keeps the points for which keep is true.
+func (s Stream) Filter(keep func(frame int, p Point) bool) Stream {
+	return func(visit Visitor) error {
+		var kept []Point
+		return s(func(frame int, points []Point) error {
+			kept = kept[:0]
+			for _, p := range points {
+				if keep(frame, p) {
+					kept = append(kept, p)
+				}
+			}
+			return visit(frame, kept)
+		})
+	}
+}

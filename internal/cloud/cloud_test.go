@@ -1,0 +1,290 @@
+package cloud
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/punctum/punctum/internal/simulate"
+)
+
+var testField = Field{Width: 6400, Height: 6400}
+
+// sample is simulated truth as a localizer of known precision would report it.
+type sample struct {
+	*simulate.Simulator
+	Stream
+	frames, blinks int
+}
+
+func localized(t testing.TB, s simulate.Settings, sigma float64) sample {
+	t.Helper()
+	sim, err := simulate.New(s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	random := rand.New(rand.NewPCG(uint64(s.Seed), 7))
+	blinks := map[int]bool{}
+	var frames [][]Point
+	for _, molecules := range sim.Truth() {
+		var points []Point
+		for _, m := range molecules {
+			blinks[m.Blink] = true
+			points = append(points, Point{
+				X: m.X + sigma*random.NormFloat64(), Y: m.Y + sigma*random.NormFloat64(), Photons: m.Photons, Uncertainty: sigma,
+			})
+		}
+		frames = append(frames, points)
+	}
+	return sample{sim, streamOf(frames...), len(frames), len(blinks)}
+}
+
+func streamOf(frames ...[]Point) Stream {
+	return func(visit Visitor) error {
+		for i, points := range frames {
+			if err := visit(i+1, points); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}
+
+func within(t *testing.T, name string, got, want, share float64) {
+	t.Helper()
+	t.Logf("%s = %.4g, expected %.4g", name, got, want)
+	if !(math.Abs(got-want) <= share*want) {
+		t.Errorf("%s is off by more than %g %%", name, 100*share)
+	}
+}
+
+func TestNeighboursAgreeWithBruteForce(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	var search neighbours
+	for range 200 {
+		place := func() position { return position{300 * random.NormFloat64(), 40 * random.NormFloat64()} }
+		positions := make([]position, random.IntN(60))
+		for i := range positions {
+			positions[i] = place()
+		}
+		at, reach := place(), 1+200*random.Float64()
+		search.index(positions, reach)
+		found := make([]int, len(positions))
+		search.near(at, func(i int, _ float64) { found[i]++ })
+		for i, p := range positions {
+			if near := math.Hypot(p.x-at.x, p.y-at.y) <= reach; near != (found[i] == 1) {
+				t.Fatalf("%v within %g of %v: found %d times", p, reach, at, found[i])
+			}
+		}
+	}
+}
+
+func TestDriftIsRecovered(t *testing.T) {
+	for name, c := range map[string]struct {
+		settings simulate.Settings
+		limit    float64
+	}{
+		"200 nm":     {simulate.Settings{Seed: 1, Frames: 1000, Molecules: new(15.0), BlinkFrames: 2, Drift: 200}, 10},
+		"none":       {simulate.Settings{Seed: 2, Frames: 1000, Molecules: new(15.0), BlinkFrames: 2}, 5},
+		"short":      {simulate.Settings{Seed: 3, Frames: 100, Drift: 200}, 10},
+		"wide field": {simulate.Settings{Seed: 4, Frames: 100, Width: 400, Height: 200, FilamentCount: 20, Drift: 200}, 10},
+	} {
+		s := localized(t, c.settings, 12)
+		set := s.Settings()
+		drift, err := s.Stream.Drift(Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+			continue
+		}
+		sum := 0.0
+		for frame := 1; frame <= s.frames; frame++ {
+			x, y := drift.At(float64(frame))
+			trueX, trueY := s.Simulator.Drift(frame)
+			sum += (x-trueX)*(x-trueX) + (y-trueY)*(y-trueY)
+		}
+		rms := math.Sqrt(sum / float64(s.frames))
+		t.Logf("%s: %.1f nm RMS", name, rms)
+		if !(rms <= c.limit) {
+			t.Errorf("%s: more than %g nm", name, c.limit)
+		}
+	}
+}
+
+func TestDriftIsNotGuessed(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 2))
+	lines := make([][]Point, 200)
+	for i := range 4000 {
+		along := 6400 * random.Float64()
+		lines[i%200] = append(lines[i%200], Point{X: along, Y: 1000 + 700*float64(random.IntN(3)) + 15*random.NormFloat64()})
+	}
+	for name, s := range map[string]Stream{
+		"no structure":   localized(t, simulate.Settings{Frames: 400, Structure: simulate.Uniform, BlinkFrames: 4, Drift: 200}, 10).Stream,
+		"few points":     localized(t, simulate.Settings{Frames: 50, Molecules: new(2.0)}, 10).Stream,
+		"one frame":      localized(t, simulate.Settings{Frames: 1, Molecules: new(5000.0)}, 10).Stream,
+		"parallel lines": streamOf(lines...),
+		"empty":          streamOf(),
+	} {
+		if drift, err := s.Drift(testField, 0); !errors.As(err, new(*NoDriftError)) {
+			t.Errorf("%s: got %v, %v", name, drift, err)
+		}
+	}
+}
+
+func TestMergeCountsBlinks(t *testing.T) {
+	for _, structure := range []string{simulate.Filaments, simulate.Uniform} {
+		s := localized(t, simulate.Settings{Frames: 2000, Structure: structure, Molecules: new(5.0), BlinkFrames: 4}, 12)
+		_, before, _ := s.census()
+		merged, detections, previous := 0, 0, 0
+		err := s.Merge(Linking{})(func(frame int, points []Point) error {
+			if frame <= previous {
+				t.Fatalf("frame %d came after %d", frame, previous)
+			}
+			previous, merged = frame, merged+len(points)
+			for _, p := range points {
+				detections += p.Detections
+			}
+			return nil
+		})
+		if err != nil || detections != before {
+			t.Errorf("%d of %d localizations are accounted for; %v", detections, before, err)
+		}
+		within(t, "blinks on "+structure, float64(merged), float64(s.blinks), 0.05)
+	}
+}
+
+func TestMergeWeightsByPrecisionAndBridgesGaps(t *testing.T) {
+	s := streamOf([]Point{{X: 100, Photons: 300, Uncertainty: 3}}, nil, []Point{{X: 125, Photons: 200, Uncertainty: 4}})
+	var got []Point
+	collect := func(_ int, points []Point) error { got = append(got, points...); return nil }
+	if err := s.Merge(Linking{Gap: 1})(collect); err != nil || len(got) != 1 {
+		t.Fatalf("got %v, %v", got, err)
+	}
+	within(t, "x", got[0].X, 109, 1e-9)
+	within(t, "uncertainty", got[0].Uncertainty, 2.4, 1e-9)
+	within(t, "photons", got[0].Photons, 500, 0)
+	for _, apart := range []Linking{{}, {Gap: 1, Radius: 20}} {
+		got = nil
+		if err := s.Merge(apart)(collect); err != nil || len(got) != 2 {
+			t.Errorf("%+v: got %v, %v", apart, got, err)
+		}
+	}
+}
+
+func TestABeadDoesNotHoldBackTheWholeAcquisition(t *testing.T) {
+	points := make([]Point, 1000)
+	read, firstRelease := 0, 0
+	var s Stream = func(visit Visitor) error {
+		for read = 1; read <= 600; read++ {
+			for i := 1; i < len(points); i++ {
+				points[i] = Point{X: 1000 * float64(i%32), Y: 1000*float64(1+i/32) + 400*float64(read%2)}
+			}
+			if err := visit(read, points); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	stop := errors.New("enough")
+	err := s.Merge(Linking{})(func(int, []Point) error { firstRelease = read; return stop })
+	if !errors.Is(err, stop) || firstRelease < 400 || firstRelease > 550 {
+		t.Errorf("first release after %d frames; %v", firstRelease, err)
+	}
+}
+
+func TestPrecision(t *testing.T) {
+	for _, c := range []struct{ sigma, molecules float64 }{{3, 5}, {10, 5}, {25, 20}, {10, 150}} {
+		s := localized(t, simulate.Settings{Frames: 500, Molecules: &c.molecules, BlinkFrames: 3}, c.sigma)
+		p, err := s.Precision(1, s.frames)
+		if err != nil {
+			t.Fatal(err)
+		}
+		within(t, "precision", p.Sigma, c.sigma, 0.1)
+	}
+}
+
+func TestThinStructureDoesNotPassForPrecision(t *testing.T) {
+	for _, frames := range []int{1, 5, 300} {
+		s := localized(t, simulate.Settings{Frames: frames, Molecules: new(200.0)}, 10)
+		if p, err := s.Precision(1, frames); err != nil || p.Sigma != 0 {
+			t.Errorf("%d frames of one-frame blinks gave %g nm, %v", frames, p.Sigma, err)
+		}
+	}
+}
+
+// expectedResolution solves S/(S+1) = 1/7. For thin tubes of radius r with n points to the nm in each
+// half, the ratio of signal to shot noise on a ring is S(q) = n/(πq) J0(2πqr)² exp(-4π²σ²q²).
+func expectedResolution(perNM, sigma float64) float64 {
+	for period := 1000.0; ; period *= 0.999 {
+		q := 1 / period
+		tube := math.J0(2 * math.Pi * q * 12.5)
+		if perNM/(math.Pi*q)*tube*tube*math.Exp(-4*math.Pi*math.Pi*sigma*sigma*q*q) < 1.0/6 {
+			return period
+		}
+	}
+}
+
+// ringSample puts points on the walls of tubes bent into circles, whose length is known.
+func ringSample(count int, sigma float64, repeats int) (_ Stream, perNM float64) {
+	const frames, circles, radius = 400, 12, 700.0
+	random := rand.New(rand.NewPCG(3, 4))
+	var centres [circles]position
+	for i := range centres {
+		centres[i] = position{1600 + 3200*random.Float64(), 1600 + 3200*random.Float64()}
+	}
+	points := make([][]Point, frames+repeats)
+	for range count {
+		centre, r := centres[random.IntN(circles)], radius+12.5*math.Cos(math.Pi*random.Float64())
+		sin, cos := math.Sincos(2 * math.Pi * random.Float64())
+		start := random.IntN(frames)
+		for i := range repeats {
+			p := Point{X: centre.x + r*cos + sigma*random.NormFloat64(), Y: centre.y + r*sin + sigma*random.NormFloat64(), Uncertainty: sigma}
+			points[start+i] = append(points[start+i], p)
+		}
+	}
+	return streamOf(points...), float64(count) / 2 / (circles * 2 * math.Pi * radius)
+}
+
+func resolutionOf(t *testing.T, s Stream) float64 {
+	t.Helper()
+	rings, err := s.Rings(testField, 1, 400)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rings.Resolution
+}
+
+func TestResolutionFollowsTheory(t *testing.T) {
+	for _, c := range []struct {
+		count int
+		sigma float64
+	}{{2000, 10}, {8000, 10}, {32000, 10}, {8000, 20}, {8000, 40}} {
+		s, perNM := ringSample(c.count, c.sigma, 1)
+		within(t, "resolution", resolutionOf(t, s), expectedResolution(perNM, c.sigma), 0.1)
+	}
+}
+
+func TestLongBlinksDoNotImproveResolution(t *testing.T) {
+	s, perNM := ringSample(600, 2, 12)
+	if got, limit := resolutionOf(t, s), 0.8*expectedResolution(perNM, 0); got < limit {
+		t.Errorf("%.0f nm, though so few molecules cannot give better than %.0f", got, limit)
+	}
+	if got := resolutionOf(t, streamOf()); got != 0 {
+		t.Errorf("an empty cloud resolves %g nm", got)
+	}
+}
+
+func TestSmoothingFollowsAJerk(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 5))
+	step := func(frame float64) float64 { return 150 * math.Floor(frame/1000) }
+	var measured []Knot
+	for frame := 50.0; frame < 2000; frame += 100 {
+		measured = append(measured, Knot{frame, step(frame) + 2*random.NormFloat64(), 2 * random.NormFloat64()})
+	}
+	path := smoothPath(measured, 1, 2000)
+	for _, frame := range []float64{250, 750, 1250, 1750} {
+		if x, y := path.At(frame); math.Hypot(x-step(frame), y) > 10 {
+			t.Errorf("frame %g is at (%.0f, %.0f)", frame, x, y)
+		}
+	}
+}

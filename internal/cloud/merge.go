@@ -1,0 +1,169 @@
+package cloud
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Linking says which localizations belong to one blink.
+type Linking struct {
+	// Radius is the furthest that a molecule seems to move, in nm. Zero takes it, for each pair,
+	// from the uncertainties of the two.
+	Radius float64
+	// Gap is the number of frames for which a molecule may go unseen.
+	Gap int
+}
+
+// The automatic radius is linkSigmas standard deviations of the pair's distance, which misses one
+// true link in 3,000, kept within bounds in case the uncertainties are wrong.
+const (
+	linkSigmas                 = 4
+	leastRadius, largestRadius = 30.0, 150.0
+	radiusWithoutUncertainty   = 60.0
+)
+
+// mostWaiting bounds the blinks that wait behind one that never ends, such as a bead's. Past it the
+// oldest are cut.
+const mostWaiting = 500_000
+
+// Merge joins the localizations of each blink into one, in the blink's first frame. Its position is
+// their mean weighted by precision, and its photons are their sum.
+func (s Stream) Merge(linking Linking) Stream {
+	return func(visit Visitor) error {
+		m := merger{linker: linker{Linking: linking}, visit: visit}
+		if err := s(m.add); err != nil {
+			return err
+		}
+		return m.release(math.MaxInt)
+	}
+}
+
+// merger holds blinks back until all that began in the same frame have ended, to keep frames in order.
+type merger struct {
+	linker
+	visit   Visitor
+	waiting [][]blink
+	held    int
+	points  []Point
+}
+
+func (m *merger) add(frame int, points []Point) error {
+	if _, begun := m.link(frame, points); len(begun) > 0 {
+		m.waiting, m.held = append(m.waiting, begun), m.held+len(begun)
+	}
+	oldestOpen := frame + 1
+	if len(m.open) > 0 {
+		oldestOpen = m.open[0].first
+	}
+	if m.held > mostWaiting && oldestOpen < frame-m.Gap-1 {
+		m.open = slices.DeleteFunc(m.open, func(b *blink) bool { return b.first == oldestOpen })
+		oldestOpen++
+	}
+	return m.release(oldestOpen)
+}
+
+// release passes on the blinks that began before the given frame.
+func (m *merger) release(before int) error {
+	for len(m.waiting) > 0 && m.waiting[0][0].first < before {
+		blinks := m.waiting[0]
+		m.waiting[0] = nil
+		m.waiting, m.held = m.waiting[1:], m.held-len(blinks)
+		m.points = m.points[:0]
+		for _, b := range blinks {
+			m.points = append(m.points, b.Point)
+		}
+		if err := m.visit(blinks[0].first, m.points); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// blink is the merged point so far, and the frames that it spans.
+type blink struct {
+	Point
+	first, last int
+}
+
+func (b *blink) extend(frame int, p Point) {
+	b.Detections++
+	b.last = frame
+	share := 1 / float64(b.Detections)
+	if b.Uncertainty > 0 && p.Uncertainty > 0 {
+		share = b.Uncertainty * b.Uncertainty / (b.Uncertainty*b.Uncertainty + p.Uncertainty*p.Uncertainty)
+		b.Uncertainty = p.Uncertainty * math.Sqrt(share)
+	}
+	b.X += share * (p.X - b.X)
+	b.Y += share * (p.Y - b.Y)
+	b.Sigma += share * (p.Sigma - b.Sigma)
+	b.Photons += p.Photons
+	b.Background += p.Background
+	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
+}
+
+// linker follows blinks from frame to frame.
+type linker struct {
+	Linking
+	// open holds the blinks that may yet go on, oldest first.
+	open      []*blink
+	positions []position
+	search    neighbours
+	pairs     []pair
+	owners    []*blink
+}
+
+type pair struct {
+	blink, point int32
+	squared      float64
+}
+
+// link gives each point to an open blink, nearest pairs first, or begins a blink with it. It returns
+// the blink of each point, in a slice that it reuses, and the blinks that it began.
+func (l *linker) link(frame int, points []Point) (owners []*blink, begun []blink) {
+	l.open = slices.DeleteFunc(l.open, func(b *blink) bool { return frame-b.last > l.Gap+1 })
+	l.owners = append(l.owners[:0], make([]*blink, len(points))...)
+	unlinked := len(points)
+	for _, pair := range l.candidates(points) {
+		if b := l.open[pair.blink]; b.last != frame && l.owners[pair.point] == nil {
+			b.extend(frame, points[pair.point])
+			l.owners[pair.point] = b
+			unlinked--
+		}
+	}
+	begun = make([]blink, 0, unlinked)
+	for i, p := range points {
+		if l.owners[i] == nil {
+			p.Detections = 1
+			begun = append(begun, blink{Point: p, first: frame, last: frame})
+			l.owners[i] = &begun[len(begun)-1]
+			l.open = append(l.open, l.owners[i])
+		}
+	}
+	return l.owners, begun
+}
+
+func (l *linker) candidates(points []Point) []pair {
+	l.positions = l.positions[:0]
+	for _, b := range l.open {
+		l.positions = append(l.positions, position{b.X, b.Y})
+	}
+	l.search.index(l.positions, cmp.Or(l.Radius, largestRadius))
+	l.pairs = l.pairs[:0]
+	for j, p := range points {
+		l.search.near(position{p.X, p.Y}, func(i int, squared float64) {
+			if l.Radius > 0 || squared <= squaredRadius(l.open[i].Uncertainty, p.Uncertainty) {
+				l.pairs = append(l.pairs, pair{int32(i), int32(j), squared})
+			}
+		})
+	}
+	slices.SortFunc(l.pairs, func(a, b pair) int { return cmp.Compare(a.squared, b.squared) })
+	return l.pairs
+}
+
+func squaredRadius(a, b float64) float64 {
+	if a <= 0 || b <= 0 {
+		return radiusWithoutUncertainty * radiusWithoutUncertainty
+	}
+	return max(linkSigmas*linkSigmas*(a*a+b*b), leastRadius*leastRadius)
+}

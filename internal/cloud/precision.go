@@ -1,0 +1,120 @@
+package cloud
+
+import "math"
+
+// Precision from neighbours in consecutive frames, after Endesfelder et al., "A simple method to
+// estimate the average localization precision of a single-molecule localization microscopy
+// experiment". Two localizations of one molecule, each off by σ an axis, lie d apart with density
+//
+//	p(d) = d / (2σ²) exp(-d² / 4σ²).
+//
+// Different molecules on one thin structure are close too, and would pass for precision. So the same
+// distances are taken between frames far apart, and only the excess over those is fitted.
+
+const (
+	// DistanceStep is the width of a bin of distances, in nm.
+	DistanceStep = 1.0
+	distanceBins = 200
+	// controlLag is the number of frames after which a molecule has usually gone dark.
+	controlLag = 30
+	// An excess counts if it is this many standard deviations, and this share of the localizations.
+	leastSignificance = 6
+	leastRepeats      = 0.03
+)
+
+// Precision is the distribution of distances between localizations in consecutive frames.
+type Precision struct {
+	// Sigma is the precision along one axis in nm. It is zero if molecules are not seen to last
+	// from one frame to the next.
+	Sigma float64
+	// Excess is the number of pairs in each bin beyond those of unrelated molecules, and Fit is
+	// what Sigma predicts for it.
+	Excess, Fit []float64
+}
+
+// Precision measures a cloud that spans the given frames.
+func (s Stream) Precision(first, last int) (Precision, error) {
+	lag := min(controlLag, (last-first+1)/2)
+	if lag < 2 {
+		return Precision{}, nil
+	}
+	var next, control distances
+	var search neighbours
+	total := 0
+	recent, numbers := make([][]position, lag+1), make([]int, lag+1)
+	err := s(func(frame int, points []Point) error {
+		slot := (frame - first) % len(recent)
+		recent[slot], numbers[slot] = recent[slot][:0], frame
+		for _, p := range points {
+			recent[slot] = append(recent[slot], position{p.X, p.Y})
+		}
+		search.index(recent[slot], distanceBins*DistanceStep)
+		if before := (slot + lag) % len(recent); numbers[before] == frame-1 {
+			next.add(&search, recent[before])
+		}
+		if before := (slot + 1) % len(recent); numbers[before] == frame-lag {
+			control.add(&search, recent[before])
+		}
+		total += len(points)
+		return nil
+	})
+	if err != nil || control.pairs == 0 {
+		return Precision{}, err
+	}
+	return fitExcess(&next, &control, total), nil
+}
+
+// distances is a histogram of the close pairs between two frames.
+type distances struct {
+	counts [distanceBins + 1]float64
+	// pairs counts them all, close or not.
+	pairs float64
+}
+
+func (d *distances) add(later *neighbours, earlier []position) {
+	d.pairs += float64(len(later.positions)) * float64(len(earlier))
+	for _, p := range earlier {
+		later.near(p, func(_ int, squared float64) { d.counts[int(math.Sqrt(squared)/DistanceStep)]++ })
+	}
+}
+
+// fitExcess finds the σ whose density, times a free number of pairs, is nearest the excess.
+func fitExcess(next, control *distances, localizations int) Precision {
+	scale := next.pairs / control.pairs
+	excess := make([]float64, distanceBins)
+	for i := range excess {
+		excess[i] = next.counts[i] - scale*control.counts[i]
+	}
+	var best struct{ sigma, explained, repeats, significance float64 }
+	for sigma := DistanceStep / 4; sigma < distanceBins*DistanceStep/3; sigma *= 1.01 {
+		var overlap, norm, variance float64
+		for i, share := range rayleigh(sigma) {
+			overlap += share * excess[i]
+			norm += share * share
+			variance += share * share * (next.counts[i] + scale*scale*control.counts[i] + 1)
+		}
+		if explained := overlap / math.Sqrt(norm); explained > best.explained {
+			best.sigma, best.explained = sigma, explained
+			best.repeats, best.significance = overlap/norm, overlap/math.Sqrt(variance)
+		}
+	}
+	if best.significance < leastSignificance || best.repeats < leastRepeats*float64(localizations) {
+		return Precision{Excess: excess}
+	}
+	fit := rayleigh(best.sigma)
+	for i := range fit {
+		fit[i] *= best.repeats
+	}
+	return Precision{Sigma: best.sigma, Excess: excess, Fit: fit[:]}
+}
+
+// rayleigh returns the share of a molecule's pairs that falls in each bin.
+func rayleigh(sigma float64) (shares [distanceBins]float64) {
+	beyond := 1.0
+	for i := 0; i < distanceBins && beyond > 1e-9; i++ {
+		edge := float64(i+1) * DistanceStep / (2 * sigma)
+		next := math.Exp(-edge * edge)
+		shares[i], beyond = beyond-next, next
+	}
+	return shares
+}

@@ -1,0 +1,142 @@
+package cloud
+
+import (
+	"math"
+	"math/cmplx"
+)
+
+// Fourier ring correlation, after Nieuwenhuizen et al., "Measuring image resolution in optical
+// nanoscopy". With A and B the transforms of two independent halves of the cloud,
+//
+//	FRC(q) = Σ A conj(B) / sqrt(Σ |A|² Σ |B|²), each sum over the ring of frequency q.
+
+// RingThreshold is the correlation at which resolution is read off.
+const RingThreshold = 1.0 / 7
+
+const (
+	ringSize        = 512
+	ringFirstPixel  = 10.0 // nm
+	ringLeastPoints = 100
+	// ringBlocks is the number of blocks of frames that go to the two halves in turn.
+	ringBlocks = 20
+	// ringFollow is for how many frames, either side of a block's start, blinks are followed.
+	ringFollow = 100
+)
+
+// Rings is a Fourier ring correlation.
+type Rings struct {
+	// Step is the frequency between rings, in 1/nm.
+	Step float64
+	// Correlation is smoothed over neighbouring rings, and starts at frequency zero.
+	Correlation []float64
+	// Resolution is in nm, and zero where the curve does not fall through the threshold.
+	Resolution float64
+}
+
+// Rings measures the resolution of a cloud that spans the given frames. It is empty for a cloud of
+// very few points.
+func (s Stream) Rings(field Field, first, last int) (Rings, error) {
+	extent := max(field.Width, field.Height)
+	pixel := min(ringFirstPixel, extent/ringSize)
+	for tries := 1; ; tries++ {
+		halves := newTorus(ringSize, pixel)
+		count, err := s.split(halves, field, first, last)
+		if err != nil || count < ringLeastPoints {
+			return Rings{}, err
+		}
+		rings := correlateRings(halves)
+		// The crossing is read best well inside the range of frequencies.
+		switch pixels := rings.Resolution / pixel; {
+		case tries == 3:
+			return rings, nil
+		case pixels < 2.5:
+			pixel /= 3
+		case pixels > 16 && pixel*ringSize < extent/1.5:
+			pixel = min(rings.Resolution/6, extent/ringSize)
+		default:
+			return rings, nil
+		}
+	}
+}
+
+// split draws one half of the cloud in the real part of the image and the other in the imaginary
+// part. Blocks of frames go to the halves in turn, and a blink stays with the block in which it
+// began: its localizations in both halves would correlate where the sample has no such detail.
+func (s Stream) split(halves *torus, field Field, first, last int) (count int, err error) {
+	block := max((last-first+1)/ringBlocks, 1)
+	weights := [2]complex128{1, 1i}
+	blinks := linker{Linking: Linking{Gap: 1}}
+	err = s(func(frame int, points []Point) error {
+		var owners []*blink
+		if into := (frame - first) % block; into < ringFollow || into >= block-2 {
+			owners, _ = blinks.link(frame, points)
+		}
+		for i, p := range points {
+			half := (frame - first) / block
+			if first == last {
+				half = int(uint32(i) * 2654435761 >> 16) // Any order of the rows is well shuffled.
+			} else if owners != nil {
+				half = (owners[i].first - first) / block
+			}
+			edge := taper((p.X-field.Left)/field.Width) * taper((p.Y-field.Top)/field.Height)
+			halves.add(p, weights[half&1]*complex(edge, 0))
+		}
+		count += len(points)
+		return nil
+	})
+	return count, err
+}
+
+// taper fades the outer eighth of each side, since the field's edge is sharp but is no detail of the sample.
+func taper(share float64) float64 {
+	t := 8 * min(share, 1-share)
+	if t >= 1 {
+		return 1
+	}
+	t = max(t, 0)
+	return t * t * (3 - 2*t)
+}
+
+func correlateRings(halves *torus) Rings {
+	halves.transform()
+	const count = ringSize / 2
+	var cross, powerA, powerB [count]float64
+	for row := range count {
+		for column := range ringSize {
+			u := halves.signed(column)
+			ring := int(math.Sqrt(float64(u*u+row*row)) + 0.5)
+			if ring >= count {
+				continue
+			}
+			here, opposite := halves.values[halves.index(u, row)], cmplx.Conj(halves.values[halves.index(-u, -row)])
+			a, b := here+opposite, (here-opposite)*-1i
+			cross[ring] += real(a)*real(b) + imag(a)*imag(b)
+			powerA[ring] += real(a)*real(a) + imag(a)*imag(a)
+			powerB[ring] += real(b)*real(b) + imag(b)*imag(b)
+		}
+	}
+	for ring := range cross {
+		cross[ring] /= max(math.Sqrt(powerA[ring]*powerB[ring]), math.SmallestNonzeroFloat64)
+	}
+	rings := Rings{Step: 1 / (ringSize * halves.pixel), Correlation: smoothRings(cross[:])}
+	for ring := 1; ring < count; ring++ {
+		if before, here := rings.Correlation[ring-1], rings.Correlation[ring]; here < RingThreshold && before >= RingThreshold {
+			rings.Resolution = 1 / (rings.Step * (float64(ring) - (RingThreshold-here)/(before-here)))
+			break
+		}
+	}
+	return rings
+}
+
+// smoothRings averages each ring with those within about a tenth of its frequency.
+func smoothRings(raw []float64) []float64 {
+	smooth := make([]float64, len(raw))
+	for ring := range raw {
+		reach := min(2+ring/10, ring, len(raw)-1-ring)
+		for offset := -reach; offset <= reach; offset++ {
+			smooth[ring] += raw[ring+offset] * float64(reach+1-max(offset, -offset))
+		}
+		smooth[ring] /= float64((reach + 1) * (reach + 1))
+	}
+	return smooth
+}
