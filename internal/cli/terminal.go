@@ -1,0 +1,112 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"strings"
+	"sync"
+	"time"
+	"unicode"
+
+	xterm "golang.org/x/term"
+)
+
+// terminal is where a command writes: results to out, and progress, warnings and errors to err.
+type terminal struct {
+	out, err io.Writer
+	// log writes lines to err.
+	log *slog.Logger
+	// interactive is true when err is a screen, and can show a progress bar.
+	interactive bool
+
+	mutex sync.Mutex // over err and barShown
+	// barShown is true while the last line of the screen is a progress bar.
+	barShown bool
+}
+
+func newTerminal(out, err io.Writer) *terminal {
+	t := &terminal{out: out, err: err}
+	if file, ok := err.(*os.File); ok {
+		t.interactive = xterm.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
+	}
+	t.log = slog.New(lineHandler{term: t})
+	return t
+}
+
+// printJSON writes the command's one JSON document.
+func (t *terminal) printJSON(document any) error {
+	encoder := json.NewEncoder(t.out)
+	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
+	return encoder.Encode(document)
+}
+
+// warn reports something that the user should know, but that does not stop the command.
+func (t *terminal) warn(message string) { t.log.Warn(message) }
+
+// fail reports an error.
+func (t *terminal) fail(err error) { t.line("punctum: " + err.Error()) }
+
+// line writes one line to err, in place of the progress bar if that is showing.
+func (t *terminal) line(text string) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	t.clearBar()
+	fmt.Fprintln(t.err, printable(text))
+}
+
+func (t *terminal) clearBar() {
+	if t.barShown {
+		fmt.Fprint(t.err, "\r\033[K")
+		t.barShown = false
+	}
+}
+
+// printable keeps text from files and from other machines on one line, and from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, strings.ReplaceAll(text, "\n", "; "))
+}
+
+// lineHandler writes log records as plain sentences, with the time unless a person is watching.
+type lineHandler struct {
+	term  *terminal
+	attrs string
+}
+
+func (h lineHandler) Enabled(_ context.Context, level slog.Level) bool {
+	return level >= slog.LevelInfo
+}
+
+func (h lineHandler) Handle(_ context.Context, record slog.Record) error {
+	text := record.Message + h.attrs
+	record.Attrs(func(attr slog.Attr) bool {
+		text += " " + attr.String()
+		return true
+	})
+	if record.Level >= slog.LevelWarn {
+		text = "warning: " + text
+	}
+	if !h.term.interactive {
+		text = record.Time.Format(time.TimeOnly) + " " + text
+	}
+	h.term.line(text)
+	return nil
+}
+
+func (h lineHandler) WithAttrs(attrs []slog.Attr) slog.Handler {
+	for _, attr := range attrs {
+		h.attrs += " " + attr.String()
+	}
+	return h
+}
+
+func (h lineHandler) WithGroup(string) slog.Handler { return h }
