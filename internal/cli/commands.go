@@ -5,6 +5,7 @@ import "context"
 // commands lists the subcommands in the order of the help.
 var commands = []command{
 	statusCommand,
+	simulateCommand,
 }
 
 // command is a subcommand and its help.

@@ -1,0 +1,73 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/punctum/punctum/internal/simulate"
+)
+
+var simulateCommand = command{
+	name:     "simulate",
+	operands: "OUTPUT.tif",
+	summary:  "make a stack of blinking molecules, with its truth",
+	about: "Writes a 16-bit stack to OUTPUT.tif, and the true position of every molecule in every frame to OUTPUT.csv, " +
+		"which --truth reads. Use it to see how well a density, a brightness or a camera can be localized.",
+	examples: []string{
+		"demo.tif",
+		"--structure uniform --molecules 250 --brightness-spread 0.5 dense.tif",
+		"--frames 1000 --molecules 10 --blink-frames 3 --drift 200 drifting.tif",
+	},
+	new: func() action { return new(simulateAction) },
+}
+
+type simulateAction struct {
+	settings simulate.Settings
+	output   struct {
+		Overwrite bool `setting:"overwrite" help:"replace OUTPUT.tif and OUTPUT.csv if they exist"`
+		jsonFlag
+	}
+}
+
+// simulated describes what was written.
+type simulated struct {
+	Stack     string `json:"stack"`
+	Truth     string `json:"truth"`
+	Frames    int    `json:"frames"`
+	Molecules int    `json:"molecules"`
+}
+
+func (a *simulateAction) flags() []flagGroup {
+	return []flagGroup{{"Sample and camera", &a.settings}, {"Output", &a.output}}
+}
+
+func (a *simulateAction) execute(ctx context.Context, term *terminal, operands []string) error {
+	if len(operands) != 1 {
+		return usagef("name one file to write, as in: punctum simulate demo.tif")
+	}
+	stack, extension := operands[0], filepath.Ext(operands[0])
+	if !strings.EqualFold(extension, ".tif") && !strings.EqualFold(extension, ".tiff") {
+		return usagef("%s: the stack is a TIFF, so end its name with .tif", stack)
+	}
+	simulator, err := simulate.New(a.settings)
+	if err != nil {
+		return usageError{err}
+	}
+	made := simulated{Stack: stack, Truth: strings.TrimSuffix(stack, extension) + ".csv", Frames: simulator.Settings().Frames}
+	for _, path := range []string{made.Stack, made.Truth} {
+		if _, err := os.Lstat(path); err == nil && !a.output.Overwrite {
+			return fmt.Errorf("%s: already exists; choose another name, or pass --overwrite", path)
+		}
+	}
+	if made.Molecules, err = simulator.WriteFiles(ctx, made.Stack, made.Truth); err != nil {
+		return err
+	}
+	if a.output.JSON {
+		return term.printJSON(made)
+	}
+	_, err = fmt.Fprintf(term.out, "%s: %d frames\n%s: %d molecules\n", printable(made.Stack), made.Frames, printable(made.Truth), made.Molecules)
+	return err
+}

@@ -1,0 +1,50 @@
+package simulate
+
+import (
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/punctum/punctum/internal/atomicfile"
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+// WriteFiles writes the stack as a 16-bit TIFF that states its pixel size, and its truth as CSV. It
+// returns the number of rows in the truth.
+func (s *Simulator) WriteFiles(ctx context.Context, stackPath, truthPath string) (rows int, err error) {
+	err = atomicfile.Write(truthPath, func(truth io.Writer) error {
+		return atomicfile.Write(stackPath, func(stack io.Writer) error {
+			rows, err = s.write(ctx, stack, truth)
+			return err
+		})
+	})
+	return rows, err
+}
+
+func (s *Simulator) write(ctx context.Context, stack, truth io.Writer) (rows int, err error) {
+	set := s.settings
+	frames, err := tiff.NewWriter(stack, tiff.Series{
+		Width: set.Width, Height: set.Height, Frames: set.Frames, Type: tiff.Uint16, PixelSize: set.PixelSize,
+	})
+	if err != nil {
+		return 0, err
+	}
+	if _, err := io.WriteString(truth, "frame,x [nm],y [nm],intensity [photon],blink\n"); err != nil {
+		return 0, err
+	}
+	for e := range s.Exposures() {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		if err := frames.WriteFrame(e.Image); err != nil {
+			return 0, err
+		}
+		for _, m := range e.Molecules {
+			if _, err := fmt.Fprintf(truth, "%d,%.2f,%.2f,%.0f,%d\n", e.Number, m.X, m.Y, m.Photons, m.Blink); err != nil {
+				return 0, err
+			}
+		}
+		rows += len(e.Molecules)
+	}
+	return rows, frames.Close()
+}
