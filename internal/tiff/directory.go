@@ -81,6 +81,23 @@ type Directory struct {
 // Offset is where the directory lies in its file.
 func (d *Directory) Offset() int64 { return d.offset }
 
+// Room returns how many bytes from start on are free of this directory, its values and the next
+// directory, and so could be pixels.
+func (d *Directory) Room(start int64) int64 {
+	end := d.file.size
+	occupy := func(offset int64) {
+		if offset > start {
+			end = min(end, offset)
+		}
+	}
+	occupy(d.offset)
+	occupy(d.next)
+	for _, e := range d.entries {
+		occupy(e.offset)
+	}
+	return end - start
+}
+
 func (d *Directory) read(offset int64) error {
 	f, word := d.file, d.file.wordSize()
 	countSize, entrySize := int64(2), 4+2*word

@@ -97,6 +97,7 @@ func (d *Directory) Page() (Page, error) {
 const convertAdvice = "convert it to a plain TIFF, for example with Fiji (File > Save As > Tiff)"
 
 func (p *Page) readShape(d *Directory) error {
+	d.mendBitsPerSample()
 	r := fieldReader{directory: d}
 	p.Width, p.Height, p.Samples = r.int(tagWidth, 0), r.int(tagHeight, 0), r.int(tagSamplesPerPixel, 1)
 	bits, format := r.int(tagBitsPerSample, 1), r.int(tagSampleFormat, formatUnsigned)
@@ -126,6 +127,22 @@ func (p *Page) readShape(d *Directory) error {
 		p.Colours--
 	}
 	return p.checkSamplesAlike(d)
+}
+
+// mendBitsPerSample allows for Zeiss, which stores the depths of two channels behind an offset
+// although they would fit in the directory.
+func (d *Directory) mendBitsPerSample() {
+	e := d.find(tagBitsPerSample)
+	if e == nil || e.count != 2 || e.kind != typeShort || !e.inline || d.file.big {
+		return
+	}
+	f := d.file
+	if b, err := f.view(e.offset, 4); err == nil && f.integer(b[2:]) != e.first {
+		offset := f.word(b)
+		if b, err = f.view(offset, 4); err == nil && f.integer(b[:2]) == f.integer(b[2:]) {
+			e.offset, e.inline = offset, false
+		}
+	}
 }
 
 func (p *Page) checkSamplesAlike(d *Directory) error {
@@ -195,98 +212,4 @@ func (p *Page) readChunks(d *Directory) (err error) {
 	}
 	p.offsets, p.counts = d.offsets, d.counts
 	return err
-}
-
-// unknownCount stands for a byte count that the file does not give.
-const unknownCount = -1
-
-func (p *Page) across() int { return (p.Width + p.chunkWidth - 1) / p.chunkWidth }
-func (p *Page) down() int   { return (p.Height + p.chunkHeight - 1) / p.chunkHeight }
-
-// stride is the number of samples that a pixel has in one chunk.
-func (p *Page) stride() int {
-	if p.planar {
-		return 1
-	}
-	return p.Samples
-}
-
-// rowBytes is the length of a row of a chunk.
-func (p *Page) rowBytes() int { return (p.chunkWidth*p.stride()*int(p.Type.bits) + 7) / 8 }
-
-// expanded is the length of chunk i without compression. Only the last strip may be short.
-func (p *Page) expanded(i int) int64 {
-	rows := p.chunkHeight
-	if !p.tiled {
-		rows = min(rows, p.Height-i%p.down()*p.chunkHeight)
-	}
-	return int64(rows) * int64(p.rowBytes())
-}
-
-// stored is where chunk i lies in the file.
-func (p *Page) stored(i int) (offset, length int64) {
-	offset, length = p.offsets[i]+p.shift, p.counts[i]
-	if p.codec == nil {
-		return offset, p.expanded(i)
-	}
-	if length == unknownCount {
-		// Codecs stop by themselves, and none doubles its input.
-		length = max(1, min(p.file.size-offset, 2*p.expanded(i)+1024))
-	}
-	return offset, length
-}
-
-// Check reports whether the file holds all of the page's pixels, without reading them.
-func (p *Page) Check() error {
-	for i := range p.offsets {
-		offset, length := p.stored(i)
-		expanded := p.expanded(i)
-		if offset == 0 || length == 0 || p.codec == nil && p.counts[i] != unknownCount && p.counts[i] < expanded {
-			return fmt.Errorf("%w: some pixels of a frame were never written", ErrIncomplete)
-		}
-		if err := p.file.holds(offset, length); err != nil {
-			return err
-		}
-		if p.codec != nil && (expanded > MaxChunkBytes || expanded/p.codec.maxExpansion > length) {
-			return fmt.Errorf("a strip of %d bytes claims to expand to %d, past the limit for %s; "+
-				"the file is damaged, or needs saving with smaller strips", length, expanded, p.codec.name)
-		}
-	}
-	return nil
-}
-
-// Start is the offset of the page's first pixel.
-func (p *Page) Start() int64 { return p.offsets[0] + p.shift }
-
-// Span returns the number of bytes that the pixels take if they are uncompressed and in one piece,
-// and otherwise 0.
-func (p *Page) Span() int64 {
-	if p.codec != nil {
-		return 0
-	}
-	var span int64
-	for i, offset := range p.offsets {
-		if offset != p.offsets[0]+span {
-			return 0
-		}
-		span += p.expanded(i)
-	}
-	return span
-}
-
-// Shift makes the page stand for one of the same layout that lies distance bytes further on.
-// Several programs write planes that have no directory of their own.
-func (p *Page) Shift(distance int64) { p.shift = distance }
-
-// Unwrap mends the strip tables of a Zeiss LSM file. Its offsets wrap round at 4 GiB but only ever
-// grow, starting from the page's shift, and its byte counts are those before compression. Unwrap
-// returns the offset of the last strip.
-func (p *Page) Unwrap() int64 {
-	floor := p.shift
-	for i, offset := range p.offsets {
-		floor += int64(uint32(offset - floor))
-		p.offsets[i], p.counts[i] = floor, unknownCount
-	}
-	p.shift = 0
-	return floor
 }

@@ -1,0 +1,170 @@
+package stack
+
+import (
+	"cmp"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// acquisition is the files that one recording was written to, in natural order.
+type acquisition struct {
+	parts []*part
+	// ome is the document that places the planes of all the parts, or nil if each part speaks for
+	// itself.
+	ome *omeDocument
+}
+
+// relatives lists the files of the acquisition that a part belongs to, itself included.
+func (p *part) relatives() []string {
+	var paths []string
+	switch {
+	case p.ome != nil && len(p.ome.files) > 1:
+		paths = slices.DeleteFunc(slices.Clone(p.ome.files), func(path string) bool { return !isFile(path) })
+	case p.kinPrefix != "":
+		paths = withPrefix(filepath.Dir(p.path), p.kinPrefix)
+	default:
+		return splitSet(p.path, p.format)
+	}
+	if !slices.Contains(paths, p.path) {
+		return []string{p.path}
+	}
+	slices.SortFunc(paths, compareNames)
+	return paths
+}
+
+func withPrefix(folder, prefix string) (paths []string) {
+	entries, _ := os.ReadDir(folder) // without a listing, the file stands alone
+	for _, e := range entries {
+		if strings.HasPrefix(e.Name(), prefix) && isStackName(e.Name()) {
+			paths = append(paths, filepath.Join(folder, e.Name()))
+		}
+	}
+	return paths
+}
+
+// readAcquisition reads the file at path and, unless it is to stand alone, those linked to it.
+func readAcquisition(path string, alone bool, s *shared) (*acquisition, []string, error) {
+	given, err := readPart(path, s, dialects)
+	if err != nil {
+		return nil, nil, err
+	}
+	a, paths, known := &acquisition{}, []string{path}, dialects
+	if !alone {
+		paths = given.relatives()
+	}
+	if given.ome != nil && len(given.ome.files) > 1 {
+		a.ome, known = given.ome, nil
+	}
+	for i, other := range paths {
+		p := given
+		if other != path {
+			p, err = readPart(other, s, known)
+		}
+		switch {
+		case err != nil && i == len(paths)-1 && isStub(err):
+			given.warnings = append(given.warnings, lastFileWarning(other))
+		case err != nil:
+			return nil, paths, err
+		case p.shape != given.shape:
+			return nil, paths, differentShapes(other, p.shape, path, given.shape)
+		default:
+			a.parts = append(a.parts, p)
+		}
+	}
+	if a.ome != nil {
+		a.ome.place(a.parts, given, alone)
+	}
+	return a, paths, nil
+}
+
+func (a *acquisition) planeCount() (n int) {
+	for _, p := range a.parts {
+		n += len(p.planes)
+	}
+	return n
+}
+
+// order is the order of the planes, where they are known by their place in the sequence. It is nil
+// where each has a coordinate of its own.
+func (a *acquisition) order() order {
+	if a.ome != nil || a.parts[0].ome != nil || a.parts[0].locate != nil {
+		return nil
+	}
+	if a.parts[0].order == nil {
+		return order{}
+	}
+	return a.parts[0].order
+}
+
+// place gives each plane its coordinate. The sequence runs on from one file into the next, because
+// files are split by size, in the middle of a time point too; phase is where it starts.
+func (a *acquisition) place(phase int) {
+	o, first := a.order(), a.parts[0]
+	spill := timeAxis
+	if o.has(sliceAxis) && !o.has(timeAxis) && !first.deep {
+		spill = sliceAxis
+	}
+	i := phase
+	for _, p := range a.parts {
+		switch {
+		case a.ome != nil:
+		case o == nil && p.ome != nil:
+			p.ome.place([]*part{p}, p, false)
+		case o == nil:
+			p.warnOfUnplaced()
+		default:
+			for k := range p.planes {
+				p.planes[k].at, p.planes[k].placed = o.place(i, spill), true
+				i++
+			}
+			if p.damage != nil {
+				i += (o.cycle() - i%o.cycle()) % o.cycle()
+			}
+		}
+	}
+	a.warnOfCount(o)
+}
+
+func (p *part) warnOfUnplaced() {
+	unplaced := 0
+	for _, plane := range p.planes {
+		if !plane.placed {
+			unplaced++
+		}
+	}
+	if unplaced > 0 {
+		p.warn("the metadata do not say where %d of its %d planes belong, so they are left out", unplaced, len(p.planes))
+	}
+}
+
+// warnOfCount tells of files that end early, and of metadata that do not fit the planes.
+func (a *acquisition) warnOfCount(o order) {
+	promisedByEach, damaged := 0, false
+	for _, p := range a.parts {
+		promisedByEach += cmp.Or(p.promised(), len(p.planes))
+		if p.damage != nil {
+			damaged = true
+			p.warn("the file is cut short; its %d whole planes are used", len(p.planes))
+		}
+	}
+	first, have := a.parts[0], a.planeCount()
+	promised := first.promised()
+	if o == nil || damaged || promised == 0 || have == promised || have == promisedByEach {
+		return
+	}
+	if have < promised {
+		first.warn("the metadata promise %d planes but there are %d, which are used; it may be cut short", promised, have)
+	} else if len(o) > 1 || o.has(channelAxis) {
+		first.warn("the metadata describe %d planes but there are %d; check the axes that `punctum info` shows", promised, have)
+	}
+}
+
+// promised is the number of planes that the metadata speak of, or 0.
+func (p *part) promised() int {
+	if n := max(p.bare, p.order.planes()); n > 1 && n < maxExtent {
+		return n
+	}
+	return 0
+}

@@ -1,0 +1,134 @@
+package stack
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// arrange turns the coordinates that each acquisition gave its planes into those of the dataset,
+// which count from 0 without gaps on every axis.
+func (j *joiner) arrange(d *Dataset) {
+	paths, singlePlanes := make([]string, len(j.members)), true
+	for i, m := range j.members {
+		paths[i], singlePlanes = m.path, singlePlanes && m.to-m.from == 1
+	}
+	names := readNames(paths, singlePlanes)
+	if names.doubt != "" {
+		j.warn("%s", names.doubt)
+	}
+	if len(j.members) > 1 {
+		j.flattenShallow()
+	}
+	for a := channelAxis; a < axisCount; a++ {
+		d.sizes[a], d.labels[a] = j.rank(a, &names)
+	}
+	var joined bool
+	d.sizes[timeAxis], joined = j.numberTime()
+	if joined && !singlePlanes {
+		j.warn("%d files that no metadata link are joined in the order of their names; "+
+			"pass --each-file if each is a dataset of its own", len(j.members))
+	} else if joined {
+		j.warnOfOddName(paths)
+	}
+}
+
+// warnOfOddName tells of a lone file, such as a projection, among numbered frames of its size.
+func (j *joiner) warnOfOddName(paths []string) {
+	counts := map[string]int{}
+	for _, path := range paths {
+		counts[namePattern(path)]++
+	}
+	if len(counts) == 1 || 2*len(counts) > len(paths) {
+		return
+	}
+	if i := slices.IndexFunc(paths, func(path string) bool { return counts[namePattern(path)] == 1 }); i >= 0 {
+		j.warn("%s is not named like the other files, and is read as a frame; move it away if it is none", paths[i])
+	}
+}
+
+// flattenShallow makes time of slices that are a file's only axis, so that such files join end to
+// end.
+func (j *joiner) flattenShallow() {
+	for _, m := range j.members {
+		for i := m.from; m.shallow && i < m.to; i++ {
+			at := &j.planes[i].at
+			at[timeAxis], at[sliceAxis] = at[sliceAxis], 0
+		}
+	}
+}
+
+// rank renumbers an axis. An entry is told by the file's name first and by its metadata second.
+func (j *joiner) rank(a axis, names *naming) (size int32, labels []string) {
+	named, sortedNames := names.rank(a)
+	ranks := map[[2]int32]int32{}
+	each := func(visit func(key [2]int32, at *coordinate)) {
+		for i, m := range j.members {
+			var byName int32
+			if len(named) > 0 {
+				byName = named[names.entries[a][i]]
+			}
+			for k := m.from; k < m.to; k++ {
+				if p := &j.planes[k]; p.placed {
+					visit([2]int32{byName, p.at[a]}, &p.at)
+				}
+			}
+		}
+	}
+	each(func(key [2]int32, _ *coordinate) { ranks[key] = 0 })
+	keys := slices.SortedFunc(maps.Keys(ranks), func(a, b [2]int32) int { return slices.Compare(a[:], b[:]) })
+	for i, key := range keys {
+		ranks[key] = int32(i)
+		label := j.shared.labels.names[a][key[1]]
+		if len(named) == len(keys) {
+			label = sortedNames[key[0]]
+		} else if len(named) > 0 {
+			label = strings.TrimSpace(sortedNames[key[0]] + " " + label)
+		}
+		labels = append(labels, label)
+	}
+	each(func(key [2]int32, at *coordinate) { at[a] = ranks[key] })
+	if a == sliceAxis || slices.Contains(labels, "") {
+		labels = nil
+	}
+	return int32(len(keys)), labels
+}
+
+// numberTime counts the planes of each track through all the files. It returns the longest count,
+// and whether some track runs through several acquisitions.
+func (j *joiner) numberTime() (longest int32, joined bool) {
+	type progress struct{ count, member, lastTime int32 }
+	tracks := map[coordinate]progress{}
+	var sequence []*plane
+	gaps := false
+	for i, m := range j.members {
+		sequence = j.inTimeOrder(m, sequence[:0])
+		for _, p := range sequence {
+			t, seen := tracks[p.at.track()]
+			joined = joined || seen && t.member != int32(i)
+			gaps = gaps || seen && t.member == int32(i) && p.at[timeAxis] > t.lastTime+1
+			tracks[p.at.track()] = progress{t.count + 1, int32(i), p.at[timeAxis]}
+			p.at[timeAxis], longest = t.count, max(longest, t.count+1)
+		}
+	}
+	if gaps {
+		j.warn("some time points are missing; frames are numbered without the gaps")
+	}
+	return longest, joined
+}
+
+func (j *joiner) inTimeOrder(m member, sequence []*plane) []*plane {
+	for k := m.from; k < m.to; k++ {
+		if j.planes[k].placed {
+			sequence = append(sequence, &j.planes[k])
+		}
+	}
+	slices.SortStableFunc(sequence, func(a, b *plane) int {
+		if !m.linked && a.file != b.file {
+			return cmp.Compare(a.file, b.file)
+		}
+		return cmp.Compare(a.at[timeAxis], b.at[timeAxis])
+	})
+	return sequence
+}

@@ -1,0 +1,169 @@
+// Package stack opens what a microscope wrote, one file or many, as a dataset with known axes, and
+// gives a selected part of it as a movie.
+//
+// A part is one file. An acquisition is the parts that metadata or split-file names link. A dataset
+// is one acquisition, or all those in a folder.
+package stack
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"image"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+// Description is what a dataset holds, before any part of it is chosen.
+type Description struct {
+	Path string `json:"path"`
+	Name string `json:"name"`
+	// Format names the program or convention that the files follow.
+	Format string `json:"format"`
+	Files  int    `json:"files"`
+	// Planes counts the whole full-resolution images.
+	Planes int `json:"planes"`
+	Width  int `json:"width"`
+	Height int `json:"height"`
+	// Samples counts the values in a pixel: 3 for RGB.
+	Samples int    `json:"samples"`
+	DType   string `json:"dtype"`
+	// Axes lists the axes that are longer than 1.
+	Axes []Axis `json:"axes"`
+	// PixelSize is in nm, and 0 if the metadata give none.
+	PixelSize float64  `json:"pixel_size_nm,omitempty"`
+	Warnings  []string `json:"warnings"`
+}
+
+// Dataset is an open input. It is safe for concurrent use, and keeps only a few files open.
+type Dataset struct {
+	Description
+	shape  tiff.Shape
+	planes []plane
+	// sizes and labels describe each axis, not counting the samples in a pixel as channels.
+	sizes  coordinate
+	labels [axisCount][]string
+	files  *filePool
+}
+
+// Open reads the directories and metadata of an input, and none of its pixels.
+func Open(in Input) (*Dataset, error) {
+	j := &joiner{in: in}
+	if err := j.read(); err != nil {
+		return nil, err
+	}
+	return j.dataset(), nil
+}
+
+// OpenPath opens one file, with those linked to it, or one folder.
+func OpenPath(path string) (*Dataset, error) {
+	return Open(Input{Path: path, Name: baseName(path)})
+}
+
+// Close releases the files.
+func (d *Dataset) Close() error { return d.files.close() }
+
+// PixelSizeWarning returns a warning if a given pixel size contradicts the metadata, else "".
+func (d *Dataset) PixelSizeWarning(given float64) string {
+	if given == 0 || d.PixelSize == 0 || alike(given, d.PixelSize) {
+		return ""
+	}
+	return fmt.Sprintf("%s: --pixel-size %g is used, but the metadata say %.6g nm; check which is right", d.Path, given, d.PixelSize)
+}
+
+// Checksum is the IEEE CRC-32 of every sample as a little-endian float64, in the order plane, row,
+// column, sample.
+func (d *Dataset) Checksum() (uint32, error) {
+	const bandSamples = 1 << 22
+	rows := min(d.Height, max(1, bandSamples/(d.Width*d.Samples)))
+	values, encoded := make([]float64, rows*d.Width), make([]byte, 8*rows*d.Width*d.Samples)
+	var sum uint32
+	for _, p := range d.planes {
+		for top := 0; top < d.Height; top += rows {
+			band := image.Rect(0, top, d.Width, min(top+rows, d.Height))
+			count := band.Dx() * band.Dy()
+			for sample := range d.Samples {
+				if err := readPlane(d, p, sample, band, values); err != nil {
+					return 0, err
+				}
+				for i, v := range values[:count] {
+					binary.LittleEndian.PutUint64(encoded[8*(i*d.Samples+sample):], math.Float64bits(v))
+				}
+			}
+			sum = crc32.Update(sum, crc32.IEEETable, encoded[:8*count*d.Samples])
+		}
+	}
+	return sum, nil
+}
+
+func readPlane[T float32 | float64](d *Dataset, p plane, sample int, region image.Rectangle, dst []T) error {
+	return d.files.use(int(p.file), func(f *tiff.File) error {
+		directory, err := f.Directory(p.directory)
+		if err != nil {
+			return err
+		}
+		page, err := directory.Page()
+		if err != nil {
+			return err
+		}
+		page.Shift(p.shift)
+		if p.wrapped {
+			page.Unwrap()
+		}
+		if page.Shape != d.shape {
+			return errors.New("it has changed since it was opened; run the command again")
+		}
+		if err := page.Check(); err != nil {
+			return err
+		}
+		return tiff.Read(page, sample, region, dst)
+	})
+}
+
+// ReadImage reads a file that holds one greyscale image, such as a PSF or a mask.
+func ReadImage(path string) (frame.Frame, error) {
+	frames, err := readWhole(path, func(d *Dataset) error {
+		if d.Planes > 1 {
+			return fmt.Errorf("%s: it holds %d planes where one image is needed; save the one you mean by itself", path, d.Planes)
+		}
+		return nil
+	})
+	if err != nil {
+		return frame.Frame{}, err
+	}
+	return frames[0], nil
+}
+
+// ReadFrames reads a small greyscale stack whole.
+func ReadFrames(path string) (frame.Frames, error) {
+	return readWhole(path, func(d *Dataset) error {
+		if d.Planes*d.Width*d.Height > tiff.MaxPixels {
+			return fmt.Errorf("%s: %d planes of %s are too many to hold in memory; crop the stack", path, d.Planes, d.shape)
+		}
+		return nil
+	})
+}
+
+func readWhole(path string, accept func(*Dataset) error) (frame.Frames, error) {
+	d, err := Open(Input{Path: path, Name: baseName(path), alone: true})
+	if err != nil {
+		return nil, err
+	}
+	defer d.Close() //nolint:errcheck // only read
+	if err := accept(d); err != nil {
+		return nil, err
+	}
+	whole := &Movie{dataset: d, Region: Region{Width: d.Width, Height: d.Height}, grey: true}
+	frames := make(frame.Frames, d.Planes)
+	for i, p := range d.planes {
+		if frames[i], err = whole.read(p); errors.Is(err, errColoured) {
+			return nil, fmt.Errorf("%s: it is a colour image; save it as greyscale", path)
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	return frames, nil
+}

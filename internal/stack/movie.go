@@ -1,0 +1,216 @@
+package stack
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"image"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// Movie is the selected part of a dataset, as a frame.Source. It is safe for concurrent use, and
+// reads from the dataset, which must stay open.
+type Movie struct {
+	// First is the number of frame 0 in the whole movie, counting from 1.
+	First int
+	// Region is the part of each plane that is read.
+	Region Region
+	// Warnings includes those of the dataset.
+	Warnings []string
+
+	dataset *Dataset
+	// planes holds indexes into the dataset's planes.
+	planes []int32
+	sample int
+	// grey says that no sample was chosen, so all must be equal.
+	grey bool
+}
+
+// Len is the number of frames.
+func (m *Movie) Len() int { return len(m.planes) }
+
+// Number is what users call frame i: its place in the whole movie, counting from 1.
+func (m *Movie) Number(i int) int { return m.First + i }
+
+// Frame reads frame i, counting from 0.
+func (m *Movie) Frame(i int) (frame.Frame, error) {
+	f, err := m.read(m.dataset.planes[m.planes[i]])
+	if errors.Is(err, errColoured) {
+		return f, m.dataset.askFor(channelAxis)
+	}
+	return f, err
+}
+
+var errColoured = errors.New("the samples of a pixel differ")
+
+func (m *Movie) read(p plane) (frame.Frame, error) {
+	r := m.Region
+	f, region := frame.New(r.Width, r.Height), image.Rect(r.X, r.Y, r.X+r.Width, r.Y+r.Height)
+	if err := readPlane(m.dataset, p, m.sample, region, f.Pix); err != nil {
+		return frame.Frame{}, err
+	}
+	for sample := 1; m.grey && sample < m.dataset.shape.Colours; sample++ {
+		other := make([]float32, len(f.Pix))
+		if err := readPlane(m.dataset, p, sample, region, other); err != nil {
+			return frame.Frame{}, err
+		}
+		if !slices.EqualFunc(f.Pix, other, func(a, b float32) bool { return math.Float32bits(a) == math.Float32bits(b) }) {
+			return frame.Frame{}, errColoured
+		}
+	}
+	return f, nil
+}
+
+// Select returns a part of the dataset. If the selection is at fault the error is a *UsageError.
+func (d *Dataset) Select(s Selection) (*Movie, error) {
+	m := &Movie{dataset: d, Warnings: slices.Clone(d.Warnings)}
+	if err := d.checkChoices(s); err != nil {
+		return nil, err
+	}
+	m.choosePlanes(s)
+	if len(m.planes) == 0 {
+		return nil, d.usage("no frame has this channel, position and slice; see what there is with `punctum info`")
+	}
+	if err := m.chooseFrames(s.Frames); err != nil {
+		return nil, err
+	}
+	if err := m.chooseRegion(s.ROI); err != nil {
+		return nil, err
+	}
+	// Colour is looked for now in a few frames, and in the others when they are read.
+	const framesChecked = 8
+	for _, i := range frame.Spread(m.Len(), framesChecked) {
+		if !m.grey {
+			break
+		}
+		if _, err := m.Frame(i); err != nil {
+			return nil, err
+		}
+	}
+	return m, nil
+}
+
+// SelectLike selects from a truth what s selects from its stack. A truth may have only the chosen
+// channel, position or slice, and one frame may serve for all.
+func (d *Dataset) SelectLike(s Selection) (*Movie, error) {
+	if d.axis(channelAxis).Size == 1 {
+		s.Channel = 0
+	}
+	if d.sizes[positionAxis] == 1 {
+		s.Position = 0
+	}
+	if d.sizes[sliceAxis] == 1 || d.sizes[timeAxis] == 1 && d.sizes[sliceAxis] < int32(s.Slice) {
+		s.Slice = 0
+	}
+	if d.sizes[timeAxis] == 1 && d.sizes[sliceAxis] == 1 {
+		s.Frames = Range{}
+	}
+	return d.Select(s)
+}
+
+// Needs lists the flags without which no movie can be selected, such as "--channel". A colour image
+// needs a channel too if its samples differ, which only reading it shows.
+func (d *Dataset) Needs() (flags []string) {
+	for _, a := range d.missing(Selection{}) {
+		flags = append(flags, "--"+axisNames[a])
+	}
+	return flags
+}
+
+func (s Selection) choices() [axisCount]int {
+	return [axisCount]int{channelAxis: s.Channel, sliceAxis: int(s.Slice), positionAxis: s.Position}
+}
+
+func (d *Dataset) missing(s Selection) (axes []axis) {
+	for a := channelAxis; a < axisCount; a++ {
+		if s.choices()[a] == 0 && d.sizes[a] > 1 && (a != sliceAxis || d.sizes[timeAxis] > 1) {
+			axes = append(axes, a)
+		}
+	}
+	return axes
+}
+
+func (d *Dataset) usage(format string, args ...any) error {
+	return &UsageError{d.Path + ": " + fmt.Sprintf(format, args...)}
+}
+
+func (d *Dataset) askFor(axes ...axis) error {
+	var has, flags []string
+	for _, a := range axes {
+		described := d.axis(a)
+		has = append(has, fmt.Sprintf("%d %ss (%s)", described.Size, described.Name, described.Choices()))
+		flags = append(flags, "--"+described.Name+" N")
+		if a == sliceAxis {
+			has[len(has)-1] += fmt.Sprintf(" at each of %d time points", d.sizes[timeAxis])
+			flags[len(flags)-1] += " (or --slice all)"
+		}
+	}
+	advice := ""
+	if d.sizes[timeAxis] == 1 && d.sizes[sliceAxis] == 1 && d.sizes[channelAxis] > mostLetterChannels {
+		advice = ", or if they are really frames, relabel them in Fiji (Image > Properties)"
+	}
+	return d.usage("it has %s; choose with %s%s", strings.Join(has, " and "), strings.Join(flags, " and "), advice)
+}
+
+func (d *Dataset) checkChoices(s Selection) error {
+	for a := channelAxis; a < axisCount; a++ {
+		chosen, described := s.choices()[a], d.axis(a)
+		switch {
+		case a == sliceAxis && s.Slice == AllSlices, chosen >= 0 && chosen <= described.Size:
+		case described.Size == 1:
+			return d.usage("--%s %d is given but it has only one %[1]s; leave the flag out", described.Name, chosen)
+		default:
+			return d.usage("--%s %d is not among its %[1]ss; choose from %[3]s", described.Name, chosen, described.Choices())
+		}
+	}
+	if missing := d.missing(s); missing != nil {
+		return d.askFor(missing...)
+	}
+	return nil
+}
+
+func (m *Movie) choosePlanes(s Selection) {
+	d := m.dataset
+	channel := max(s.Channel, 1) - 1
+	m.sample, m.grey = channel%d.shape.Colours, s.Channel == 0 && d.shape.Colours > 1
+	for i, p := range d.planes {
+		if p.placed && int(p.at[channelAxis]) == channel/d.shape.Colours && int(p.at[positionAxis]) == max(s.Position, 1)-1 &&
+			(s.Slice <= 0 || Slice(p.at[sliceAxis]) == s.Slice-1) {
+			m.planes = append(m.planes, int32(i))
+		}
+	}
+	slices.SortFunc(m.planes, func(i, k int32) int {
+		a, b := &d.planes[i].at, &d.planes[k].at
+		return cmp.Or(cmp.Compare(a[timeAxis], b[timeAxis]), cmp.Compare(a[sliceAxis], b[sliceAxis]))
+	})
+}
+
+func (m *Movie) chooseFrames(r Range) error {
+	count := len(m.planes)
+	m.First = max(r.First, 1)
+	last := cmp.Or(r.Last, count)
+	if m.First > min(count, last) {
+		return m.dataset.usage("--frames %s is outside its %d frames; choose within 1:%[2]d", r, count)
+	}
+	if last > count {
+		m.Warnings = append(m.Warnings, fmt.Sprintf("%s: --frames %s goes past its last frame, %d", m.dataset.Path, r, count))
+	}
+	m.planes = m.planes[m.First-1 : min(last, count)]
+	return nil
+}
+
+func (m *Movie) chooseRegion(r Region) error {
+	d := m.dataset
+	if r == (Region{}) {
+		r = Region{Width: d.Width, Height: d.Height}
+	}
+	if min(r.X, r.Y) < 0 || min(r.Width, r.Height) < 1 || r.X+r.Width > d.Width || r.Y+r.Height > d.Height {
+		return d.usage("--roi %s reaches outside its %dx%d pixels; choose a region within 0,0,%[2]d,%[3]d", r, d.Width, d.Height)
+	}
+	m.Region = r
+	return nil
+}

@@ -1,0 +1,124 @@
+package stack
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+const (
+	ndtiffIndexName = "NDTiff.index"
+	// ndtiffMark follows the TIFF header.
+	ndtiffMark = 483729
+)
+
+// namedAxes places a plane in NDTiff, whose axes may have any name, and numbers or text as values.
+type namedAxes map[string]json.RawMessage
+
+var ndtiffAxes = map[string]axis{"time": timeAxis, "t": timeAxis, "frame": timeAxis,
+	"channel": channelAxis, "z": sliceAxis, "position": positionAxis}
+
+// ndtiffIndex gives the coordinate of each plane by its file and the offset of its pixels.
+type ndtiffIndex map[string]map[int64]coordinate
+
+// readNDTiff reads the stacks of Pycro-Manager and Micro-Magellan. The index beside them holds the
+// axes, and so do each plane's metadata.
+func readNDTiff(p *part, h *header) error {
+	head, err := h.file.Bytes(8, 4)
+	marked := err == nil && h.file.Order().Uint32(head) == ndtiffMark
+	if !marked && !h.Has(tagPlaneJSON) && !strings.Contains(filepath.Base(p.path), "NDTiffStack") {
+		return nil
+	}
+	if p.shared.ndtiff == nil {
+		data, _ := readSidecar(filepath.Join(filepath.Dir(p.path), ndtiffIndexName)) // the planes can speak for themselves
+		p.shared.ndtiff = new(parseNDTiffIndex(data, &p.shared.labels))
+	}
+	index, first := (*p.shared.ndtiff)[filepath.Base(p.path)], readPlaneJSON(h.Directory)
+	if index == nil && len(first.Axes) == 0 {
+		return nil
+	}
+	p.recognise("NDTiff")
+	p.calibrateFrom(first, readNDTiffSummary(h.file))
+	p.deep = true
+	p.locate = func(d *tiff.Directory, pixelOffset int64) (coordinate, bool) {
+		if at, ok := index[pixelOffset]; ok {
+			return at, true
+		}
+		axes := readPlaneJSON(d).Axes
+		return axes.coordinate(&p.shared.labels), axes != nil
+	}
+	return nil
+}
+
+// readNDTiffSummary looks after one version number (NDTiff 2) and after two (NDTiff 3).
+func readNDTiffSummary(f *tiff.File) planeJSON {
+	for _, at := range []int64{16, 20} {
+		if b, err := f.Bytes(at, 8); err == nil && f.Order().Uint32(b) == summaryMark {
+			summary, _ := f.Bytes(at+8, int64(f.Order().Uint32(b[4:]))) // it only repeats the planes' pixel size
+			return parsePlaneJSON(summary)
+		}
+	}
+	return planeJSON{}
+}
+
+// parseNDTiffIndex reads entries up to the first that is not whole. Each is the axes and the file's
+// name, both after their lengths, then eight numbers of which the first is the offset of the pixels.
+func parseNDTiffIndex(data []byte, names *labels) ndtiffIndex {
+	const numbersSize = 32
+	counted := func() []byte {
+		if len(data) < 4 || int64(binary.LittleEndian.Uint32(data)) > int64(len(data)-4) {
+			return nil
+		}
+		field := data[4:][:binary.LittleEndian.Uint32(data)]
+		data = data[4+len(field):]
+		return field
+	}
+	index := ndtiffIndex{}
+	for {
+		var axes namedAxes
+		encoded, file := counted(), string(counted())
+		if file == "" || len(data) < numbersSize || json.Unmarshal(encoded, &axes) != nil {
+			return index
+		}
+		if index[file] == nil {
+			index[file] = map[int64]coordinate{}
+		}
+		index[file][int64(binary.LittleEndian.Uint32(data))] = axes.coordinate(names)
+		data = data[numbersSize:]
+	}
+}
+
+// coordinate makes positions of the axes that we have no name for, such as row and column. One that
+// is alone beside the channel is time.
+func (axes namedAxes) coordinate(names *labels) (at coordinate) {
+	var others []string
+	lone := len(axes) == 1 || len(axes) == 2 && axes["channel"] != nil
+	for _, name := range slices.Sorted(maps.Keys(axes)) {
+		value := strings.Trim(string(axes[name]), `"`)
+		index, err := strconv.ParseInt(string(axes[name]), 10, 32)
+		a, known := ndtiffAxes[strings.ToLower(name)]
+		switch {
+		case !known && lone && err == nil:
+			at[timeAxis] = int32(index)
+		case !known:
+			others = append(others, name+"="+value)
+		case err == nil:
+			at[a] = int32(index)
+		default:
+			at[a] = names.id(a, value)
+		}
+	}
+	if others != nil {
+		if position, ok := axes["position"]; ok {
+			others = append(others, "position="+strings.Trim(string(position), `"`))
+		}
+		at[positionAxis] = names.id(positionAxis, strings.Join(others, " "))
+	}
+	return at
+}

@@ -1,0 +1,169 @@
+package stack
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/xml"
+	"errors"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"github.com/punctum/punctum/internal/text"
+)
+
+// omeDocument is what we use of OME-XML.
+type omeDocument struct {
+	// uuid identifies the file that holds the document.
+	uuid string
+	// metadataFile, if not empty, is where the real document is.
+	metadataFile string
+	images       []omeImage
+	// files lists the paths that the runs name, once resolved.
+	files []string
+}
+
+// omeImage is one series, which we call a position.
+type omeImage struct {
+	name, stage   string
+	width, height float64 // of a pixel, in nm
+	deep          bool
+	axes          []axis
+	sizes         [axisCount]int
+	// samples is the number of channels that share a page.
+	samples  int
+	channels []string
+	runs     []omeRun
+}
+
+// omeRun is a TiffData element: some pages of a file, and the coordinate of the first.
+type omeRun struct {
+	file, uuid  string
+	page, count int
+	first       coordinate
+}
+
+func (m *omeImage) order() order {
+	var extents []extent
+	for _, a := range m.axes {
+		size := m.sizes[a]
+		if a == channelAxis {
+			size /= max(1, m.samples)
+		}
+		extents = append(extents, extent{a, size})
+	}
+	return newOrder(extents...)
+}
+
+func isOME(description []byte) bool {
+	head := description[:min(len(description), 4096)]
+	return bytes.HasPrefix(bytes.TrimLeft(head, " \t\r\n\xef\xbb\xbf"), []byte("<")) &&
+		(bytes.Contains(head, []byte("<OME")) || bytes.Contains(head, []byte(":OME")))
+}
+
+// parseOME reads a document as a stream, for it may list 100,000 planes.
+func parseOME(data []byte) (*omeDocument, error) {
+	decoder := xml.NewDecoder(text.NewReader(bytes.NewReader(data)))
+	decoder.Strict = false
+	decoder.CharsetReader = func(_ string, decoded io.Reader) (io.Reader, error) { return decoded, nil }
+	document := &omeDocument{}
+	var inUUID *omeRun
+	for {
+		token, err := decoder.RawToken()
+		if errors.Is(err, io.EOF) {
+			return nil, errors.New("it ends early")
+		} else if err != nil {
+			return nil, err
+		}
+		switch t := token.(type) {
+		case xml.StartElement:
+			inUUID = document.start(t)
+		case xml.CharData:
+			if inUUID != nil {
+				inUUID.uuid += strings.TrimSpace(string(t))
+				inUUID = nil
+			}
+		case xml.EndElement:
+			if inUUID = nil; t.Name.Local == "OME" {
+				return document, nil
+			}
+		}
+	}
+}
+
+type attributes []xml.Attr
+
+func (list attributes) get(name string) string {
+	for _, a := range list {
+		if a.Name.Local == name {
+			return a.Value
+		}
+	}
+	return ""
+}
+
+// start takes in an element. For a UUID, whose text is to follow, it returns the run.
+func (d *omeDocument) start(e xml.StartElement) *omeRun {
+	attr := attributes(e.Attr)
+	switch e.Name.Local {
+	case "OME":
+		d.uuid = attr.get("UUID")
+	case "BinaryOnly":
+		d.metadataFile = attr.get("MetadataFile")
+	case "Image":
+		d.images = append(d.images, omeImage{name: attr.get("Name")})
+	}
+	if len(d.images) == 0 {
+		return nil
+	}
+	switch m := &d.images[len(d.images)-1]; e.Name.Local {
+	case "StageLabel":
+		m.stage = attr.get("Name")
+	case "Pixels":
+		m.readPixels(attr)
+	case "Channel":
+		m.channels, m.samples = append(m.channels, attr.get("Name")), count(attr.get("SamplesPerPixel"))
+	case "TiffData":
+		m.runs = append(m.runs, readRun(attr))
+	case "UUID":
+		if len(m.runs) > 0 {
+			run := &m.runs[len(m.runs)-1]
+			run.file = attr.get("FileName")
+			return run
+		}
+	}
+	return nil
+}
+
+func (m *omeImage) readPixels(attr attributes) {
+	length := func(name string) float64 {
+		return number(attr.get(name)) * unitLength(cmp.Or(attr.get(name+"Unit"), "um"))
+	}
+	m.width, m.height, m.deep = length("PhysicalSizeX"), length("PhysicalSizeY"), length("PhysicalSizeZ") > 0
+	m.axes = axesOf(attr.get("DimensionOrder"), "CZT")
+	for letter, a := range axisLetters {
+		m.sizes[a] = count(attr.get("Size" + string(letter)))
+	}
+}
+
+// readRun applies the schema's default: every page, unless one is named.
+func readRun(attr attributes) omeRun {
+	run := omeRun{page: count(attr.get("IFD")), count: count(cmp.Or(attr.get("PlaneCount"), attr.get("NumPlanes")))}
+	if run.count == 0 {
+		if run.count = maxExtent; attr.get("IFD") != "" {
+			run.count = 1
+		}
+	}
+	run.first[timeAxis], run.first[channelAxis], run.first[sliceAxis] =
+		int32(count(attr.get("FirstT"))), int32(count(attr.get("FirstC"))), int32(count(attr.get("FirstZ")))
+	return run
+}
+
+// beside is the path of a file that metadata name. It cannot lead out of the folder.
+func beside(path, name string) string {
+	name = filepath.FromSlash(strings.ReplaceAll(name, `\`, "/"))
+	if !filepath.IsLocal(name) || strings.Contains(name, ":") {
+		name = filepath.Base(name)
+	}
+	return filepath.Join(filepath.Dir(path), name)
+}

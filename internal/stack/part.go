@@ -1,0 +1,147 @@
+package stack
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+// dialect recognises one program's metadata and records what they say in the part.
+type dialect func(p *part, h *header) error
+
+// dialects is in order of trust: the first to give a pixel size or axes is believed.
+var dialects = []dialect{
+	readNDTiff,
+	readMicroManager,
+	readOME,
+	readLSM,
+	readMetaMorph,
+	readScanImage,
+	readFluoView,
+	readImageJ,
+	readTifffile,
+}
+
+// header is what dialects read: a file's first directory and its descriptions.
+type header struct {
+	*tiff.Directory
+	file         *tiff.File
+	descriptions [][]byte
+}
+
+// part is one file.
+type part struct {
+	path     string
+	shared   *shared
+	warnings []string
+
+	// What the dialects found.
+	format string
+	// pixelSize is in nm; calibrated says that the question is settled, perhaps at 0.
+	pixelSize  float64
+	calibrated bool
+	// The axes are given by one of order, locate and ome, or by none.
+	order  order
+	locate func(d *tiff.Directory, pixelOffset int64) (coordinate, bool)
+	ome    *omeDocument
+	// deep says that slices are known to be depth, and not a movie by another name.
+	deep bool
+	// bare is the number of planes said to follow each other from the first page's pixels.
+	bare int
+	// wrapped says that the strip tables are those of an LSM file.
+	wrapped bool
+	// kinPrefix, if not empty, begins the names of all files of the acquisition.
+	kinPrefix string
+
+	// What the scan found.
+	shape  tiff.Shape
+	planes []plane
+	// damage is why the file ends before it should, or nil.
+	damage error
+}
+
+// shared is what the parts of one dataset have in common.
+type shared struct {
+	labels labels
+	// ndtiff is the index of the folder, once it has been read.
+	ndtiff *ndtiffIndex
+}
+
+func (p *part) warn(format string, args ...any) {
+	if warning := p.path + ": " + fmt.Sprintf(format, args...); !slices.Contains(p.warnings, warning) {
+		p.warnings = append(p.warnings, warning)
+	}
+}
+
+func (p *part) recognise(format string) {
+	if p.format == "" {
+		p.format = format
+	}
+}
+
+func (p *part) arranged() bool { return p.order != nil || p.locate != nil || p.ome != nil }
+
+// arrange sets the order of the planes, unless a more trusted dialect has.
+func (p *part) arrange(deep bool, extents ...extent) {
+	if !p.arranged() {
+		p.order, p.deep = newOrder(extents...), deep
+	}
+}
+
+// readPart reads a file's metadata with the given dialects, and lists its planes.
+func readPart(path string, s *shared, known []dialect) (*part, error) {
+	p := &part{path: path, shared: s}
+	return p, p.withFile(func(f *tiff.File) error { return p.scan(f, known) })
+}
+
+// peekPart reads a file's metadata only.
+func peekPart(path string) (*part, error) {
+	p := &part{path: path, shared: &shared{}}
+	return p, p.withFile(func(f *tiff.File) error {
+		d, err := f.First()
+		if err != nil {
+			return err
+		}
+		return p.readMetadata(f, d, dialects)
+	})
+}
+
+func (p *part) withFile(read func(*tiff.File) error) error {
+	f, err := openTIFF(p.path)
+	if err == nil {
+		defer f.handle.Close() //nolint:errcheck // only read
+		err = read(f.File)
+	}
+	if err != nil {
+		return fileError(p.path, err)
+	}
+	return nil
+}
+
+func (p *part) readMetadata(f *tiff.File, d *tiff.Directory, known []dialect) (err error) {
+	if len(known) == 0 {
+		return nil
+	}
+	h := &header{Directory: d, file: f}
+	h.descriptions, err = d.Texts(tiff.TagDescription)
+	if err := p.tolerate(err); err != nil {
+		return err
+	}
+	for _, read := range known {
+		if err := p.tolerate(read(p, h)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// tolerate lets metadata be missing: many programs write theirs last, so a cut takes them first.
+func (p *part) tolerate(err error) error {
+	if errors.Is(err, tiff.ErrIncomplete) {
+		p.warn("some of its metadata are cut off; check the axes and pixel size that `punctum info` shows")
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,150 @@
+package stack
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+// scanner is the state of a walk over a part's directories.
+type scanner struct {
+	*part
+	pages int32
+	// kinds holds the planes of each shape; nearly always there is one.
+	kinds []kind
+	// start, span and room describe the first plane's pixels: see tiff.Page and tiff.Directory.Room.
+	start, span, room int64
+	// scattered says that the planes do not follow each other without gaps.
+	scattered bool
+	nextShift int64
+}
+
+type kind struct {
+	shape  tiff.Shape
+	planes []plane
+}
+
+const maxKinds = 64
+
+func (p *part) scan(f *tiff.File, known []dialect) error {
+	s := scanner{part: p}
+	err := f.Walk(func(d *tiff.Directory) error {
+		defer func() { s.pages++ }()
+		// Where a thumbnail comes first, either it or the first image may carry the metadata.
+		if s.pages == 0 || len(s.kinds) == 0 && p.damage == nil && !d.Reduced() {
+			if err := p.readMetadata(f, d, known); err != nil {
+				return err
+			}
+		}
+		if d.Reduced() {
+			return nil
+		}
+		return s.visit(d)
+	})
+	if errors.Is(err, tiff.ErrIncomplete) && !errors.Is(err, errHole) {
+		p.damage = err
+	} else if err != nil {
+		return err
+	}
+	if err := s.chooseKind(); err != nil {
+		return err
+	}
+	return s.addBarePlanes()
+}
+
+var errHole = errors.New("later frames follow it, and would be misnumbered")
+
+func (s *scanner) visit(d *tiff.Directory) error {
+	page, err := d.Page()
+	found := plane{directory: d.Offset(), page: s.pages, wrapped: s.wrapped}
+	if err == nil && s.wrapped {
+		found.shift = s.nextShift
+		page.Shift(found.shift)
+		s.nextShift = page.Unwrap()
+	}
+	if err == nil {
+		err = page.Check()
+	}
+	switch {
+	case errors.Is(err, tiff.ErrIncomplete):
+		if s.damage == nil {
+			s.damage = fmt.Errorf("page %d is %w", s.pages+1, err)
+		}
+		return nil
+	case err != nil:
+		return err
+	case s.damage != nil:
+		return fmt.Errorf("%w; %w", s.damage, errHole)
+	}
+	if s.locate != nil {
+		found.at, found.placed = s.locate(d, page.Start())
+	}
+	if len(s.kinds) == 0 {
+		s.start, s.span, s.room = page.Start(), page.Span(), d.Room(page.Start())
+	} else if page.Start() != s.start+s.span*int64(len(s.kinds[0].planes)) {
+		s.scattered = true
+	}
+	return s.add(page.Shape, found)
+}
+
+func (s *scanner) add(shape tiff.Shape, found plane) error {
+	i := slices.IndexFunc(s.kinds, func(k kind) bool { return k.shape == shape })
+	if i < 0 {
+		if i = len(s.kinds); i == maxKinds {
+			return mixedShapes(s.kinds[0].shape, shape)
+		}
+		s.kinds = append(s.kinds, kind{shape: shape})
+	}
+	s.kinds[i].planes = append(s.kinds[i].planes, found)
+	return nil
+}
+
+func mixedShapes(a, b tiff.Shape) error {
+	return fmt.Errorf("its pages differ in size or type (%s and %s); save each kind as a file of its own", a, b)
+}
+
+// chooseKind keeps the planes of the largest shape. Smaller pages beside a stack are previews that
+// the writer did not mark; any other mixture is refused.
+func (s *scanner) chooseKind() error {
+	if len(s.kinds) == 0 {
+		if s.damage != nil {
+			return s.damage
+		}
+		return errors.New("it holds only thumbnails; export the full-resolution images")
+	}
+	area := func(k kind) int { return k.shape.Width * k.shape.Height }
+	main := slices.MaxFunc(s.kinds, func(a, b kind) int { return area(a) - area(b) })
+	for _, k := range s.kinds {
+		if k.shape == main.shape {
+			continue
+		}
+		if area(k) == area(main) || len(main.planes) < max(2, len(k.planes)) {
+			return mixedShapes(main.shape, k.shape)
+		}
+		s.warn("%d smaller pages (%s) are left out as previews", len(k.planes), k.shape)
+	}
+	s.shape, s.planes = main.shape, main.planes
+	return nil
+}
+
+// addBarePlanes adds the planes that have no directory, as far as their bytes are there. Either the
+// writer gave only the first a directory, or the others were at the end and are cut off.
+func (s *scanner) addBarePlanes() error {
+	have := len(s.planes)
+	if have >= s.bare || s.span == 0 || s.scattered || len(s.kinds) > 1 || have > 1 && s.damage == nil {
+		return nil
+	}
+	present := int(min(int64(s.bare), s.room/s.span))
+	if present > tiff.MaxDirectories {
+		return fmt.Errorf("it has more than %d planes, the limit; split it into several files", tiff.MaxDirectories)
+	}
+	for i := have; i < present; i++ {
+		s.planes = append(s.planes, plane{directory: s.planes[0].directory, shift: int64(i) * s.span, page: int32(i)})
+	}
+	if present < s.bare && present > have {
+		s.damage = tiff.ErrIncomplete
+	}
+	return nil
+}
