@@ -57,3 +57,15 @@ func dotAndSquare(x, y []float32) (product, square float64) {
 	}
 	return product, square
 }
+
+// addScaledSquare sets dst to x + a*y and returns its squared length.
+//
+//kernel:vector
+func addScaledSquare(dst, x, y []float32, a float32) (square float64) {
+	for i := range dst {
+		v := x[i] + a*y[i]
+		square += float64(v * v)
+		dst[i] = v
+	}
+	return square
+}

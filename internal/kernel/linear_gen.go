@@ -112,3 +112,23 @@ func DotAndSquare(x []float32, y []float32) (product float64, square float64) {
 
 //go:noescape
 func dotAndSquareVector(count int, p_x *float32, p_y *float32, sums *float64)
+
+// AddScaledSquare sets dst to x + a*y and returns its squared length.
+func AddScaledSquare(dst []float32, x []float32, y []float32, a float32) (square float64) {
+	count := len(dst)
+	if len(x) < count || len(y) < count {
+		panic("kernel: AddScaledSquare on a short slice")
+	}
+	var sums [1]float64
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		addScaledSquareVector(done, &dst[0], &x[0], &y[0], &sums[0], a)
+	}
+	if done < count {
+		square = addScaledSquare(dst[done:count], x[done:count], y[done:count], a)
+	}
+	return square + sums[0]
+}
+
+//go:noescape
+func addScaledSquareVector(count int, p_dst *float32, p_x *float32, p_y *float32, sums *float64, p_a float32)

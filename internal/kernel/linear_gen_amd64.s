@@ -397,3 +397,95 @@ next16:
 	VMOVSD        X0, 8(AX)
 	VZEROUPPER
 	RET
+
+// func addScaledSquareVector(count int, p_dst *float32, p_x *float32, p_y *float32, sums *float64, p_a float32)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV, FMA3
+TEXT ·addScaledSquareVector(SB), NOSPLIT, $64-44
+	CMPQ    ·lanes+0(SB), $0x10
+	JEQ     avx512
+	MOVQ    p_dst+8(FP), AX
+	MOVQ    p_x+16(FP), CX
+	MOVQ    p_y+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS Y0, (SP)
+
+block8:
+	LEAQ    128(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Y0, Y0, Y0
+
+next8:
+	VBROADCASTSS p_a+40(FP), Y1
+	VMOVUPS      (DX)(SI*4), Y2
+	VMOVUPS      (CX)(SI*4), Y3
+	VMOVAPS      Y3, Y3
+	VFMADD231PS  Y2, Y1, Y3
+	VMULPS       Y3, Y3, Y1
+	VADDPS       Y1, Y0, Y0
+	VMOVUPS      Y3, (AX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, DI
+	JLT          next8
+	VEXTRACTF128 $0x01, Y0, X1
+	VCVTPS2PD    X0, Y0
+	VCVTPS2PD    X1, Y1
+	VADDPD       Y1, Y0, Y0
+	VADDPD       (SP), Y0, Y0
+	VMOVUPD      Y0, (SP)
+	CMPQ         SI, BX
+	JLT          block8
+	MOVQ         sums+32(FP), AX
+	VMOVUPD      (SP), X0
+	VADDPD       16(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, (AX)
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ    p_dst+8(FP), AX
+	MOVQ    p_x+16(FP), CX
+	MOVQ    p_y+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Z0, Z0, Z0
+	VMOVUPS Z0, (SP)
+
+block16:
+	LEAQ    256(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Z0, Z0, Z0
+
+next16:
+	VBROADCASTSS  p_a+40(FP), Z1
+	VMOVUPS       (DX)(SI*4), Z2
+	VMOVUPS       (CX)(SI*4), Z3
+	VMOVAPS       Z3, Z3
+	VFMADD231PS   Z2, Z1, Z3
+	VMULPS        Z3, Z3, Z1
+	VADDPS        Z1, Z0, Z0
+	VMOVUPS       Z3, (AX)(SI*4)
+	ADDQ          $0x10, SI
+	CMPQ          SI, DI
+	JLT           next16
+	VEXTRACTF32X8 $0x01, Z0, Y1
+	VCVTPS2PD     Y0, Z0
+	VCVTPS2PD     Y1, Z1
+	VADDPD        Z1, Z0, Z0
+	VADDPD        (SP), Z0, Z0
+	VMOVUPD       Z0, (SP)
+	CMPQ          SI, BX
+	JLT           block16
+	MOVQ          sums+32(FP), AX
+	VMOVUPD       (SP), X0
+	VADDPD        16(SP), X0, X0
+	VADDPD        32(SP), X0, X0
+	VADDPD        48(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, (AX)
+	VZEROUPPER
+	RET

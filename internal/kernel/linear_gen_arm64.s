@@ -171,3 +171,40 @@ widen:
 	WORD $0x7e70d866 // faddp d v6 v3
 	FMOVD F6, 8(R3)
 	RET
+
+TEXT ·addScaledSquareVector(SB), NOSPLIT, $0-44
+	MOVD count+0(FP), R0
+	MOVD p_dst+8(FP), R1
+	MOVD p_x+16(FP), R2
+	MOVD p_y+24(FP), R3
+	MOVD sums+32(FP), R4
+	MOVWU p_a+40(FP), R19
+	VDUP R19, V0.S4
+	WORD $0x6e221c42 // eor v2 v2 v2
+block:
+	MOVD $16, R20
+	WORD $0x6e211c21 // eor v1 v1 v1
+next:
+	FMOVQ (R3), F3
+	FMOVQ (R2), F4
+	WORD $0x4ea41c85 // orr v5 v4 v4
+	WORD $0x4e23cc05 // fmla v5 v0 v3
+	WORD $0x6e25dca3 // fmul v3 v5 v5
+	WORD $0x4e23d421 // fadd v1 v1 v3
+	FMOVQ F5, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	WORD $0x0e617825 // fcvtl v5 v1
+	WORD $0x4e65d442 // fadd .2d v2 v2 v5
+	WORD $0x4e617825 // fcvtl2 v5 v1
+	WORD $0x4e65d442 // fadd .2d v2 v2 v5
+	CBNZ R0, block
+	WORD $0x7e70d845 // faddp d v5 v2
+	FMOVD F5, 0(R4)
+	RET

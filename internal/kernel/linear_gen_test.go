@@ -28,5 +28,9 @@ func init() {
 			r0, r1 := DotAndSquare(v[0], v[1])
 			return []float64{r0, r1}
 		}},
+		loop{"AddScaledSquare", 3, 1, false, func(v [][]float32, s []float32) []float64 {
+			r0 := AddScaledSquare(v[0], v[1], v[2], s[0])
+			return []float64{r0}
+		}},
 	)
 }
