@@ -247,7 +247,7 @@ func ringSample(count int, sigma float64, repeats int) (_ Stream, perNM float64)
 
 func resolutionOf(t *testing.T, s Stream) float64 {
 	t.Helper()
-	rings, err := s.Rings(testField, 1, 400)
+	rings, err := s.Rings(testField)
 	if err != nil {
 		t.Fatal(err)
 	}

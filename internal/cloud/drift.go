@@ -92,9 +92,12 @@ func (s Stream) Drift(field Field, segments int) (Drift, error) {
 
 type frameCount struct{ frame, points int }
 
+// census counts the points of each frame that has any.
 func (s Stream) census() (counts []frameCount, total int, err error) {
 	err = s(func(frame int, points []Point) error {
-		counts, total = append(counts, frameCount{frame, len(points)}), total+len(points)
+		if len(points) > 0 {
+			counts, total = append(counts, frameCount{frame, len(points)}), total+len(points)
+		}
 		return nil
 	})
 	return counts, total, err

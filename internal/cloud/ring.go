@@ -33,15 +33,18 @@ type Rings struct {
 	Resolution float64
 }
 
-// Rings measures the resolution of a cloud that spans the given frames. It is empty for a cloud of
-// very few points.
-func (s Stream) Rings(field Field, first, last int) (Rings, error) {
+// Rings measures the resolution. It is empty for a cloud of very few points.
+func (s Stream) Rings(field Field) (Rings, error) {
+	counts, total, err := s.census()
+	if err != nil || total < ringLeastPoints {
+		return Rings{}, err
+	}
+	first, last := counts[0].frame, counts[len(counts)-1].frame
 	extent := max(field.Width, field.Height)
 	pixel := min(ringFirstPixel, extent/ringSize)
 	for tries := 1; ; tries++ {
 		halves := newTorus(ringSize, pixel)
-		count, err := s.split(halves, field, first, last)
-		if err != nil || count < ringLeastPoints {
+		if err := s.split(halves, field, first, last); err != nil {
 			return Rings{}, err
 		}
 		rings := correlateRings(halves)
@@ -62,11 +65,11 @@ func (s Stream) Rings(field Field, first, last int) (Rings, error) {
 // split draws one half of the cloud in the real part of the image and the other in the imaginary
 // part. Blocks of frames go to the halves in turn, and a blink stays with the block in which it
 // began: its localizations in both halves would correlate where the sample has no such detail.
-func (s Stream) split(halves *torus, field Field, first, last int) (count int, err error) {
+func (s Stream) split(halves *torus, field Field, first, last int) error {
 	block := max((last-first+1)/ringBlocks, 1)
 	weights := [2]complex128{1, 1i}
 	blinks := linker{Linking: Linking{Gap: 1}}
-	err = s(func(frame int, points []Point) error {
+	return s(func(frame int, points []Point) error {
 		var owners []*blink
 		if into := (frame - first) % block; into < ringFollow || into >= block-2 {
 			owners, _ = blinks.link(frame, points)
@@ -81,10 +84,8 @@ func (s Stream) split(halves *torus, field Field, first, last int) (count int, e
 			edge := taper((p.X-field.Left)/field.Width) * taper((p.Y-field.Top)/field.Height)
 			halves.add(p, weights[half&1]*complex(edge, 0))
 		}
-		count += len(points)
 		return nil
 	})
-	return count, err
 }
 
 // taper fades the outer eighth of each side, since the field's edge is sharp but is no detail of the sample.
