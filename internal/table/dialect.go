@@ -1,0 +1,67 @@
+package table
+
+import (
+	"encoding/xml"
+	"slices"
+	"strings"
+)
+
+// dialect is what a program leaves unsaid in its tables.
+type dialect struct {
+	// marks are the plain names of columns that together give the program away.
+	marks      []string
+	firstFrame int
+	// unit is that of the lengths whose names give none.
+	unit string
+	// footer begins the notes that follow the last row.
+	footer string
+}
+
+var dialects = []dialect{
+	{marks: []string{rapidSTORMFrame}, firstFrame: 0},
+	// ONI Nanoimager
+	{marks: []string{"channel", "frame", "xnm", "ynm", "znm", "photons", "background"}, firstFrame: 0},
+	// Zeiss Elyra
+	{marks: []string{"firstframe", "positionxnm"}, firstFrame: 1, footer: "VoxelSize"},
+	// Picasso
+	{marks: []string{"frame", "x", "y", "lpx", "lpy"}, firstFrame: 0, unit: "px"},
+}
+
+func findDialect(plainNames []string) dialect {
+	for _, d := range dialects {
+		if !slices.ContainsFunc(d.marks, func(mark string) bool { return !slices.Contains(plainNames, mark) }) {
+			return d
+		}
+	}
+	return dialect{firstFrame: 1}
+}
+
+// rapidSTORMFrame is the plain name of rapidSTORM's frame column.
+const rapidSTORMFrame = "imagenumber00"
+
+var rapidSTORMFields = map[string]string{
+	"Position-0-0": "x", "Position-1-0": "y", "Position-0-0-uncertainty": "uncertainty",
+	"Amplitude-0-0": "amplitude", "LocalBackground-0-0": "background",
+}
+
+// rapidSTORMNames names the columns after the XML in rapidSTORM's first line. It is nil for any other line.
+func rapidSTORMNames(line string) (names []string) {
+	var document struct {
+		XMLName xml.Name `xml:"localizations"`
+		Fields  []struct {
+			Identifier string `xml:"identifier,attr"`
+			Unit       string `xml:"unit,attr"`
+		} `xml:"field"`
+	}
+	if !strings.HasPrefix(line, "#") || xml.Unmarshal([]byte(line[1:]), &document) != nil {
+		return nil
+	}
+	for _, field := range document.Fields {
+		if name, known := rapidSTORMFields[field.Identifier]; known {
+			names = append(names, name+" ["+field.Unit+"]")
+		} else {
+			names = append(names, field.Identifier)
+		}
+	}
+	return names
+}

@@ -1,0 +1,74 @@
+package table
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// mostChannels is the number of channels that a message lists.
+const mostChannels = 12
+
+// notes gathers what the user should hear about a table, so that each thing is said once.
+type notes struct {
+	// headerWithoutUnit is about the current header, and withoutUnit about any that had rows.
+	headerWithoutUnit, withoutUnit bool
+	doubtfulComma                  string
+	missing, early                 occurrences
+	channels                       []string
+}
+
+// occurrences counts something, and remembers where it first happened.
+type occurrences struct {
+	count int
+	place string
+}
+
+func (o *occurrences) add(path string, line int) {
+	if o.count++; o.count == 1 {
+		o.place = fmt.Sprintf("%s: line %d", path, line)
+	}
+}
+
+func (n *notes) addChannel(name string) {
+	if len(n.channels) < mostChannels && !slices.Contains(n.channels, name) {
+		n.channels = append(n.channels, name)
+	}
+}
+
+func sameChannel(a, b string) bool {
+	x, numberA := parsePlain(a, '.')
+	y, numberB := parsePlain(b, '.')
+	return numberA && numberB && x == y || strings.EqualFold(a, b)
+}
+
+func (r *reader) warn(format string, args ...any) {
+	r.table.Warnings = append(r.table.Warnings, fmt.Sprintf(format, args...))
+}
+
+// finish completes the table at path, and turns the notes into warnings.
+func (r *reader) finish(path string) error {
+	n, t := r.notes, r.table
+	switch {
+	case t.Rows == 0 && n.channels != nil:
+		return fmt.Errorf("%s: no row is of channel %q; pass %s-channel with one of %q", path, r.channel, r.flag, n.channels)
+	case t.Rows == 0:
+		r.warn("%s: it has no rows", path)
+	case r.channel == "" && len(n.channels) > 1:
+		r.warn("%s: its channels %q are taken together; choose one with %s-channel", path, n.channels, r.flag)
+	}
+	if n.withoutUnit {
+		r.warn("%s: its header gives no unit for x and y, so nm is assumed; say which with %s-unit nm, um or px", path, r.flag)
+	}
+	if n.doubtfulComma != "" {
+		r.warn("%s: the comma in numbers such as %s is read as a decimal comma; if it parts thousands, save the table without it", path, n.doubtfulComma)
+	}
+	if n.missing.count > 0 {
+		r.warn("%s: a cell other than frame, x and y has no value (%d in all); the rows are kept", n.missing.place, n.missing.count)
+	}
+	if n.early.count > 0 && r.firstFrame == nil {
+		r.warn("%s: frame 0 comes before the first frame, which is 1 (%d such rows); if the table counts from 0, pass %s-first-frame 0", n.early.place, n.early.count, r.flag)
+	}
+	t.sorter.finish()
+	return nil
+}

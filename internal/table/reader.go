@@ -1,0 +1,220 @@
+package table
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/punctum/punctum/internal/text"
+)
+
+// The limits of a table.
+const (
+	// MaxLine is the length of a row, in bytes.
+	MaxLine = 256 << 10
+	// MaxTitleLines is the number of lines above the header.
+	MaxTitleLines = 1000
+	// MaxPosition is the distance from the origin, in nm.
+	MaxPosition = 1e10
+	// MaxFrame is the highest frame number.
+	MaxFrame = 1_000_000_000
+)
+
+// noFrame is the frame of a file whose name gives none.
+const noFrame = -1
+
+// reader reads the files of one table.
+type reader struct {
+	ctx context.Context
+	options
+	table *Table
+	input *bufio.Reader
+	file  fileState
+	cells []string
+	// decimal is the mark that the last file to show one had.
+	decimal byte
+	notes   notes
+}
+
+// fileState is what is known of the file that is being read.
+type fileState struct {
+	path string
+	// nameFrame is the frame in the name of a file in a folder.
+	nameFrame int
+	// line is where the current row starts, and linesRead where it ends.
+	line, linesRead int
+	header          *header
+	decimal         byte
+	// scales turns each quantity into our unit.
+	scales   [quantities]float64
+	inFooter bool
+	// rows counts the rows that were kept, and first and last are their frames.
+	rows, first, last int
+}
+
+func newReader(ctx context.Context, o options, t *Table) *reader {
+	t.Reading = Reading{Flag: o.flag, Unit: "nm", PixelSize: o.pixelSize, FirstFrame: 1, SwapXY: o.swapXY, Shift: o.shift}
+	return &reader{ctx: ctx, options: o, table: t, input: bufio.NewReaderSize(nil, MaxLine)}
+}
+
+func (r *reader) readFile(path string, nameFrame int) error {
+	f, err := os.Open(path)
+	if err != nil {
+		return fileError(path, err)
+	}
+	defer f.Close() //nolint:errcheck // only read
+	return r.read(f, path, nameFrame)
+}
+
+func (r *reader) read(source io.Reader, path string, nameFrame int) error {
+	r.input.Reset(text.NewReader(source))
+	r.file = fileState{path: path, nameFrame: nameFrame}
+	err := r.findHeader()
+	for err == nil {
+		err = r.readRow()
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// fail says what is wrong with the current line.
+func (r *reader) fail(format string, args ...any) error {
+	return fmt.Errorf("%s: line %d: %s", r.file.path, r.file.line, fmt.Sprintf(format, args...))
+}
+
+func (r *reader) readLine() (string, error) {
+	const linesBetweenChecks = 4096
+	if r.file.linesRead%linesBetweenChecks == 0 && r.ctx.Err() != nil {
+		return "", r.ctx.Err()
+	}
+	line, err := r.input.ReadSlice('\n')
+	r.file.linesRead++
+	switch {
+	case errors.Is(err, bufio.ErrBufferFull):
+		return "", fmt.Errorf("%s: line %d is longer than %d KiB, so this is no table; save it as CSV", r.file.path, r.file.linesRead, MaxLine>>10)
+	case errors.Is(err, io.EOF) && len(line) == 0:
+		return "", io.EOF
+	case err != nil && !errors.Is(err, io.EOF):
+		return "", fileError(r.file.path, err)
+	}
+	return string(bytes.TrimSuffix(line, []byte("\n"))), nil
+}
+
+// findHeader passes over titles and comments. A file in a folder may be empty.
+func (r *reader) findHeader() error {
+	const wanted = `the header must name the columns, as in "frame,x [nm],y [nm]"`
+	// widest is the line that looks most like a header.
+	widest, widestLine, widestCells := "", 0, 0
+	for r.file.linesRead < MaxTitleLines {
+		line, err := r.readLine()
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return err
+		}
+		r.file.line = r.file.linesRead
+		if h := parseHeader(line); h != nil {
+			return r.adopt(h)
+		}
+		if strings.ContainsFunc(strings.Trim(line, "\x00"), func(c rune) bool { return c < '\t' }) {
+			return fmt.Errorf("%s: not a text table; export it as CSV", r.file.path)
+		}
+		cells := strings.FieldsFunc(line, func(c rune) bool { return strings.ContainsRune("\t;,|\" ", c) })
+		if len(cells) > 1 && !slices.ContainsFunc(cells, func(cell string) bool { _, ok := parsePlain(cell, '.'); return !ok }) {
+			if widest == "" {
+				return r.fail("numbers come before any header; %s", wanted)
+			}
+			break
+		}
+		if len(cells) > 0 && (len(cells) >= widestCells || strings.ContainsAny(line, "\t;,")) {
+			widest, widestLine, widestCells = line, r.file.line, len(cells)
+		}
+	}
+	switch {
+	case widest == "" && r.file.nameFrame != noFrame:
+		return io.EOF
+	case widest == "":
+		return fmt.Errorf("%s: it is empty; %s", r.file.path, wanted)
+	}
+	r.file.line = widestLine
+	return r.fail("no columns for both x and y in %s; %s", excerpt(widest), wanted)
+}
+
+// adopt prepares to read the rows below a header.
+func (r *reader) adopt(h *header) error {
+	switch {
+	case h.clash != "":
+		return r.fail("%s; delete or rename one", h.clash)
+	case r.channel != "" && !h.columns[channelColumn].found:
+		return r.fail("there is no channel column; leave out %s-channel", r.flag)
+	}
+	r.file.header, r.file.inFooter = h, false
+	r.table.Reading.FirstFrame = *cmp.Or(r.firstFrame, &h.dialect.firstFrame)
+	positionUnit := cmp.Or(r.unit, h.columns[xColumn].unit, h.columns[yColumn].unit, h.dialect.unit)
+	r.table.Reading.Unit = cmp.Or(positionUnit, "nm")
+	for q, c := range h.columns {
+		unit := cmp.Or(c.unit, positionUnit)
+		switch q := quantity(q); {
+		case !q.isLength():
+			unit = ""
+		case q.isRequired():
+			unit = cmp.Or(r.unit, unit)
+			if unit == "px" && r.pixelSize == 0 {
+				return r.fail("its positions are in pixels; pass --pixel-size in nm")
+			}
+		}
+		r.file.scales[q] = unitLength(unit, r.pixelSize)
+	}
+	r.notes.headerWithoutUnit = positionUnit == ""
+	r.chooseDecimal()
+	return nil
+}
+
+// chooseDecimal looks ahead for a number that shows whether decimals follow a point or a comma.
+func (r *reader) chooseDecimal() {
+	ahead, _ := r.input.Peek(MaxLine) // an error comes again when the line is read
+	h, doubtful := r.file.header, ""
+	for line := range bytes.Lines(ahead) {
+		r.cells, _ = splitCells(r.cells[:0], string(line), h.separator)
+		if len(r.cells) < len(h.names) || len(ahead) == MaxLine && line[len(line)-1] != '\n' {
+			continue
+		}
+		for _, c := range h.columns[:channelColumn] {
+			if !c.found || !strings.ContainsAny(r.cells[c.index], ".,") {
+				continue
+			}
+			cell := r.cells[c.index]
+			if mark := decimalMark(cell); mark != 0 {
+				r.file.decimal, r.decimal = mark, mark
+				return
+			}
+			if doubtful == "" && strings.Contains(cell, ",") && undecided.MatchString(cell) {
+				doubtful = cell
+			}
+		}
+	}
+	r.file.decimal = cmp.Or(r.decimal, '.')
+	if r.decimal == 0 && doubtful != "" {
+		r.file.decimal = ','
+		if h.separator != ';' {
+			r.notes.doubtfulComma = doubtful
+		}
+	}
+}
+
+func excerpt(s string) string {
+	const most = 80
+	if runes := []rune(s); len(runes) > most {
+		s = string(runes[:most]) + "…"
+	}
+	return fmt.Sprintf("%q", s)
+}

@@ -1,0 +1,135 @@
+package table
+
+import (
+	"errors"
+	"io"
+	"math"
+	"strings"
+)
+
+// maxValue bounds the quantities other than frame and position.
+const maxValue = 1e30
+
+// readRow reads one line, or several if a quoted cell runs over them.
+func (r *reader) readRow() error {
+	line, err := r.readLine()
+	if err != nil {
+		return err
+	}
+	r.file.line = r.file.linesRead
+	h := r.file.header
+	if line == "#" || strings.HasPrefix(line, "# ") {
+		if again := parseHeader(line); again != nil {
+			return r.adopt(again)
+		}
+		return nil
+	}
+	if err := r.split(line); err != nil {
+		return err
+	}
+	if len(trimEmpty(r.cells)) == 0 {
+		return nil
+	}
+	row, err := r.parseRow()
+	if err == nil {
+		return r.keep(row)
+	}
+	if again := parseHeader(line); again != nil { // files that were joined
+		return r.adopt(again)
+	}
+	r.file.inFooter = r.file.inFooter || h.dialect.footer != "" && strings.HasPrefix(r.cells[0], h.dialect.footer)
+	if r.file.inFooter || line[0] == '#' && len(r.cells) < len(h.names) {
+		return nil
+	}
+	return err
+}
+
+func (r *reader) split(line string) error {
+	for {
+		var closed bool
+		if r.cells, closed = splitCells(r.cells[:0], line, r.file.header.separator); closed {
+			return nil
+		}
+		const mostLinesInCell = 50
+		more, err := r.readLine()
+		if errors.Is(err, io.EOF) || len(line) > MaxLine || r.file.linesRead > r.file.line+mostLinesInCell {
+			return r.fail("a quote is opened and never closed; remove it")
+		} else if err != nil {
+			return err
+		}
+		// Two stray quotes would swallow the rows between them.
+		if strings.Count(more, string(r.file.header.separator)) >= len(r.file.header.names)-1 {
+			return r.fail("a quote is not closed before the next row; remove it")
+		}
+		line += "\n" + more
+	}
+}
+
+func (r *reader) parseRow() (Row, error) {
+	h := r.file.header
+	if used := len(trimEmpty(r.cells)); used > len(h.names) && h.separator == ',' {
+		return Row{}, r.fail("%d cells under a header of %d; if its numbers have decimal commas, save it with semicolons between the cells", used, len(h.names))
+	} else if used > len(h.names) || len(r.cells) < len(h.names) {
+		return Row{}, r.fail("%d cells under a header of %d, in %s; mend or delete the line", used, len(h.names), excerpt(strings.Join(r.cells, string(h.separator))))
+	}
+	values := [channelColumn]float64{frameColumn: float64(r.file.nameFrame)}
+	for q := range channelColumn {
+		c := &h.columns[q]
+		if !c.found {
+			continue
+		}
+		value, err := parseNumber(r.cells[c.index], r.file.decimal, q == frameColumn)
+		if err == nil {
+			values[q] = value * r.file.scales[q]
+			err = q.check(values[q])
+		}
+		if err != nil && errors.Is(err, errMissing) && !q.isRequired() {
+			r.notes.missing.add(r.file.path, r.file.line)
+		} else if err != nil {
+			return Row{}, r.fail("%s in column %s %v; mend or delete the line", excerpt(r.cells[c.index]), excerpt(h.names[c.index]), err)
+		}
+	}
+	if !h.columns[frameColumn].found && r.file.nameFrame == noFrame {
+		return Row{}, r.fail(`the header has no frame column; add one named "frame", or give a folder with a numbered file for each frame`)
+	}
+	return Row{
+		Frame: int(values[frameColumn]), X: values[xColumn], Y: values[yColumn], Sigma: values[sigmaColumn], Uncertainty: values[uncertaintyColumn],
+		Photons: values[photonsColumn], Background: values[backgroundColumn], BackgroundStd: values[backgroundStdColumn],
+	}, nil
+}
+
+func (q quantity) check(value float64) error {
+	switch {
+	case q == frameColumn && (value != math.Trunc(value) || value < 0 || value > MaxFrame):
+		return errors.New("is not a frame number, which is whole and from 0 to 1000000000")
+	case q.isRequired() && math.Abs(value) > MaxPosition:
+		return errors.New("is more than 10 metres from the origin")
+	case math.Abs(value) > maxValue:
+		return errors.New("is too large")
+	}
+	return nil
+}
+
+// keep brings a row to our conventions and adds it to the table, if it is of the chosen channel.
+func (r *reader) keep(row Row) error {
+	if c := r.file.header.columns[channelColumn]; c.found {
+		r.notes.addChannel(r.cells[c.index])
+		if r.channel != "" && !sameChannel(r.cells[c.index], r.channel) {
+			return nil
+		}
+	}
+	row.Frame += 1 - r.table.Reading.FirstFrame
+	if row.Frame < 1 {
+		r.notes.early.add(r.file.path, r.file.line)
+	}
+	if r.swapXY {
+		row.X, row.Y = row.Y, row.X
+	}
+	row.X, row.Y = row.X+r.shift.X, row.Y+r.shift.Y
+	if r.file.rows++; r.file.rows == 1 {
+		r.file.first, r.file.last = row.Frame, row.Frame
+	}
+	r.file.first, r.file.last = min(r.file.first, row.Frame), max(r.file.last, row.Frame)
+	r.notes.withoutUnit = r.notes.withoutUnit || r.notes.headerWithoutUnit
+	return r.table.add(row)
+}

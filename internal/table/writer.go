@@ -1,0 +1,75 @@
+package table
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"math"
+	"strconv"
+	"strings"
+)
+
+// Header is the first line of the localization table. Other programs' importers rely on it.
+const Header = "id,frame,x [nm],y [nm],sigma [nm],intensity [photon],offset [photon],bkgstd [photon],uncertainty_xy [nm]"
+
+// Writer writes the localization table, and numbers its rows from 1.
+type Writer struct {
+	output *bufio.Writer
+	line   []byte
+	rows   int64
+}
+
+// NewWriter starts a table that has the given columns after the usual ones.
+func NewWriter(w io.Writer, extraColumns ...string) *Writer {
+	output := bufio.NewWriterSize(w, 64<<10)
+	fmt.Fprintln(output, strings.Join(append([]string{Header}, extraColumns...), ",")) // an error comes again with Flush
+	return &Writer{output: output}
+}
+
+// Write adds a row, with a value for each extra column. It refuses a value that is not finite.
+func (w *Writer) Write(row Row, extra ...float64) error {
+	w.rows++
+	line := strconv.AppendInt(w.line[:0], w.rows, 10)
+	line = strconv.AppendInt(append(line, ','), int64(row.Frame), 10)
+	for _, values := range [][]float64{{row.X, row.Y, row.Sigma, row.Photons, row.Background, row.BackgroundStd, row.Uncertainty}, extra} {
+		for _, v := range values {
+			if math.IsNaN(v) || math.IsInf(v, 0) {
+				return fmt.Errorf("a localization of frame %d has the value %v, which a table cannot hold", row.Frame, v)
+			}
+			line = appendDecimal(append(line, ','), v)
+		}
+	}
+	w.line = append(line, '\n')
+	_, err := w.output.Write(w.line)
+	return err
+}
+
+// Flush ends the table.
+func (w *Writer) Flush() error { return w.output.Flush() }
+
+// appendDecimal writes three decimals, or for a small value four digits, without an exponent or final zeros.
+func appendDecimal(b []byte, v float64) []byte {
+	const finest = 1e15
+	size, scale := math.Abs(v), 1000.0
+	if size >= 1e15 {
+		return strconv.AppendFloat(b, v, 'f', 0, 64)
+	}
+	for size > 0 && size*scale < 1000 && scale < finest {
+		scale *= 10
+	}
+	digits, one := uint64(size*scale+0.5), uint64(scale)
+	if v < 0 && digits > 0 {
+		b = append(b, '-')
+	}
+	b = strconv.AppendUint(b, digits/one, 10)
+	if digits%one == 0 {
+		return b
+	}
+	point := len(b)
+	b = strconv.AppendUint(b, one+digits%one, 10) // its leading 1 holds the place of the point
+	b[point] = '.'
+	for b[len(b)-1] == '0' {
+		b = b[:len(b)-1]
+	}
+	return b
+}
