@@ -4,6 +4,7 @@ import "context"
 
 // commands lists the subcommands in the order of the help.
 var commands = []command{
+	reportCommand,
 	statusCommand,
 	simulateCommand,
 }

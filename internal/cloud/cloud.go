@@ -21,6 +21,11 @@ type Stream func(visit Visitor) error
 // Field is the rectangle that was imaged, in nm.
 type Field struct{ Left, Top, Width, Height float64 }
 
+// Contains is true for a point inside the field.
+func (f Field) Contains(p Point) bool {
+	return p.X >= f.Left && p.X < f.Left+f.Width && p.Y >= f.Top && p.Y < f.Top+f.Height
+}
+
 // Filter keeps the points for which keep is true.
 func (s Stream) Filter(keep func(frame int, p Point) bool) Stream {
 	return func(visit Visitor) error {

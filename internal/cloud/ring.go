@@ -35,11 +35,16 @@ type Rings struct {
 
 // Rings measures the resolution. It is empty for a cloud of very few points.
 func (s Stream) Rings(field Field) (Rings, error) {
-	counts, total, err := s.census()
+	first, last, total := math.MaxInt, 0, 0
+	err := s(func(frame int, points []Point) error {
+		if len(points) > 0 {
+			first, last, total = min(first, frame), frame, total+len(points)
+		}
+		return nil
+	})
 	if err != nil || total < ringLeastPoints {
 		return Rings{}, err
 	}
-	first, last := counts[0].frame, counts[len(counts)-1].frame
 	extent := max(field.Width, field.Height)
 	pixel := min(ringFirstPixel, extent/ringSize)
 	for tries := 1; ; tries++ {

@@ -1,0 +1,107 @@
+package report
+
+import (
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/punctum/punctum/internal/atomicfile"
+	"github.com/punctum/punctum/internal/page"
+)
+
+// The files of a report.
+const (
+	tableFile       = "localizations.csv"
+	processedFile   = "processed.csv"
+	restoredFile    = "restored.tif"
+	pictureFile     = "picture.png"
+	renderingFile   = "rendering.tif"
+	driftFile       = "drift.csv"
+	frameScoresFile = "frame-scores.csv"
+	settingsFile    = "settings.toml"
+	pageFile        = "report.html"
+	summaryFile     = "summary.json"
+)
+
+// dataFiles have no room inside for saying that a run is unfinished, so they say it in their names.
+var dataFiles = []string{tableFile, processedFile, restoredFile, pictureFile, renderingFile, driftFile, frameScoresFile}
+
+// folder is where one report's files go. It is made when the first of them is.
+type folder struct {
+	dir        string
+	unfinished bool
+}
+
+// newFolder names a folder for its dataset and label. The identity keeps apart the runs of two
+// databases that share one --out.
+func newFolder(out, dataset, label, identity string, unfinished bool) folder {
+	name := fmt.Sprintf("%s-%s-%06x", safeName(dataset), label, crc32.ChecksumIEEE([]byte(identity))>>8)
+	return folder{filepath.Join(out, name), unfinished}
+}
+
+// safeName keeps of the user's text what every file system, shell and spreadsheet takes as it is.
+func safeName(text string) string {
+	const longest = 48
+	words := strings.FieldsFunc(text, func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' })
+	name := []rune(strings.TrimLeft(strings.Join(words, "_"), "-_"))
+	if len(name) == 0 {
+		return "dataset"
+	}
+	return string(name[:min(len(name), longest)])
+}
+
+func unfinishedName(name string) string { return strings.Replace(name, ".", "."+incomplete+".", 1) }
+
+func (f folder) path(name string) string {
+	if f.unfinished && slices.Contains(dataFiles, name) {
+		name = unfinishedName(name)
+	}
+	return filepath.Join(f.dir, name)
+}
+
+// write makes one file, whole or not at all, and returns its path.
+func (f folder) write(name string, content func(io.Writer) error) (string, error) {
+	if err := os.MkdirAll(f.dir, 0o777); err != nil {
+		return "", fmt.Errorf("%w; choose a writable folder with --out", err)
+	}
+	return f.path(name), atomicfile.Write(f.path(name), content)
+}
+
+// removeSuperseded clears away the partial files of a run that has since finished.
+func (f folder) removeSuperseded() error {
+	if f.unfinished {
+		return nil
+	}
+	for _, name := range dataFiles {
+		if err := os.Remove(filepath.Join(f.dir, unfinishedName(name))); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f Files) links() (links []page.Link) {
+	for _, file := range []struct{ path, note string }{
+		{f.Localizations, "every localization, raw; ThunderSTORM's columns"},
+		{f.Processed, "the localizations after processing"},
+		{f.Restored, "the restored frames, as 32-bit floats in the input's units"},
+		{f.Picture, "the super-resolved image, in colour"},
+		{f.Rendering, "the same, calibrated, in localizations a pixel"},
+		{f.Drift, "the drift that was removed from each frame"},
+		{f.FrameScores, "each frame's scores"},
+		{f.Settings, "the settings, for --config"},
+		{f.Summary, "the figures on this page"},
+	} {
+		if file.path != "" {
+			links = append(links, page.Link{Path: page.Path(filepath.Base(file.path)), Note: file.note})
+		}
+	}
+	return links
+}

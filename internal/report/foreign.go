@@ -1,0 +1,130 @@
+package report
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"path/filepath"
+
+	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/table"
+)
+
+// usualPixel stands in, in nm, for the camera pixel of a table that comes without one.
+const usualPixel = 100
+
+// Foreign names tables of localizations from any program, and says how to read them.
+type Foreign struct {
+	Tables []string `setting:"localizations" unit:"FILE" help:"report on this table, from any program, in place of a run; may be repeated"`
+	table.LocalizationSettings
+	PixelSize float64      `setting:"pixel-size" unit:"NM" above:"0" max:"1e7" help:"the camera pixel behind --localizations, in nm; needed for a table in pixels"`
+	Frames    stack.Range  `setting:"frames" unit:"A:B" help:"only frames A to B of --localizations and its truth"`
+	ROI       stack.Region `setting:"roi" unit:"X,Y,W,H" help:"only this region of --localizations and its truth, in pixels from 0"`
+}
+
+// WriteForeign makes the folder of one table that is in no database.
+func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Request) (Summary, error) {
+	if f.ROI.Width > 0 && f.PixelSize == 0 {
+		return Summary{}, usagef("--roi is in pixels, and a table does not say how large they are; pass --pixel-size in nm")
+	}
+	rows, err := f.Open(ctx, in.Path, f.PixelSize)
+	if err != nil {
+		return Summary{}, err
+	}
+	defer func() { _ = rows.Close() }() // it was only read
+	var truth *Truth
+	spanned := []*table.Table{rows}
+	if request.Truth != "" {
+		if truth, err = request.openTruth(ctx, in, localizeTask, stack.Selection{}, f.PixelSize); err != nil {
+			return Summary{}, err
+		}
+		defer truth.Close()
+		spanned = append(spanned, truth.table)
+	}
+	l, err := f.localized(ctx, spanned)
+	if err != nil {
+		return Summary{}, err
+	}
+	absolute, _ := filepath.Abs(in.Path) // it only tells folders apart
+	frames := l.last - l.first + 1
+	d := draft{
+		settings: request.filled(), folder: newFolder(request.Out, in.Name, "table", absolute, false),
+		summary: Summary{Dataset: in.Name, Task: localizeTask, State: "complete", Frames: Frames{Total: frames, Done: frames}, Warnings: rows.Warnings},
+	}
+	d.page.Subtitle = fmt.Sprintf("The table %s · %s", in.Path, counted(frames, "frame"))
+	var known *answer
+	if truth != nil {
+		known = truth.positions(l.first, l.last)
+		if lacking := frames - (min(rows.Last, l.last) - max(rows.First, l.first) + 1); rows.Rows > 0 && lacking > max(truthMargin, frames/10) {
+			d.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; score those frames alone with --frames %[2]d:%[3]d",
+				in.Path, rows.First, rows.Last)
+		}
+	}
+	if err := d.addLocalizations(l, known); err != nil {
+		return Summary{}, err
+	}
+	return d.finish()
+}
+
+// localized takes its points from the first table, and its frames from all.
+func (f Foreign) localized(ctx context.Context, tables []*table.Table) (localized, error) {
+	rows := tables[0]
+	l := localized{skipsEmpty: true, first: math.MaxInt, last: math.MinInt, cameraPixel: cmp.Or(f.PixelSize, usualPixel), cropped: f.ROI.Width > 0}
+	for _, t := range tables {
+		if t.Rows > 0 {
+			l.first, l.last = min(l.first, t.First), max(l.last, t.Last)
+		}
+	}
+	if l.first > l.last {
+		l.first, l.last = 1, 1
+	}
+	if first, last := max(l.first, cmp.Or(f.Frames.First, l.first)), min(l.last, cmp.Or(f.Frames.Last, l.last)); first <= last {
+		l.first, l.last = first, last
+	} else {
+		return l, usagef("--frames %s: the table has frames %d to %d; choose among those", f.Frames, l.first, l.last)
+	}
+	pixel := l.cameraPixel
+	if r := f.ROI; l.cropped {
+		l.field = cloud.Field{Left: float64(r.X) * pixel, Top: float64(r.Y) * pixel, Width: float64(r.Width) * pixel, Height: float64(r.Height) * pixel}
+	} else if l.field.Width, l.field.Height = pixel, pixel; rows.Rows > 0 {
+		l.field.Left, l.field.Width = wholePixels(rows.Left, rows.Right, pixel)
+		l.field.Top, l.field.Height = wholePixels(rows.Top, rows.Bottom, pixel)
+	}
+	l.points = tablePoints(ctx, rows, l.first, l.last)
+	if field := l.field; l.cropped {
+		l.points = l.points.Filter(func(_ int, p cloud.Point) bool { return field.Contains(p) })
+	}
+	return l, nil
+}
+
+// wholePixels returns the start and length of the pixels that cover low to high.
+func wholePixels(low, high, pixel float64) (start, length float64) {
+	first := math.Floor(low / pixel)
+	return first * pixel, (math.Floor(high/pixel) + 1 - first) * pixel
+}
+
+func tablePoints(ctx context.Context, rows *table.Table, first, last int) cloud.Stream {
+	return func(visit cloud.Visitor) error {
+		var points []cloud.Point
+		for f, err := range rows.Frames() {
+			if err := cmp.Or(err, ctx.Err()); err != nil || f.Number > last {
+				return err
+			}
+			if f.Number < first {
+				continue
+			}
+			points = points[:0]
+			for _, r := range f.Rows {
+				points = append(points, cloud.Point{
+					X: r.X, Y: r.Y, Sigma: r.Sigma, Photons: r.Photons, Background: r.Background, BackgroundStd: r.BackgroundStd, Uncertainty: r.Uncertainty,
+				})
+			}
+			if err := visit(f.Number, points); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+}

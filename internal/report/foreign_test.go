@@ -1,0 +1,72 @@
+package report
+
+import (
+	"errors"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/punctum/punctum/internal/shareddata"
+	"github.com/punctum/punctum/internal/simulate"
+	"github.com/punctum/punctum/internal/stack"
+)
+
+func (l lab) foreign(path, truth string, f Foreign) (Summary, error) {
+	return WriteForeign(l.Context(), stack.Group([]string{path}, false)[0], f, Request{Out: l.out(), Truth: truth})
+}
+
+func TestATableScoresAsItsRunDoes(t *testing.T) {
+	l, sim := newLab(t), must(simulate.New(simulate.Settings{Frames: 30, Molecules: new(3.0)}))
+	truth := l.truthFile("truth.csv", sim, nil)
+	run := l.report(l.localizedRun("ours", sim, 30), Request{Truth: truth})
+	table := must(l.foreign(run.Files.Localizations, truth, Foreign{}))
+	for i, want := range run.Scores {
+		near(t, "Jaccard", table.Scores[i].Jaccard, want.Jaccard, 1e-9)
+		near(t, "RMSE", table.Scores[i].RMSE, want.RMSE, 0.01)
+	}
+	if read(table.Files.Localizations) != read(run.Files.Localizations) {
+		t.Error("our own table changed on its way through")
+	}
+	near(t, "a table against itself", must(l.foreign(run.Files.Localizations, run.Files.Localizations, Foreign{})).Scores[0].Jaccard, 1, 0)
+}
+
+func TestFramesThatATableLacksCountAsMissed(t *testing.T) {
+	l := newLab(t)
+	table := l.file("theirs.csv", "frame,x [nm],y [nm]\n2,500,500\n4,500,500\n4,2500,500\n")
+	truth := l.file("truth.csv", "frame,x [nm],y [nm]\n1,500,500\n2,500,500\n3,500,500\n4,500,500\n900000000,500,500\n")
+	for _, c := range []struct {
+		Foreign
+		counts  [3]int
+		warning string
+	}{
+		{Foreign{}, [3]int{2, 1, 3}, "--frames 2:4"},
+		{Foreign{Frames: stack.Range{First: 2, Last: 4}}, [3]int{2, 1, 1}, ""},
+		{Foreign{Frames: stack.Range{First: 4, Last: 4}, PixelSize: 100, ROI: stack.Region{Width: 10, Height: 10}}, [3]int{1, 0, 0}, ""},
+	} {
+		s := must(l.foreign(table, truth, c.Foreign))
+		if got := s.Scores[0]; [3]int{got.TruePositives, got.FalsePositives, got.FalseNegatives} != c.counts {
+			t.Errorf("%+v: %+v", c.Foreign, got)
+		}
+		contains(t, "the page", pageOf(t, s), c.warning)
+	}
+	for _, f := range []Foreign{{Frames: stack.Range{First: 7, Last: 9}}, {ROI: stack.Region{Width: 1, Height: 1}}} {
+		if _, err := l.foreign(table, "", f); !errors.As(err, new(*UsageError)) {
+			t.Errorf("%+v: got %v", f, err)
+		}
+	}
+}
+
+func TestTablesOfOtherProgramsAreDrawn(t *testing.T) {
+	l := newLab(t)
+	for _, path := range must(filepath.Glob(filepath.Join(shareddata.Path(t, "data/tables"), "*"))) {
+		s, err := l.foreign(path, path, Foreign{PixelSize: 100})
+		if err != nil {
+			t.Error(err)
+			continue
+		}
+		near(t, path+" against itself", s.Scores[0].Jaccard, 1, 0)
+		if drawn := total(must(stack.ReadImage(s.Files.Rendering))); drawn < 0.7*float64(*s.Localizations) || strings.Contains(pageOf(t, s), "Mean frame") {
+			t.Errorf("%s: %g of %d localizations are drawn", path, drawn, *s.Localizations)
+		}
+	}
+}

@@ -1,0 +1,90 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+// The longest sides of the images in a page. They keep it under 15 MB even if nothing compresses.
+const pageRenderingSide, pageMeanSide = 2560, 1024
+
+// addPicture renders the localizations, as files and for the page.
+func (d *draft) addPicture(l localized, grid render.Grid) (err error) {
+	canvas, style := render.NewCanvas(grid), "Gaussians"
+	draw := canvas.Spread
+	if d.settings.Render == "histogram" {
+		draw, style = canvas.Count, "a histogram"
+	}
+	if err := drawAll(l.points, draw); err != nil {
+		return err
+	}
+	d.summary.Files.Rendering, err = d.folder.write(renderingFile, func(w io.Writer) error {
+		image, err := tiff.NewWriter(w, tiff.Series{Width: grid.Width, Height: grid.Height, Frames: 1, Type: tiff.Float32, PixelSize: grid.Pixel})
+		if err != nil {
+			return err
+		}
+		if err := image.WriteFrame(canvas.Image); err != nil {
+			return err
+		}
+		return image.Close()
+	})
+	if err != nil {
+		return err
+	}
+	after := densityLayer("Super-resolved", canvas.Image, grid.Pixel)
+	d.summary.Files.Picture, err = d.folder.write(pictureFile, func(w io.Writer) error {
+		return render.WritePNG(w, render.Picture(canvas.Image, render.Scale{High: after.White}, render.BlackBody()))
+	})
+	if err != nil {
+		return err
+	}
+	if small, block := render.Shrink(canvas.Image, pageRenderingSide); block > 1 {
+		after = densityLayer(after.Name, small, grid.Pixel*float64(block))
+		style += fmt.Sprintf(" (averaged %d × %[1]d on this page)", block)
+	}
+	before, err := widefieldLayer(l, grid)
+	d.page.Viewer = &page.Viewer{
+		Width: l.field.Width, Height: l.field.Height, Pairs: []page.Pair{{Before: before, After: after}},
+		Note: fmt.Sprintf("Rendered as %s in pixels of %s nm.", style, brief(grid.Pixel, 4)),
+	}
+	return err
+}
+
+func drawAll(points cloud.Stream, draw func(cloud.Point)) error {
+	return points(func(_ int, points []cloud.Point) error {
+		for _, p := range points {
+			draw(p)
+		}
+		return nil
+	})
+}
+
+// densityLayer lets the densest few pixels saturate, or a bead would leave the rest black.
+func densityLayer(name string, image frame.Frame, pixel float64) page.Layer {
+	white := cmp.Or(render.SampleLevels(image, 0).Quantile(0.993), 1)
+	return page.Layer{Name: name, Image: image, Pixel: pixel, Scale: render.Scale{High: 4 * white, Root: true}, White: white, Unit: "per pixel"}
+}
+
+// widefieldLayer is the mean frame or, for a table that has none, the localizations in camera pixels.
+func widefieldLayer(l localized, fine render.Grid) (page.Layer, error) {
+	if l.mean.Pix != nil {
+		small, block := render.Shrink(l.mean, pageMeanSide)
+		scale := rangeOf(small)
+		return page.Layer{Name: "Mean frame", Image: small, Pixel: l.cameraPixel * float64(block), Scale: scale, White: scale.High, Unit: "counts"}, nil
+	}
+	pixel := max(l.cameraPixel, fine.Pixel, max(l.field.Width, l.field.Height)/pageMeanSide)
+	grid, err := render.NewGrid(l.field, pixel, pixel)
+	if err != nil {
+		return page.Layer{}, err
+	}
+	canvas := render.NewCanvas(grid)
+	err = drawAll(l.points, canvas.Count)
+	return densityLayer("In "+brief(pixel, 3)+" nm pixels", canvas.Image, pixel), err
+}

@@ -1,0 +1,92 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+)
+
+// printedFailures is the number of failed frames that the terminal lists for a run.
+const printedFailures = 5
+
+// Print writes a few lines on each run, for the terminal. It leaves the warnings to the caller.
+func Print(w io.Writer, summaries []Summary) error {
+	var text strings.Builder
+	for i, s := range summaries {
+		if i > 0 {
+			fmt.Fprintln(&text)
+		}
+		s.printHead(&text)
+		if err := s.printScores(&text); err != nil {
+			return err
+		}
+		s.printFiles(&text)
+	}
+	_, err := io.WriteString(w, text.String())
+	return err
+}
+
+func (s Summary) printHead(w io.Writer) {
+	origin := fmt.Sprintf("run %d, %s", s.ID, s.Task)
+	if s.ID == 0 {
+		origin = "a table"
+	}
+	fmt.Fprintf(w, "%s (%s): %s, %s of %s", oneLine(s.Dataset), origin, s.State, grouped(s.Frames.Done), counted(s.Frames.Total, "frame"))
+	fmt.Fprintln(w)
+	for _, alert := range s.alerts() {
+		fmt.Fprintln(w, "  "+alert)
+	}
+	for _, failure := range s.Failures[:min(len(s.Failures), printedFailures)] {
+		fmt.Fprintf(w, "    frame %d: %s\n", failure.Frame, oneLine(failure.Reason))
+	}
+	if s.Localizations == nil {
+		return
+	}
+	fmt.Fprint(w, "  "+counted(*s.Localizations, "localization"))
+	if s.Processed != nil {
+		fmt.Fprintf(w, ", %s after processing", grouped(*s.Processed))
+	}
+	if s.Drift != nil {
+		fmt.Fprintf(w, "; drift %.0f nm", *s.Drift)
+	}
+	if s.Resolution > 0 {
+		fmt.Fprintf(w, "; resolution %s nm", brief(s.Resolution, 2))
+	}
+	if s.Precision > 0 {
+		fmt.Fprintf(w, "; precision %s nm", brief(s.Precision, 2))
+	}
+	fmt.Fprintln(w)
+}
+
+func (s Summary) printScores(w io.Writer) error {
+	scores := s.scoreTable()
+	if len(scores.Rows) == 0 {
+		return nil
+	}
+	fmt.Fprintln(w)
+	aligned := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
+	for _, column := range scores.Columns {
+		fmt.Fprint(aligned, column.Name+"\t")
+	}
+	for _, row := range scores.Rows {
+		fmt.Fprint(aligned, "\n"+strings.Join(row, "\t")+"\t")
+	}
+	fmt.Fprintln(aligned)
+	if s.GridScores != nil {
+		fmt.Fprintln(aligned, "  "+s.GridScores.sentence())
+	}
+	fmt.Fprintln(aligned)
+	return aligned.Flush()
+}
+
+func (s Summary) printFiles(w io.Writer) {
+	for _, file := range [][2]string{
+		{"table", s.Files.Localizations}, {"processed", s.Files.Processed}, {"picture", s.Files.Picture},
+		{"restored", s.Files.Restored}, {"report", s.Files.Report},
+	} {
+		if file[1] != "" {
+			fmt.Fprintf(w, "  %-10s %s\n", file[0], oneLine(file[1]))
+		}
+	}
+}

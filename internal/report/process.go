@@ -1,0 +1,112 @@
+package report
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/page"
+)
+
+// process applies the steps that were asked for, and writes their result as a second table.
+func (d *draft) process(l localized) (_ localized, err error) {
+	p := d.settings.Processing
+	if p == (Processing{}) {
+		return l, nil
+	}
+	section := page.Section{Title: "Processing"}
+	var steps []string
+	if keep := p.KeepFrames; keep.First != 0 || keep.Last != 0 {
+		first, last := max(l.first, keep.First), min(l.last, cmp.Or(keep.Last, l.last))
+		l.points = l.points.Filter(func(frame int, _ cloud.Point) bool { return frame >= first && frame <= last })
+		steps = append(steps, "frames "+keep.String()+" kept")
+	}
+	if p.Drift {
+		drift, err := d.addDrift(l)
+		if err != nil {
+			return l, err
+		}
+		if drift != nil {
+			l.points, section.Charts = l.points.Correct(drift), []page.Chart{driftChart(drift)}
+			steps = append(steps, "drift removed")
+		}
+	}
+	if p.Merge {
+		l.points = l.points.Merge(cloud.Linking{Radius: p.MergeRadius, Gap: p.MergeGap})
+		steps = append(steps, "blinks merged")
+	}
+	l.points, steps = l.points.Filter(p.passes), append(steps, p.limits()...)
+
+	rows := 0
+	d.summary.Processed = &rows
+	d.summary.Files.Processed, err = d.writeTable(processedFile, l.points, p.Merge, func(_ int, points []cloud.Point) { rows += len(points) })
+	if rows == 0 && *d.summary.Localizations > 0 {
+		d.warn("the filters keep no localization (%s); loosen them", strings.Join(steps, ", "))
+	}
+	done := cmp.Or(strings.Join(steps, ", "), "nothing changed")
+	d.page.Headlines = append(d.page.Headlines, page.Headline{Label: "After processing", Value: grouped(rows), Note: done})
+	section.Text = "In order: " + done + ". The image and its resolution are those of the processed table; everything else describes the raw one."
+	d.page.Sections = append(d.page.Sections, section)
+	return l, err
+}
+
+func (p Processing) passes(_ int, point cloud.Point) bool {
+	return (p.MinPhotons == 0 || point.Photons >= p.MinPhotons) &&
+		(p.MaxPhotons == 0 || point.Photons <= p.MaxPhotons) &&
+		(p.MaxUncertainty == 0 || point.Uncertainty <= p.MaxUncertainty)
+}
+
+func (p Processing) limits() (limits []string) {
+	for _, limit := range []struct {
+		words string
+		value float64
+	}{{"at least %s photons", p.MinPhotons}, {"at most %s photons", p.MaxPhotons}, {"uncertainty at most %s nm", p.MaxUncertainty}} {
+		if limit.value != 0 {
+			limits = append(limits, fmt.Sprintf(limit.words, brief(limit.value, 5)))
+		}
+	}
+	return limits
+}
+
+// addDrift estimates the drift and writes it. If the data cannot show it, it warns and returns nil.
+func (d *draft) addDrift(l localized) (cloud.Drift, error) {
+	drift, err := l.points.Drift(l.field, d.settings.DriftSegments)
+	if errors.As(err, new(*cloud.NoDriftError)) {
+		d.warn("drift was not corrected: %v", err)
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	furthest := 0.0
+	for _, knot := range drift {
+		furthest = max(furthest, math.Hypot(knot.X, knot.Y))
+	}
+	d.summary.Drift = &furthest
+	d.summary.Files.Drift, err = d.folder.write(driftFile, func(w io.Writer) error {
+		if _, err := io.WriteString(w, "frame,x [nm],y [nm]\n"); err != nil {
+			return err
+		}
+		return l.points(func(frame int, _ []cloud.Point) error {
+			x, y := drift.At(float64(frame))
+			_, err := fmt.Fprintf(w, "%d,%s,%s\n", frame, fixed(x, 2), fixed(y, 2))
+			return err
+		})
+	})
+	return drift, err
+}
+
+func driftChart(drift cloud.Drift) page.Chart {
+	x, y := page.Series{Name: "x"}, page.Series{Name: "y"}
+	for _, knot := range drift {
+		x.Add(knot.Frame, knot.X)
+		y.Add(knot.Frame, knot.Y)
+	}
+	return page.Chart{
+		Title: "Drift", Note: "By redundant cross-correlation, from the first frame.", Series: []page.Series{x, y},
+		X: page.Axis{Label: "Frame", Whole: true}, Y: page.Axis{Label: "Drift (nm)", From: -10, To: 10},
+	}
+}

@@ -1,0 +1,86 @@
+package report
+
+import (
+	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/page"
+)
+
+// addQuality measures what needs no truth. Precision needs the raw table, since merging removes the
+// repeated localizations that it is read from.
+func (d *draft) addQuality(raw, processed localized) error {
+	rings, err := processed.points.Rings(processed.field)
+	if err != nil {
+		return err
+	}
+	precision, err := raw.points.Precision(raw.first, raw.last)
+	if err != nil {
+		return err
+	}
+	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
+	d.page.Headlines = append(d.page.Headlines,
+		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too few localizations, or no structure"),
+		lengthHeadline("Precision", precision.Sigma, "neighbours in consecutive frames", "no blinks seen to span frames"))
+	section := page.Section{Title: "Resolution and precision"}
+	if rings.Correlation != nil {
+		section.Charts = append(section.Charts, ringChart(rings))
+	}
+	if precision.Excess != nil {
+		section.Charts = append(section.Charts, precisionChart(precision))
+	}
+	if section.Charts != nil {
+		d.page.Sections = append(d.page.Sections, section)
+	}
+	return nil
+}
+
+func lengthHeadline(label string, nm float64, method, whyNot string) page.Headline {
+	if nm == 0 {
+		return page.Headline{Label: label, Value: "–", Note: whyNot}
+	}
+	return page.Headline{Label: label, Value: brief(nm, 2), Unit: "nm", Note: method}
+}
+
+func ringChart(rings cloud.Rings) page.Chart {
+	curve, threshold := page.Series{Name: "Two halves"}, page.Series{Name: "1/7", Style: page.Reference}
+	for i, correlation := range rings.Correlation {
+		frequency := float64(i) * rings.Step
+		if frequency*rings.Resolution > 2 {
+			break
+		}
+		curve.Add(1000*frequency, correlation)
+	}
+	threshold.Add(0, cloud.RingThreshold)
+	threshold.Add(curve.X[len(curve.X)-1], cloud.RingThreshold)
+	note := "The curve does not fall through 1/7, so it gives no resolution."
+	if rings.Resolution > 0 {
+		note = "The curve falls through 1/7 at a period of " + brief(rings.Resolution, 2) + " nm. Each blink is in one half only."
+	}
+	return page.Chart{
+		Title: "Fourier ring correlation", Note: note, Series: []page.Series{curve, threshold},
+		X: page.Axis{Label: "Spatial frequency (1/µm)"}, Y: page.Axis{Label: "Correlation", From: 0, To: 1},
+	}
+}
+
+func precisionChart(p cloud.Precision) page.Chart {
+	chart := page.Chart{
+		Title: "Neighbours in consecutive frames", X: page.Axis{Label: "Distance (nm)"}, Y: page.Axis{Label: "Excess pairs", Zero: true},
+		Note: "Pairs beyond those between distant frames. There is no clear excess, so it gives no precision.",
+	}
+	bars, fit := page.Series{Style: page.Bars}, page.Series{}
+	for i, excess := range p.Excess {
+		distance := (float64(i) + 0.5) * cloud.DistanceStep
+		if p.Sigma > 0 && distance > max(8*p.Sigma, 10) {
+			break
+		}
+		bars.Add(distance, excess)
+		if p.Sigma > 0 {
+			fit.Add(distance, p.Fit[i])
+		}
+	}
+	if p.Sigma > 0 {
+		fit.Name = "Fit, σ = " + brief(p.Sigma, 2) + " nm"
+		chart.Note = "Pairs beyond those between distant frames: one molecule, localized twice."
+	}
+	chart.Series = []page.Series{bars, fit}
+	return chart
+}

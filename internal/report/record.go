@@ -1,0 +1,140 @@
+package report
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/store"
+)
+
+// addRunRecord adds how the run was made: the solver's progress, the calibration and the settings.
+func (d *draft) addRunRecord(ctx context.Context, view *store.View, samples []store.Sample) (err error) {
+	run := view.Run
+	d.page.Subtitle = fmt.Sprintf("Run %d · %s · %s of %d × %d pixels", run.ID, run.Task, counted(run.FrameCount, "frame"), run.Width, run.Height)
+	if run.PixelSize > 0 {
+		d.page.Subtitle += " of " + brief(run.PixelSize, 5) + " nm"
+	}
+	d.page.Subtitle += " · " + run.Created.Format("2 January 2006")
+	if d.summary.Frames.Done > 0 {
+		section, err := solverSection(ctx, view, samples)
+		if err != nil {
+			return err
+		}
+		d.page.Sections = append(d.page.Sections, section)
+	}
+	d.page.Sections = append(d.page.Sections, settingsSection(run))
+	d.summary.Files.Settings, err = d.folder.write(settingsFile, func(w io.Writer) error {
+		note := ""
+		if d.summary.State == incomplete {
+			note = "# This run was " + incomplete + " when this file was written.\n"
+		}
+		_, err := io.WriteString(w, note+run.Config)
+		return err
+	})
+	return err
+}
+
+func lastFrame(run store.Run) int { return run.FirstFrame + run.FrameCount - 1 }
+
+func solverSection(ctx context.Context, view *store.View, samples []store.Sample) (page.Section, error) {
+	iterations := newTimeline(view.Run.FirstFrame, lastFrame(view.Run))
+	done, converged := 0, 0
+	for outcome, err := range view.Outcomes(ctx) {
+		if err != nil {
+			return page.Section{}, err
+		}
+		if outcome.Failure == "" {
+			iterations.add(outcome.Frame, float64(outcome.Iterations), 1)
+			done++
+		}
+		if outcome.Converged {
+			converged++
+		}
+	}
+	section := page.Section{
+		Title: "Solver",
+		Text:  fmt.Sprintf("%s of %s met the stopping rule before the limit on iterations.", grouped(converged), counted(done, "frame")),
+	}
+	if chart := convergenceChart(samples); len(chart.Series) > 0 {
+		section.Charts = append(section.Charts, chart)
+	}
+	section.Charts = append(section.Charts,
+		iterations.chart("Iterations a frame", page.Axis{Label: "Iterations", Zero: true}, iterations.series("", page.Line)))
+	return section, nil
+}
+
+func convergenceChart(samples []store.Sample) page.Chart {
+	chart := page.Chart{
+		Title: "Convergence", Note: "How far the objective is above its lowest value, as a share of where it began.",
+		X: page.Axis{Label: "Iteration", Whole: true, Zero: true}, Y: page.Axis{Label: "Objective gap", Log: true},
+	}
+	for _, sample := range spread(samples, 3) {
+		if len(sample.Trace) < 2 {
+			continue
+		}
+		lowest, series := slices.Min(sample.Trace), page.Series{Name: "Frame " + strconv.Itoa(sample.Frame)}
+		for i := 0; i < len(sample.Trace); i += len(sample.Trace)/200 + 1 {
+			if gap := (sample.Trace[i] - lowest) / math.Abs(sample.Trace[0]-lowest); gap > 0 {
+				series.Add(float64(i), gap)
+			}
+		}
+		chart.Series = append(chart.Series, series)
+	}
+	return chart
+}
+
+func settingsSection(run store.Run) page.Section {
+	settings := page.Table{Columns: columns("Setting", "Value", "Origin", "Note"), Note: "Input: " + run.Input}
+	listed := map[string]bool{}
+	for _, q := range run.Quantities {
+		settings.Rows = append(settings.Rows, []string{q.Name, brief(q.Value, 5) + " " + q.Unit, string(q.Origin), q.Note})
+		listed[q.Name] = true
+	}
+	for _, o := range run.Options {
+		origin := "default"
+		if o.Given {
+			origin = "given"
+		}
+		if !listed[o.Name] {
+			settings.Rows = append(settings.Rows, []string{o.Name, o.Value, origin, ""})
+		}
+	}
+	return page.Section{Title: "Calibration and settings", Tables: []page.Table{settings}}
+}
+
+// columns names a table's columns. A leading # marks one that holds numbers.
+func columns(names ...string) []page.Column {
+	list := make([]page.Column, len(names))
+	for i, name := range names {
+		list[i].Name, list[i].Numbers = strings.CutPrefix(name, "#")
+	}
+	return list
+}
+
+// failureTable lists the failed frames by reason.
+func failureTable(s Summary) *page.Table {
+	const mostReasons = 10
+	t := page.Table{Columns: columns("Reason", "Frames")}
+	listed := 0
+	for _, failure := range s.Failures {
+		number := strconv.Itoa(failure.Frame)
+		if i := slices.IndexFunc(t.Rows, func(row []string) bool { return row[0] == failure.Reason }); i >= 0 {
+			t.Rows[i][1] += ", " + number
+		} else if len(t.Rows) < mostReasons {
+			t.Rows = append(t.Rows, []string{failure.Reason, number})
+		} else {
+			break
+		}
+		listed++
+	}
+	if listed < s.Frames.Failed {
+		t.Note = "punctum status --json lists the other " + grouped(s.Frames.Failed-listed) + "."
+	}
+	return &t
+}

@@ -1,0 +1,149 @@
+// Package report turns a run in the database, or another program's table, into a folder of files: the
+// results, their scores, pictures and a page.
+package report
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/store"
+)
+
+const (
+	localizeTask = "localize"
+	incomplete   = "incomplete"
+	// mostFailures is the number of failed frames that a report lists.
+	mostFailures = 100
+)
+
+// Request says what to report, and where.
+type Request struct {
+	Settings
+	// Out is the folder that holds each report's own folder.
+	Out string
+	// Truth is a file to score against, in place of the truth that is remembered with the run.
+	Truth string
+	// Batch says that the command reports on other datasets too, which bears on how Truth is found.
+	Batch bool
+	// Reused is the number of frames that were done before the command began.
+	Reused int
+}
+
+// UsageError says that the flags do not suit what is reported on. Nothing is wrong with the files.
+type UsageError struct{ error }
+
+func usagef(format string, args ...any) error { return &UsageError{fmt.Errorf(format, args...)} }
+
+// draft is a report as it is put together.
+type draft struct {
+	settings Settings
+	folder   folder
+	summary  Summary
+	page     page.Page
+}
+
+// Write makes the folder of one run from the database alone.
+func Write(ctx context.Context, db *store.DB, runID int64, request Request) (Summary, error) {
+	view, err := db.View(ctx, runID)
+	if err != nil {
+		return Summary{}, err
+	}
+	defer view.Close()
+	run := view.Run
+	d := draft{settings: request.filled()}
+	if d.summary, err = summarize(ctx, view, request.Reused); err != nil {
+		return Summary{}, err
+	}
+	truth, release, err := truthOf(ctx, view, request)
+	defer release()
+	if err != nil {
+		return Summary{}, err
+	}
+	samples, err := view.Samples(ctx)
+	if err != nil {
+		return Summary{}, err
+	}
+	d.folder = newFolder(request.Out, run.Dataset, fmt.Sprintf("run%d", run.ID), run.Key, d.summary.State == incomplete)
+	if run.Task == localizeTask {
+		err = d.addLocalizedRun(ctx, view, samples, truth)
+	} else {
+		err = d.addRestoredRun(ctx, view, samples, truth)
+	}
+	if err == nil {
+		err = d.addRunRecord(ctx, view, samples)
+	}
+	if err != nil {
+		return Summary{}, err
+	}
+	return d.finish()
+}
+
+func summarize(ctx context.Context, view *store.View, reused int) (Summary, error) {
+	run := view.Run
+	progress, err := view.Progress(ctx)
+	if err != nil {
+		return Summary{}, err
+	}
+	s := Summary{
+		ID: run.ID, Dataset: run.Dataset, Task: run.Task, State: progress.State(),
+		Frames:      Frames{progress.Total, progress.Done, progress.Failed, min(reused, progress.Done)},
+		Calibration: run.Quantities, Flags: givenFlags(run.Options), Warnings: slices.Clone(run.Warnings),
+	}
+	if progress.Done > 0 {
+		s.MeanObjective, s.MeanIterations = finite(progress.MeanObjective), finite(progress.MeanIterations)
+	}
+	for failure, err := range view.Failures(ctx) {
+		if err != nil || len(s.Failures) == mostFailures {
+			return s, err
+		}
+		s.Failures = append(s.Failures, Failure{failure.Frame, failure.Failure})
+	}
+	return s, nil
+}
+
+func (d *draft) warn(format string, args ...any) {
+	d.summary.Warnings = append(d.summary.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (d *draft) noteTruth(truth *answer) {
+	d.summary.Truth, d.summary.Warnings = truth.name, append(d.summary.Warnings, truth.Warnings...)
+}
+
+// alerts say which frames have no result.
+func (s Summary) alerts() (alerts []string) {
+	if s.State == incomplete {
+		alerts = append(alerts, fmt.Sprintf("This run is unfinished: %s of %s are done, and the results cover only those. Repeat its command to finish it.",
+			grouped(s.Frames.Done), counted(s.Frames.Total, "frame")))
+	}
+	if s.Frames.Failed > 0 {
+		alerts = append(alerts, fmt.Sprintf("%s of %s failed, and the results leave them out. --retry-failed tries them again.",
+			grouped(s.Frames.Failed), counted(s.Frames.Total, "frame")))
+	}
+	return alerts
+}
+
+// finish writes the page and then the summary, which is what puts a folder in the index.
+func (d *draft) finish() (Summary, error) {
+	s, p := &d.summary, &d.page
+	s.Files.Report, s.Files.Summary = d.folder.path(pageFile), d.folder.path(summaryFile)
+	p.Title, p.Alerts, p.Warnings, p.Files = s.Dataset, s.alerts(), s.Warnings, s.Files.links()
+	if len(s.Failures) > 0 {
+		p.Failures = failureTable(*s)
+	}
+	if _, err := d.folder.write(pageFile, p.Write); err != nil {
+		return Summary{}, err
+	}
+	_, err := d.folder.write(summaryFile, func(w io.Writer) error {
+		encoder := json.NewEncoder(w)
+		encoder.SetIndent("", "  ")
+		return encoder.Encode(s)
+	})
+	if err != nil {
+		return Summary{}, err
+	}
+	return *s, d.folder.removeSuperseded()
+}

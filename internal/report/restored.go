@@ -1,0 +1,135 @@
+package report
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/tiff"
+	"github.com/punctum/punctum/store"
+)
+
+// A page shows restored frames at up to this side, and as many of them as fit in a square of it.
+const pageRestoredSide = 2048
+
+func (d *draft) addRestoredRun(ctx context.Context, view *store.View, samples []store.Sample, truth *answer) (err error) {
+	d.page.Headlines = []page.Headline{{
+		Label: "Frames restored", Value: grouped(d.summary.Frames.Done), Note: optional(d.summary.MeanIterations, 0) + " iterations a frame",
+	}}
+	if d.summary.Frames.Done == 0 {
+		return nil
+	}
+	if err := d.addComparison(ctx, view, samples); err != nil {
+		return err
+	}
+	if truth != nil {
+		if err := d.addImageScores(ctx, view, samples, truth); err != nil {
+			return err
+		}
+	}
+	frames, err := stackLength(ctx, view, d.summary)
+	if err != nil {
+		return err
+	}
+	if blank := frames - d.summary.Frames.Done; blank > 0 {
+		d.warn("the restored stack has zeros for the %s without a result, so that the others keep their places", counted(blank, "frame"))
+	}
+	d.summary.Files.Restored, err = d.folder.write(restoredFile, func(w io.Writer) error { return writeStack(ctx, w, view, frames) })
+	return err
+}
+
+// stackLength ends an unfinished run's stack at the last frame that is done.
+func stackLength(ctx context.Context, view *store.View, s Summary) (frames int, err error) {
+	if s.State != incomplete {
+		return s.Frames.Total, nil
+	}
+	for outcome, err := range view.Outcomes(ctx) {
+		if err != nil {
+			return 0, err
+		}
+		if outcome.Failure == "" {
+			frames = outcome.Frame - view.Run.FirstFrame + 1
+		}
+	}
+	return frames, nil
+}
+
+func writeStack(ctx context.Context, w io.Writer, view *store.View, frames int) error {
+	run := view.Run
+	stack, err := tiff.NewWriter(w, tiff.Series{Width: run.Width, Height: run.Height, Frames: frames, Type: tiff.Float32, PixelSize: run.PixelSize})
+	if err != nil {
+		return err
+	}
+	next := run.FirstFrame
+	blankUntil := func(number int) (err error) {
+		for ; next < number && err == nil; next++ {
+			err = stack.WriteFrame(frame.New(run.Width, run.Height))
+		}
+		return err
+	}
+	for result, err := range view.Results(ctx) {
+		if err := cmp.Or(err, blankUntil(result.Frame)); err != nil {
+			return err
+		}
+		if err := stack.WriteFrame(result.Image); err != nil {
+			return err
+		}
+		next++
+	}
+	if err := blankUntil(run.FirstFrame + frames); err != nil {
+		return err
+	}
+	return stack.Close()
+}
+
+// addComparison shows sample frames before and after, and their residuals.
+func (d *draft) addComparison(ctx context.Context, view *store.View, samples []store.Sample) error {
+	if len(samples) == 0 {
+		return nil
+	}
+	run := view.Run
+	pixel := cmp.Or(run.PixelSize, 1)
+	d.page.Viewer = &page.Viewer{
+		Width: float64(run.Width) * pixel, Height: float64(run.Height) * pixel, InPixels: run.PixelSize == 0, Slider: true,
+		Note: "Both sides have the same intensity scale.",
+	}
+	residuals := page.Section{
+		Title: "Residual",
+		Text:  "The frame less what the microscope would make of the restored one. A good fit leaves only noise; outlines of the sample mean a wrong PSF or too much weight on the prior.",
+	}
+	for _, sample := range spread(samples, min(max(pageRestoredSide*pageRestoredSide/(run.Width*run.Height), 1), 3)) {
+		result, err := resultOf(ctx, view, sample.Frame)
+		if err != nil {
+			return err
+		}
+		name := fmt.Sprintf("Frame %d", sample.Frame)
+		d.page.Viewer.Pairs = append(d.page.Viewer.Pairs, comparison(name, sample.Input, result.Image, pixel))
+		part := brightestPart(sample.Input, residualSide)
+		residuals.Samples = append(residuals.Samples, residual(sample, part, name+partName(part, run))...)
+	}
+	if residuals.Samples != nil {
+		d.page.Sections = append(d.page.Sections, residuals)
+	}
+	return nil
+}
+
+func comparison(name string, input, restored frame.Frame, pixel float64) page.Pair {
+	before, block := render.Shrink(input, pageRestoredSide)
+	after, _ := render.Shrink(restored, pageRestoredSide)
+	levels := render.SampleLevels(after, math.Inf(-1))
+	low, white := levels.Quantile(0), levels.Quantile(0.998)
+	if white <= low {
+		span := rangeOf(before)
+		low, white = span.Low, span.High
+	}
+	scale := render.Scale{Low: low, High: min(max(levels.Quantile(1), white), low+2*(white-low)), Root: true}
+	layer := func(name string, image frame.Frame) page.Layer {
+		return page.Layer{Name: name, Image: image, Pixel: pixel * float64(block), Scale: scale, White: white}
+	}
+	return page.Pair{Name: name, Before: layer("Before", before), After: layer("After", after)}
+}

@@ -1,0 +1,107 @@
+package report
+
+import (
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+func (l lab) remember(r restoration) error {
+	truth, err := OpenTruth(l.Context(), r.truthPath, r.run.Task, Settings{}, stack.Selection{}, 0)
+	if err != nil {
+		return err
+	}
+	defer truth.Close()
+	return truth.Remember(l.Context(), l.db, r.run, r.input)
+}
+
+func TestTheRestoredStackIsExactAndScored(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("cells", 4, 37, 24)
+	l.check(l.remember(r))
+	l.check(os.Remove(r.truthPath))
+	l.finish(r, 3, 1, 4, 2)
+	s := l.report(r.run, Request{})
+	file := must(stack.OpenPath(s.Files.Restored))
+	l.check(file.Close())
+	near(t, "pixel size", file.PixelSize, 65, 1e-3)
+	if !slices.EqualFunc(must(stack.ReadFrames(s.Files.Restored)), r.restored, sameFrame) || file.DType != "float32" {
+		t.Errorf("the stack differs from what was stored: %+v", file.Description)
+	}
+	near(t, "PSNR", *s.PSNR, 20*math.Log10(200/2), 1e-3)
+	near(t, "PSNR before", *s.Input.PSNR, 20*math.Log10(200/8), 1e-3)
+	near(t, "relative error", *s.RelativeError, *s.Input.RelativeError/4, 1e-6)
+	if !(*s.Input.SSIM < *s.SSIM && *s.SSIM < 1) {
+		t.Errorf("SSIM went from %g to %g", *s.Input.SSIM, *s.SSIM)
+	}
+	rows := numbers(s.Files.FrameScores)
+	for _, row := range rows {
+		near(t, "a frame's gain", row[1]-row[4], 20*math.Log10(4), 1e-3)
+	}
+	near(t, "scored frames", float64(len(rows)), 4, 0)
+	contains(t, "the page", pageOf(t, s), `id="divide"`, "Residual", "Convergence", "PSNR a frame", "SSIM a frame")
+}
+
+func sameFrame(a, b frame.Frame) bool { return slices.Equal(a.Pix, b.Pix) }
+
+func TestOneTrueImageServesAllFrames(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("copies", 3, 16, 16)
+	r.input[1], r.restored[1] = r.input[0], r.restored[0]
+	l.check(tiff.WriteFile(r.truthPath, r.truth[:1], tiff.Float32, 0))
+	l.finish(r, 2, 3)
+	near(t, "PSNR from the file", *l.report(r.run, Request{Truth: r.truthPath}).PSNR, 40, 1e-3)
+	l.check(l.remember(r))
+	near(t, "PSNR from the database", *l.report(r.run, Request{}).PSNR, 40, 1e-3)
+}
+
+func TestATruthOfAnotherShapeIsRefused(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("cells", 3, 16, 16)
+	for want, path := range map[string]string{
+		"it is 17 x 16 pixels": l.restoredRun("wider", 3, 17, 16).truthPath,
+		"it has 2 frames":      l.restoredRun("shorter", 2, 16, 16).truthPath,
+		"not a table":          l.file("truth.csv", "frame,x,y\n"),
+	} {
+		r.truthPath = path
+		if err := l.remember(r); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestFramesKeepTheirPlacesAroundOneThatFailed(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("gap", 4, 16, 16)
+	if s := l.report(r.run, Request{Truth: r.truthPath}); s.Files.Restored != "" || !strings.Contains(pageOf(t, s), "unfinished") {
+		t.Errorf("a run that has not begun gave %+v", s)
+	}
+	l.finish(r, 1, 3)
+	l.record(r.run, failed(2, "it is not a number"))
+	want := frame.Frames{r.restored[0], frame.New(16, 16), r.restored[2]}
+	for _, state := range []string{"incomplete", "failed"} {
+		s := l.report(r.run, Request{Truth: r.truthPath})
+		if s.State != state || !slices.EqualFunc(must(stack.ReadFrames(s.Files.Restored)), want, sameFrame) {
+			t.Errorf("state %s, want %s, or the wrong frames", s.State, state)
+		}
+		contains(t, "the page", pageOf(t, s), "it is not a number", "zeros for the 1 frame")
+		l.finish(r, 4)
+		want = append(want, r.restored[3])
+	}
+}
+
+func TestPerfectAndBlankFramesGiveASensiblePage(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("extremes", 2, 5, 3)
+	r.restored[0], r.restored[1], r.input[1] = r.truth[0], frame.New(5, 3), frame.New(5, 3)
+	r.input[0].Pix[0] = float32(math.NaN())
+	l.check(l.remember(r))
+	l.finish(r, 1, 2)
+	contains(t, "the page", pageOf(t, l.report(r.run, Request{})), "Against the truth")
+}

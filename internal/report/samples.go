@@ -1,0 +1,121 @@
+package report
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/plot/palette/moreland"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/store"
+)
+
+// The longest sides of a sample that is shown pixel for pixel.
+const detectionSide, residualSide = 64, 384
+
+// spread picks at most count samples, evenly.
+func spread(samples []store.Sample, count int) (picked []store.Sample) {
+	for _, i := range frame.Spread(len(samples), count) {
+		picked = append(picked, samples[i])
+	}
+	return picked
+}
+
+func resultOf(ctx context.Context, view *store.View, number int) (store.Result, error) {
+	for result, err := range view.ResultsBetween(ctx, number, number) {
+		return result, err
+	}
+	return store.Result{}, fmt.Errorf("run %d: sample frame %d has no result; the database is damaged", view.Run.ID, number)
+}
+
+// detectionSection shows sample frames with what was found in them, and what that leaves unexplained.
+func detectionSection(ctx context.Context, view *store.View, samples []store.Sample) (page.Section, error) {
+	run := view.Run
+	section := page.Section{
+		Title: "Sample frames",
+		Text: "Each frame with its localizations, and its residual: the frame less the fitted model. A good fit leaves only noise. " +
+			"Rings around molecules mean a wrong PSF width, and red spots are molecules that were missed.",
+	}
+	for _, sample := range spread(samples, 4) {
+		result, err := resultOf(ctx, view, sample.Frame)
+		if err != nil {
+			return section, err
+		}
+		part := brightestPart(sample.Input, detectionSide)
+		input := crop(sample.Input, part)
+		shown := page.Sample{Picture: render.Picture(input, rangeOf(input), render.Grey())}
+		for _, m := range result.Molecules {
+			x, y := m.X/run.PixelSize-float64(run.OriginX+part.X), m.Y/run.PixelSize-float64(run.OriginY+part.Y)
+			if x >= 0 && y >= 0 && x <= float64(part.Width) && y <= float64(part.Height) {
+				shown.Marks = append(shown.Marks, page.Mark{X: x, Y: y})
+			}
+		}
+		shown.Caption = fmt.Sprintf("Frame %d%s: %s", sample.Frame, partName(part, run), counted(len(shown.Marks), "localization"))
+		section.Samples = append(section.Samples, shown)
+		section.Samples = append(section.Samples, residual(sample, part, "Residual")...)
+	}
+	return section, nil
+}
+
+// residual draws a part of the frame less its model, if it has one.
+func residual(sample store.Sample, part stack.Region, caption string) []page.Sample {
+	if len(sample.Model.Pix) != len(sample.Input.Pix) {
+		return nil
+	}
+	difference := crop(sample.Input, part)
+	for i, v := range crop(sample.Model, part).Pix {
+		difference.Pix[i] -= v
+	}
+	span := rangeOf(difference)
+	limit := max(-span.Low, span.High)
+	colours := moreland.SmoothBlueRed()
+	colours.SetMax(1)
+	return []page.Sample{{
+		Picture: render.Picture(difference, render.Scale{Low: -limit, High: limit}, colours.Palette(256).Colors()),
+		Caption: fmt.Sprintf("%s: blue −%s, red +%[2]s", caption, brief(limit, 2)),
+	}}
+}
+
+// rangeOf spans all but the most extreme of an image's values.
+func rangeOf(f frame.Frame) render.Scale {
+	levels := render.SampleLevels(f, math.Inf(-1))
+	scale := render.Scale{Low: levels.Quantile(0.001), High: levels.Quantile(0.999)}
+	if scale.High <= scale.Low {
+		scale.High = scale.Low + max(levels.Quantile(1)-scale.Low, 1e-6*math.Abs(scale.Low), 1e-30)
+	}
+	return scale
+}
+
+func crop(f frame.Frame, r stack.Region) frame.Frame { return f.Crop(r.X, r.Y, r.Width, r.Height) }
+
+func partName(part stack.Region, run store.Run) string {
+	if part.Width == run.Width && part.Height == run.Height {
+		return ""
+	}
+	part.X, part.Y = part.X+run.OriginX, part.Y+run.OriginY
+	return ", region " + part.String()
+}
+
+// brightestPart picks a region of at most the given side where there is something to see.
+func brightestPart(f frame.Frame, side int) stack.Region {
+	best := stack.Region{Width: min(side, f.Width), Height: min(side, f.Height)}
+	most := math.Inf(-1)
+	for y := 0; y+best.Height <= f.Height; y += side / 2 {
+		for x := 0; x+best.Width <= f.Width; x += side / 2 {
+			light := 0.0
+			for row := range best.Height {
+				for _, v := range f.Row(y + row)[x : x+best.Width] {
+					light += float64(v)
+				}
+			}
+			if light > most {
+				most, best.X, best.Y = light, x, y
+			}
+		}
+	}
+	return best
+}

@@ -1,0 +1,132 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/score"
+)
+
+// scoreTable is what the page and the terminal both show of the scores, for either task.
+func (s Summary) scoreTable() page.Table {
+	if s.Scores == nil {
+		t := page.Table{Columns: columns("", "#PSNR (dB)", "#SSIM", "#Relative error")}
+		add := func(name string, scores *ImageScores) {
+			if scores != nil && *scores != (ImageScores{}) {
+				t.Rows = append(t.Rows, []string{name, optional(scores.PSNR, 2), optional(scores.SSIM, 3), optional(scores.RelativeError, 4)})
+			}
+		}
+		add("Before", s.Input)
+		add("After", &s.ImageScores)
+		return t
+	}
+	t := page.Table{Columns: columns("#Within", "#Jaccard", "#Chance", "#Recall", "#Precision", "#RMSE", "#Bias x, y", "#Efficiency")}
+	for _, c := range s.Scores {
+		t.Rows = append(t.Rows, []string{
+			brief(c.Tolerance, 5) + " nm", fixed(c.Jaccard, 3), optional(c.Chance, 3), fixed(c.Recall, 3), fixed(c.Precision, 3),
+			fixed(c.RMSE, 1) + " nm", fixed(c.BiasX, 1) + ", " + fixed(c.BiasY, 1) + " nm", fixed(c.Efficiency, 1),
+		})
+	}
+	return t
+}
+
+func (g GridScores) sentence() string {
+	return fmt.Sprintf("On the fine grid: J0 %.3f, J2 %.3f, J4 %.3f.", g.J0, g.J2, g.J4)
+}
+
+func (d *draft) showScores(s *scorer) {
+	main := d.summary.Scores[s.main]
+	within := "within " + brief(main.Tolerance, 5) + " nm"
+	headline := page.Headline{Label: "Jaccard " + within, Value: fixed(main.Jaccard, 3)}
+	if main.Chance != nil {
+		headline.Note = "chance is " + fixed(*main.Chance, 3)
+	}
+	d.page.Headlines = append(d.page.Headlines, headline,
+		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "of the matches " + within})
+
+	scores := d.summary.scoreTable()
+	scores.Note = "Chance is the Jaccard index of the same localizations against the truth of other frames."
+	if grid := d.summary.GridScores; grid != nil {
+		scores.Note += " " + grid.sentence()
+	}
+	section := page.Section{Title: "Against the truth", Text: "Truth: " + d.summary.Truth + ". " + d.rulesSentence(), Tables: []page.Table{scores}}
+	section.Charts = append(section.Charts, s.toleranceChart())
+	if d.summary.Frames.Done > 1 {
+		section.Charts = append(section.Charts, s.overTime.chart("Jaccard over frames", page.Axis{Label: "Jaccard " + within, To: 1},
+			s.overTime.series("Jaccard", page.Line), s.chanceOverTime.series("Chance", page.Reference)))
+	}
+	if len(s.errors.items) > 0 {
+		section.Charts = append(section.Charts, errorChart(s.errors.items, main.Tolerance))
+	}
+	if recall := recallSeries(s.sought.items); len(recall.X) > 1 {
+		section.Charts = append(section.Charts, page.Chart{
+			Title: "Recall against brightness", Note: "Each point holds an equal share of the true molecules.", Series: []page.Series{recall},
+			X: page.Axis{Label: "True intensity"}, Y: page.Axis{Label: "Recall " + within, To: 1},
+		})
+	}
+	d.page.Sections = append(d.page.Sections, section)
+}
+
+func (d *draft) rulesSentence() string {
+	sentence := "In each frame, the largest one-to-one matching counts."
+	if d.settings.Matching == score.Nearest {
+		sentence = "In each frame, the nearest pairs are matched first."
+	}
+	if d.settings.Border > 0 {
+		sentence += " A border of " + brief(d.settings.Border, 5) + " nm is left out."
+	}
+	return sentence
+}
+
+func (s *scorer) toleranceChart() page.Chart {
+	real, chance := page.Series{Name: "Jaccard"}, page.Series{Name: "Chance", Style: page.Reference}
+	for i, tolerance := range s.curve.tolerances {
+		real.Add(tolerance, s.curve.real[i].Jaccard())
+		chance.Add(tolerance, s.curve.chance[i].Jaccard())
+	}
+	chart := page.Chart{
+		Title: "Jaccard against tolerance", Series: []page.Series{real},
+		X: page.Axis{Label: "Tolerance (nm)", Zero: true}, Y: page.Axis{Label: "Jaccard", To: 1},
+	}
+	if s.curve.chance[0].Found > 0 {
+		chart.Series = append(chart.Series, chance)
+	}
+	if s.curve.stride > 1 {
+		chart.Note = "From one frame in every " + grouped(s.curve.stride) + "."
+	}
+	return chart
+}
+
+func errorChart(pairs []score.Pair, tolerance float64) page.Chart {
+	const mostDots = 2500
+	dots := page.Series{Style: page.Dots}
+	for i := 0; i < len(pairs); i += len(pairs)/mostDots + 1 {
+		dots.Add(pairs[i].DX, pairs[i].DY)
+	}
+	return page.Chart{
+		Title: "Errors", Note: "Localization less truth, for " + counted(len(dots.X), "matched pair") + ".", Series: []page.Series{dots}, Square: true,
+		X: page.Axis{Label: "x (nm)", From: -tolerance, To: tolerance}, Y: page.Axis{Label: "y (nm)", From: -tolerance, To: tolerance},
+	}
+}
+
+// recallSeries is empty if the truth has no brightness, or only one.
+func recallSeries(molecules []sought) (series page.Series) {
+	slices.SortFunc(molecules, func(a, b sought) int { return cmp.Compare(a.photons, b.photons) })
+	if len(molecules) == 0 || molecules[0].photons == molecules[len(molecules)-1].photons {
+		return series
+	}
+	groups := min(int(math.Sqrt(float64(len(molecules)))/4), 16)
+	for g := range groups {
+		group, found := molecules[g*len(molecules)/groups:(g+1)*len(molecules)/groups], 0.0
+		for _, m := range group {
+			if m.found {
+				found++
+			}
+		}
+		series.Add(group[len(group)/2].photons, found/float64(len(group)))
+	}
+	return series
+}

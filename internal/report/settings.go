@@ -1,0 +1,64 @@
+package report
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/score"
+	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/table"
+)
+
+// Settings are the choices that a report on localizations offers. None changes what is stored.
+type Settings struct {
+	Tolerances []float64 `setting:"tolerance" unit:"NM,..." default:"50,100,250" above:"0" max:"1e7" help:"distances within which a localization matches the truth"`
+	score.Rules
+	table.TruthSettings
+	Processing
+	Render      string  `setting:"render" default:"gaussian" choices:"gaussian,histogram" help:"draw each localization as a Gaussian as wide as its uncertainty, or count it in its pixel"`
+	RenderPixel float64 `setting:"render-pixel" unit:"NM" above:"0" max:"1e9" help:"pixel size of the rendered image (default: a tenth of the camera's, more for a large field)"`
+}
+
+// Processing lists the steps between the raw table and the picture, in the order in which they apply.
+type Processing struct {
+	KeepFrames     stack.Range `setting:"keep-frames" unit:"A:B" help:"keep only the localizations of frames A to B"`
+	Drift          bool        `setting:"drift" help:"estimate the drift from the localizations, and remove it"`
+	DriftSegments  int         `setting:"drift-segments" unit:"N" min:"4" max:"64" help:"number of spans of time that --drift compares (default: up to 20, as the data allow)"`
+	Merge          bool        `setting:"merge" help:"join the localizations of a molecule that shines for consecutive frames"`
+	MergeRadius    float64     `setting:"merge-radius" unit:"NM" above:"0" max:"1e6" help:"furthest apart that --merge joins (default: from the uncertainties, 30 to 150)"`
+	MergeGap       int         `setting:"merge-gap" unit:"N" min:"0" max:"100" help:"dark frames that --merge bridges (default: none)"`
+	MinPhotons     float64     `setting:"min-photons" unit:"N" min:"0" help:"drop localizations with fewer photons"`
+	MaxPhotons     float64     `setting:"max-photons" unit:"N" above:"0" help:"drop localizations with more photons"`
+	MaxUncertainty float64     `setting:"max-uncertainty" unit:"NM" above:"0" help:"drop localizations that are less certain"`
+}
+
+// Validate reports wrong usage.
+func (s Settings) Validate() error {
+	switch {
+	case s.DriftSegments != 0 && !s.Drift:
+		return errors.New("--drift-segments has no effect without --drift; add it")
+	case (s.MergeRadius != 0 || s.MergeGap != 0) && !s.Merge:
+		return errors.New("--merge-radius and --merge-gap have no effect without --merge; add it")
+	case s.MaxPhotons != 0 && s.MinPhotons > s.MaxPhotons:
+		return fmt.Errorf("--min-photons %g is above --max-photons %g, which keeps nothing; swap them", s.MinPhotons, s.MaxPhotons)
+	}
+	return setting.Check(&s)
+}
+
+// CheckField refuses a rendering of frames of this size that would not fit in memory.
+func (s Settings) CheckField(width, height int, pixelSize float64) error {
+	field := cloud.Field{Width: float64(width) * pixelSize, Height: float64(height) * pixelSize}
+	_, err := render.NewGrid(field, s.RenderPixel, pixelSize)
+	return err
+}
+
+// filled returns the settings with their defaults, and the tolerances in rising order.
+func (s Settings) filled() Settings {
+	setting.Fill(&s)
+	s.Tolerances = slices.Compact(slices.Sorted(slices.Values(s.Tolerances)))
+	return s
+}

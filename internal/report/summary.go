@@ -1,0 +1,108 @@
+package report
+
+import (
+	"math"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// Summary is one run as --json prints it. What does not apply is left out.
+type Summary struct {
+	// ID is zero for another program's table.
+	ID             int64    `json:"id,omitzero"`
+	Dataset        string   `json:"dataset"`
+	Task           string   `json:"task"`
+	State          string   `json:"state"`
+	Frames         Frames   `json:"frames"`
+	MeanObjective  *float64 `json:"mean_objective,omitempty"`
+	MeanIterations *float64 `json:"mean_iterations,omitempty"`
+	Files          Files    `json:"files"`
+
+	Localizations *int `json:"localizations,omitempty"`
+	// Processed is the number of rows in the processed table.
+	Processed  *int        `json:"processed_localizations,omitempty"`
+	Resolution float64     `json:"resolution_nm,omitzero"`
+	Precision  float64     `json:"precision_nm,omitzero"`
+	Drift      *float64    `json:"drift_nm,omitempty"`
+	Scores     []Score     `json:"scores,omitempty"`
+	GridScores *GridScores `json:"grid_jaccard,omitempty"`
+
+	// ImageScores are the restored frames' means, and Input those of the frames as they were read.
+	ImageScores
+	Input *ImageScores `json:"input,omitempty"`
+
+	Truth       string           `json:"truth,omitempty"`
+	Calibration []frame.Quantity `json:"calibration,omitempty"`
+	// Flags are those that the user gave, as on a command line.
+	Flags    string   `json:"flags,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+	// Failures holds the first failed frames; Frames counts them all.
+	Failures []Failure `json:"failed_frames,omitempty"`
+}
+
+// Frames counts the selected frames. Reused ones were done before the command began.
+type Frames struct {
+	Total  int `json:"total"`
+	Done   int `json:"done"`
+	Failed int `json:"failed"`
+	Reused int `json:"reused"`
+}
+
+// Files are paths that open from the working directory.
+type Files struct {
+	Localizations string `json:"localizations,omitempty"`
+	Processed     string `json:"processed,omitempty"`
+	Restored      string `json:"restored,omitempty"`
+	Report        string `json:"report,omitempty"`
+	Picture       string `json:"picture,omitempty"`
+	Rendering     string `json:"rendering,omitempty"`
+	Drift         string `json:"drift,omitempty"`
+	FrameScores   string `json:"frame_scores,omitempty"`
+	Settings      string `json:"settings,omitempty"`
+	Summary       string `json:"summary,omitempty"`
+}
+
+// Score is the raw table against the truth at one tolerance, pooled over the frames that are done.
+type Score struct {
+	Tolerance float64 `json:"tolerance_nm"`
+	Jaccard   float64 `json:"jaccard"`
+	// Chance is the Jaccard index of the same localizations against the truth of other frames.
+	Chance         *float64 `json:"chance_jaccard,omitempty"`
+	Recall         float64  `json:"recall"`
+	Precision      float64  `json:"precision"`
+	RMSE           float64  `json:"rmse_nm"`
+	BiasX          float64  `json:"bias_x_nm"`
+	BiasY          float64  `json:"bias_y_nm"`
+	Efficiency     float64  `json:"efficiency"`
+	TruePositives  int      `json:"true_positives"`
+	FalsePositives int      `json:"false_positives"`
+	FalseNegatives int      `json:"false_negatives"`
+}
+
+// GridScores are the IR-VMILA paper's indexes, at 0, 2 and 4 fine pixels, averaged over frames.
+type GridScores struct {
+	J0 float64 `json:"j0"`
+	J2 float64 `json:"j2"`
+	J4 float64 `json:"j4"`
+}
+
+// ImageScores compare frames with their truth. A score that is not finite is left out.
+type ImageScores struct {
+	PSNR          *float64 `json:"psnr_db,omitempty"`
+	SSIM          *float64 `json:"ssim,omitempty"`
+	RelativeError *float64 `json:"relative_error,omitempty"`
+}
+
+// Failure is a frame without a result.
+type Failure struct {
+	Frame  int    `json:"frame"`
+	Reason string `json:"reason"`
+}
+
+// finite returns nil for a number that JSON cannot hold.
+func finite(x float64) *float64 {
+	if math.IsNaN(x) || math.IsInf(x, 0) {
+		return nil
+	}
+	return &x
+}

@@ -1,0 +1,231 @@
+package report
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"iter"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/table"
+	"github.com/punctum/punctum/store"
+)
+
+// truthMargin is how many frames of a truth are kept either side of a run's, to tell whether it is
+// numbered differently.
+const truthMargin = 2
+
+var imageExtensions = []string{".tif", ".tiff"}
+
+// TruthExtensions lists how the name of a task's truth may end.
+func TruthExtensions(task string) []string {
+	if task == localizeTask {
+		return table.Extensions
+	}
+	return imageExtensions
+}
+
+// TruthSuits is false if the name of a truth shows it to be for the other kind of task.
+func TruthSuits(path, task string) bool {
+	other := imageExtensions
+	if task != localizeTask {
+		other = table.Extensions
+	}
+	return !slices.Contains(other, strings.ToLower(filepath.Ext(path)))
+}
+
+// Truth is an open file of known answers: a table to localize, or else a stack.
+type Truth struct {
+	path    string
+	table   *table.Table
+	dataset *stack.Dataset
+	movie   *stack.Movie
+}
+
+// OpenTruth reads and checks the truth of the selected part of a stack. The pixel size may be zero.
+func OpenTruth(ctx context.Context, path, task string, s Settings, selection stack.Selection, pixelSize float64) (_ *Truth, err error) {
+	t := &Truth{path: path}
+	switch {
+	case !TruthSuits(path, task) && task == localizeTask:
+		return nil, usagef("--truth %s: localizations are scored against a table of positions, not an image; pass one, or choose another --task", path)
+	case !TruthSuits(path, task):
+		return nil, usagef("--truth %s: --task %s is scored against a TIFF, not a table; pass the clean image", path, task)
+	case task == localizeTask:
+		t.table, err = s.Open(ctx, path, pixelSize)
+	default:
+		if t.dataset, err = stack.OpenPath(path); err == nil {
+			if t.movie, err = t.dataset.SelectLike(selection); err != nil {
+				t.Close()
+			}
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("--truth %w", err)
+	}
+	return t, nil
+}
+
+// Close releases the file.
+func (t *Truth) Close() {
+	// Both were only read.
+	if t.table != nil {
+		_ = t.table.Close()
+	} else {
+		_ = t.dataset.Close()
+	}
+}
+
+// Remember stores the truth with a run, so that reports need its file no more. If the run restores
+// images, the input frames are scored now, since they are not stored.
+func (t *Truth) Remember(ctx context.Context, db *store.DB, run store.Run, input frame.Source) error {
+	known, err := t.answer(run, input)
+	if err != nil {
+		return err
+	}
+	stored := store.Truth{Name: known.name}
+	if stored.Details, err = json.Marshal(known.truthDetails); err != nil {
+		return err
+	}
+	if t.table != nil {
+		stored.Fingerprint = t.table.Fingerprint
+		if same, err := isRemembered(ctx, db, run.ID, stored); same || err != nil {
+			return err
+		}
+	}
+	return db.SetTruth(ctx, run.ID, stored, known.frames)
+}
+
+func isRemembered(ctx context.Context, db *store.DB, run int64, truth store.Truth) (bool, error) {
+	view, err := db.View(ctx, run)
+	if err != nil {
+		return false, err
+	}
+	defer view.Close()
+	old, _, err := view.Truth(ctx)
+	return old.Name == truth.Name && old.Fingerprint == truth.Fingerprint && slices.Equal(old.Details, truth.Details), err
+}
+
+// answer is a truth as the scoring reads it, from a file or from the database.
+type answer struct {
+	name string
+	// frames are in rising order. One of a stack that has no image has that of the frame before.
+	frames iter.Seq2[store.TruthFrame, error]
+	truthDetails
+}
+
+type truthDetails struct {
+	Warnings []string      `json:"warnings,omitempty"`
+	Reading  table.Reading `json:"reading,omitzero"`
+	// First and Last are the frames that a whole table spans.
+	First int `json:"first,omitzero"`
+	Last  int `json:"last,omitzero"`
+}
+
+func (t *Truth) answer(run store.Run, input frame.Source) (*answer, error) {
+	if t.table != nil {
+		return t.positions(run.FirstFrame, lastFrame(run)), nil
+	}
+	if region := t.movie.Region; region.Width != run.Width || region.Height != run.Height {
+		return nil, fmt.Errorf("--truth %s: it is %d x %d pixels, but %s is %d x %d; pass that stack's own truth",
+			t.path, region.Width, region.Height, run.Dataset, run.Width, run.Height)
+	}
+	if frames := t.movie.Len(); frames != 1 && frames != run.FrameCount {
+		return nil, fmt.Errorf("--truth %s: it has %s, but %s has %s; pass a truth with as many, or with one for all",
+			t.path, counted(frames, "frame"), run.Dataset, grouped(run.FrameCount))
+	}
+	return &answer{t.path, t.images(run, input), truthDetails{Warnings: t.movie.Warnings}}, nil
+}
+
+func (t *Truth) positions(first, last int) *answer {
+	details := truthDetails{t.table.Warnings, t.table.Reading, t.table.First, t.table.Last}
+	return &answer{t.path, func(yield func(store.TruthFrame, error) bool) {
+		for f, err := range t.table.Frames() {
+			if err == nil && f.Number < first-truthMargin {
+				continue
+			} else if err == nil && f.Number > last+truthMargin {
+				return
+			}
+			known := store.TruthFrame{Frame: f.Number, Points: make([]store.TruthPoint, len(f.Rows)), Input: unknownScore}
+			for i, row := range f.Rows {
+				known.Points[i] = store.TruthPoint{X: row.X, Y: row.Y, Photons: row.Photons}
+			}
+			if !yield(known, err) {
+				return
+			}
+		}
+	}, details}
+}
+
+// images scores the input as well, unless that is nil.
+func (t *Truth) images(run store.Run, input frame.Source) iter.Seq2[store.TruthFrame, error] {
+	return func(yield func(store.TruthFrame, error) bool) {
+		var image frame.Frame
+		for i := range run.FrameCount {
+			known := store.TruthFrame{Frame: run.FirstFrame + i, Input: unknownScore}
+			var err error
+			if i < t.movie.Len() {
+				image, err = t.movie.Frame(i)
+				known.Image = image
+			}
+			// An input frame that cannot be read fails in the run itself.
+			if input != nil && err == nil {
+				if read, err := input.Frame(i); err == nil {
+					known.Input = compareImages(read, image)
+				}
+			}
+			if !yield(known, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// truthOf returns the truth that was asked for, else the one that is remembered, else nil.
+func truthOf(ctx context.Context, view *store.View, request Request) (_ *answer, release func(), err error) {
+	run, release := view.Run, func() {}
+	if request.Truth == "" {
+		known, err := rememberedTruth(ctx, view)
+		return known, release, err
+	}
+	truth, err := request.openTruth(ctx, stack.Input{Path: run.Input, Name: run.Dataset}, run.Task, selectionOf(run), run.PixelSize)
+	if err != nil {
+		return nil, release, err
+	}
+	known, err := truth.answer(run, nil)
+	return known, truth.Close, err
+}
+
+func (r Request) openTruth(ctx context.Context, of stack.Input, task string, selection stack.Selection, pixelSize float64) (*Truth, error) {
+	path, err := stack.FindTruth(r.Truth, of, r.Batch, TruthExtensions(task)...)
+	if err != nil {
+		return nil, err
+	}
+	return OpenTruth(ctx, path, task, r.Settings, selection, pixelSize)
+}
+
+func rememberedTruth(ctx context.Context, view *store.View) (*answer, error) {
+	stored, found, err := view.Truth(ctx)
+	if !found {
+		return nil, err
+	}
+	known := &answer{name: stored.Name, frames: view.TruthFrames(ctx)}
+	if err := json.Unmarshal(stored.Details, &known.truthDetails); err != nil {
+		return nil, fmt.Errorf("run %d: its stored truth is damaged (%w); pass it again with --truth", view.Run.ID, err)
+	}
+	return known, nil
+}
+
+// selectionOf recovers the part of the stack that a run was made from.
+func selectionOf(run store.Run) (selection stack.Selection) {
+	for _, field := range setting.Fields(&selection) {
+		if i := slices.IndexFunc(run.Options, func(o store.Option) bool { return o.Name == field.Name }); i >= 0 {
+			_ = field.Set(run.Options[i].Value) // the same field wrote it
+		}
+	}
+	return selection
+}
