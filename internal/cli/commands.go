@@ -6,6 +6,7 @@ import "context"
 var commands = []command{
 	reportCommand,
 	statusCommand,
+	infoCommand,
 	simulateCommand,
 }
 

@@ -114,8 +114,8 @@ func (d *Diagnosis) Verdict() Verdict {
 	}
 	// Crowded frames show a fit only at a short distance, and rough localizations only at a long one.
 	beatsChance := slices.ContainsFunc([]float64{pixel / 4, pixel / 2, pixel, 2 * pixel}, func(within float64) bool {
-		chance := float64(d.chance(Correction{}, within))
-		return float64(d.fit(Correction{}, within)) > 1.1*chance+2*math.Sqrt(chance)
+		fit, chance := d.fit(Correction{}, within), float64(d.chance(Correction{}, within))
+		return fit >= min(3, points/2) && float64(fit) > 1.1*chance+2*math.Sqrt(chance)
 	})
 	return Verdict{Chance: points > 0 && !beatsChance}
 }

@@ -122,7 +122,7 @@ func (r *reader) findHeader() error {
 			return err
 		}
 		r.file.line = r.file.linesRead
-		if h := parseHeader(line); h != nil {
+		if h := parseHeader(line); h != nil && r.hasFrames(h) {
 			return r.adopt(h)
 		}
 		if strings.ContainsFunc(strings.Trim(line, "\x00"), func(c rune) bool { return c < '\t' }) {
@@ -146,12 +146,21 @@ func (r *reader) findHeader() error {
 		return fmt.Errorf("%s: it is empty; %s", r.file.path, wanted)
 	}
 	r.file.line = widestLine
+	if h := parseHeader(widest); h != nil {
+		return r.adopt(h) // which says what it lacks
+	}
 	return r.fail("no columns for both x and y in %s; %s", excerpt(widest), wanted)
+}
+
+func (r *reader) hasFrames(h *header) bool {
+	return h.columns[frameColumn].found || r.file.nameFrame != noFrame
 }
 
 // adopt prepares to read the rows below a header.
 func (r *reader) adopt(h *header) error {
 	switch {
+	case !r.hasFrames(h):
+		return r.fail(`there is no frame column; add one named "frame", or give a folder with a numbered file for each frame`)
 	case h.clash != "":
 		return r.fail("%s; delete or rename one", h.clash)
 	case r.channel != "" && !h.columns[channelColumn].found:

@@ -19,7 +19,7 @@ func (r *reader) readRow() error {
 	r.file.line = r.file.linesRead
 	h := r.file.header
 	if line == "#" || strings.HasPrefix(line, "# ") {
-		if again := parseHeader(line); again != nil {
+		if again := parseHeader(line); again != nil && r.hasFrames(again) {
 			return r.adopt(again)
 		}
 		return nil
@@ -34,7 +34,7 @@ func (r *reader) readRow() error {
 	if err == nil {
 		return r.keep(row)
 	}
-	if again := parseHeader(line); again != nil { // files that were joined
+	if again := parseHeader(line); again != nil && r.hasFrames(again) { // files that were joined
 		return r.adopt(again)
 	}
 	r.file.inFooter = r.file.inFooter || h.dialect.footer != "" && strings.HasPrefix(r.cells[0], h.dialect.footer)
@@ -88,9 +88,6 @@ func (r *reader) parseRow() (Row, error) {
 		} else if err != nil {
 			return Row{}, r.fail("%s in column %s %v; mend or delete the line", excerpt(r.cells[c.index]), excerpt(h.names[c.index]), err)
 		}
-	}
-	if !h.columns[frameColumn].found && r.file.nameFrame == noFrame {
-		return Row{}, r.fail(`the header has no frame column; add one named "frame", or give a folder with a numbered file for each frame`)
 	}
 	return Row{
 		Frame: int(values[frameColumn]), X: values[xColumn], Y: values[yColumn], Sigma: values[sigmaColumn], Uncertainty: values[uncertaintyColumn],

@@ -1,0 +1,143 @@
+package table
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"io"
+	"math"
+	"math/rand/v2"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+// parse reads a table from memory.
+func parse(content []byte, runLength int) (*Table, error) {
+	t := &Table{sorter: sorter{runLength: runLength, digest: sha256.New()}}
+	r := newReader(context.Background(), options{flag: "--truth", pixelSize: pixel}, t)
+	if err := r.read(bytes.NewReader(content), "table", noFrame); err != nil {
+		return t, err
+	}
+	return t, r.finish("table")
+}
+
+func written(rows []Row) []byte {
+	var out bytes.Buffer
+	w := NewWriter(&out)
+	for _, row := range rows {
+		if err := w.Write(row); err != nil {
+			panic(err)
+		}
+	}
+	_ = w.Flush() // a buffer takes everything
+	return out.Bytes()
+}
+
+func TestOurTableReadsBackInFrameOrderHoweverItIsSpilled(t *testing.T) {
+	temporary := t.TempDir()
+	t.Setenv("TMPDIR", temporary)
+	value := rapid.Float64Range(-9000, 9000)
+	rapid.Check(t, func(t *rapid.T) {
+		rows := rapid.SliceOf(rapid.Custom(func(t *rapid.T) Row {
+			v := rapid.SliceOfN(value, 7, 7).Draw(t, "values")
+			return Row{rapid.IntRange(1, 9).Draw(t, "frame"), v[0], v[1], v[2], v[3], v[4], v[5], v[6]}
+		})).Draw(t, "rows")
+		table, err := parse(written(rows), rapid.IntRange(0, 5).Draw(t, "run length"))
+		defer table.Close() //nolint:errcheck // only read
+		if err != nil {
+			t.Fatal(err)
+		}
+		slices.SortStableFunc(rows, func(a, b Row) int { return a.Frame - b.Frame })
+		for range 2 {
+			if got := allRows(t, table); !slices.EqualFunc(got, rows, func(a, b Row) bool { return near(a, b, 0.0011) }) {
+				t.Fatalf("got %v", got)
+			}
+		}
+	})
+	if left, _ := os.ReadDir(temporary); len(left) > 0 {
+		t.Errorf("left behind: %v", left)
+	}
+}
+
+func TestTheWriterKeepsItsContract(t *testing.T) {
+	want := "id,frame,x [nm],y [nm],sigma [nm],intensity [photon],offset [photon],bkgstd [photon],uncertainty_xy [nm]\n" +
+		"1,7,1161,-0.5,109.652,0.00001235,0,1000,100000000000000000000\n"
+	if got := string(written([]Row{{7, 1161, -0.5, 109.6521, 1.23456e-5, -1e-30, 999.9999, 1e20}})); got != want {
+		t.Errorf("got %q", got)
+	}
+	if NewWriter(io.Discard).Write(Row{X: math.NaN()}) == nil || NewWriter(io.Discard, "n").Write(Row{}, math.Inf(1)) == nil {
+		t.Error("a value that is not finite was written")
+	}
+	plainDecimal := regexp.MustCompile(`^-?\d+(\.\d+)?$`)
+	rapid.Check(t, func(t *rapid.T) {
+		v := rapid.Float64().Draw(t, "v")
+		cell := string(appendDecimal(nil, v))
+		if back, _ := strconv.ParseFloat(cell, 64); !plainDecimal.MatchString(cell) || math.Abs(back-v) > 5.1e-4*min(1, math.Abs(v))+1e-15*(1+math.Abs(v)) {
+			t.Fatalf("%v is written as %s", v, cell)
+		}
+	})
+}
+
+func TestNumbersAreReadExactly(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		cell := rapid.StringMatching(`-?\d{1,10}(\.\d{0,10})?([eE]-?\d)?`).Draw(t, "cell")
+		want, _ := strconv.ParseFloat(cell, 64)
+		for _, mark := range []byte(".,") {
+			if got, err := parseNumber(strings.Replace(cell, ".", string(mark), 1), mark, false); got != want || err != nil {
+				t.Fatalf("got %v, %v", got, err)
+			}
+		}
+	})
+}
+
+func FuzzTable(f *testing.F) {
+	for _, seed := range []string{
+		clean, inMicrometres, "a\n\"frame\";\"x\";\"y\";photons;channel\n1;\"1.250,5\";2;NaN;a\n", "# frame x y\n1 2 3\n#\n",
+		"First Frame\tPosition X [nm]\tPosition Y [nm]\n1\t2\t3\n\x00\nVoxelSizeX\n", "\xff\xfet\x00,\x00x\x00,\x00y\x00",
+		`# <localizations><field identifier="Position-0-0"/><field identifier="Position-1-0"/></localizations>`,
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, content []byte) {
+		table, err := parse(content, 0)
+		if err != nil {
+			return
+		}
+		rows := allRows(t, table)
+		if len(rows) != table.Rows || !slices.IsSortedFunc(rows, func(a, b Row) int { return a.Frame - b.Frame }) {
+			t.Fatalf("%d rows were counted, and these came: %v", table.Rows, rows)
+		}
+		written(rows) // it panics on a value that is not finite
+	})
+}
+
+func benchmarkRows() []Row {
+	random, rows := rand.New(rand.NewPCG(1, 1)), make([]Row, 100_000)
+	for i := range rows {
+		rows[i] = Row{1 + i/200, 6400 * random.Float64(), 6400 * random.Float64(), 110.123, 2000 * random.Float64(), 50.5, 7.25, 20 * random.Float64()}
+	}
+	return rows
+}
+
+func BenchmarkRead(b *testing.B) {
+	content := written(benchmarkRows())
+	b.SetBytes(int64(len(content)))
+	for b.Loop() {
+		if _, err := parse(content, 0); err != nil {
+			b.Fatal(err)
+		}
+	}
+}
+
+func BenchmarkWrite(b *testing.B) {
+	rows := benchmarkRows()
+	for b.Loop() {
+		b.SetBytes(int64(len(written(rows))))
+	}
+}
