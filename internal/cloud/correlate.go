@@ -1,6 +1,9 @@
 package cloud
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 const (
 	// The pixel of a segment's image, in nm, grows with the field between these bounds.
@@ -31,7 +34,9 @@ func newCorrelator(field Field) *correlator {
 		size = 512
 	}
 	c := &correlator{image: newTorus(size, min(max(extent/float64(size), finestDriftPixel), coarsestDriftPixel))}
-	blur := func(sigma, squared float64) float64 { return math.Exp(-2 * math.Pi * math.Pi * sigma * sigma * squared) }
+	blur := func(sigma, squared float64) float64 {
+		return math.Exp(-2 * math.Pi * math.Pi * sigma * sigma * squared)
+	}
 	for i := range size * size {
 		u, v := c.image.signed(i%size), c.image.signed(i/size)
 		squared := float64(u*u+v*v) / float64(size*size)
@@ -46,16 +51,28 @@ func (c *correlator) shifts(s Stream, segments []segment) ([]shift, error) {
 	if err != nil {
 		return nil, err
 	}
-	var shifts []shift
-	for to, later := range spectra {
-		for from, earlier := range spectra[:to] {
-			for i, a := range earlier {
+	var pairs, shifts []shift
+	for to := range spectra {
+		for from := range to {
+			pairs = append(pairs, shift{from: from, to: to})
+		}
+	}
+	// A correlation is real, so one transform gives two: in its real and in its imaginary part.
+	parts := [2]complex128{1, 1i}
+	for couple := range slices.Chunk(pairs, len(parts)) {
+		clear(c.image.values)
+		for part, pair := range couple {
+			later := spectra[pair.to]
+			for i, a := range spectra[pair.from] {
 				weight, b := c.band[i], later[i]
-				c.image.values[i] = complex128(a * complex(weight*real(b), -weight*imag(b)))
+				c.image.values[i] += parts[part] * complex128(a*complex(weight*real(b), -weight*imag(b)))
 			}
-			c.image.transform()
-			if at, ok := c.peak(); ok {
-				shifts = append(shifts, shift{from, to, at})
+		}
+		c.image.transform()
+		for part, pair := range couple {
+			var found bool
+			if pair.position, found = c.peak(part == 1); found {
+				shifts = append(shifts, pair)
 			}
 		}
 	}
@@ -87,17 +104,23 @@ func (c *correlator) spectra(s Stream, segments []segment) ([][]complex64, error
 }
 
 // peak places the maximum of the correlation between pixels, by a quadratic through its neighbours.
-func (c *correlator) peak() (position, bool) {
+func (c *correlator) peak(imaginary bool) (position, bool) {
 	t := c.image
-	best, power := 0, 0.0
-	for i, v := range t.values {
-		power += real(v) * real(v)
-		if real(v) > real(t.values[best]) {
-			best = i
+	value := func(i int) float64 {
+		if imaginary {
+			return imag(t.values[i])
+		}
+		return real(t.values[i])
+	}
+	best, highest, power := 0, value(0), 0.0
+	for i := range t.values {
+		v := value(i)
+		if power += v * v; v > highest {
+			best, highest = i, v
 		}
 	}
 	column, row := t.signed(best%t.size), t.signed(best/t.size)
-	at := func(dx, dy int) float64 { return real(t.values[t.index(column+dx, row+dy)]) }
+	at := func(dx, dy int) float64 { return value(t.index(column+dx, row+dy)) }
 	gx, gy := (at(1, 0)-at(-1, 0))/2, (at(0, 1)-at(0, -1))/2
 	xx, yy := 2*at(0, 0)-at(1, 0)-at(-1, 0), 2*at(0, 0)-at(0, 1)-at(0, -1)
 	xy := (at(1, -1) + at(-1, 1) - at(1, 1) - at(-1, -1)) / 4

@@ -19,7 +19,7 @@ const (
 	ringLeastPoints = 100
 	// ringBlocks is the number of blocks of frames that go to the two halves in turn.
 	ringBlocks = 20
-	// ringFollow is for how many frames, either side of a block's start, blinks are followed.
+	// ringFollow is the most frames for which a blink is followed into a block.
 	ringFollow = 100
 )
 
@@ -76,7 +76,9 @@ func (s Stream) split(halves *torus, field Field, first, last int) error {
 	blinks := linker{Linking: Linking{Gap: 1}}
 	return s(func(frame int, points []Point) error {
 		var owners []*blink
-		if into := (frame - first) % block; into < ringFollow || into >= block-2 {
+		// Blinks are followed from just before a block starts, for as long as one of those lasts.
+		into := (frame - first) % block
+		if into >= block-2 || into < ringFollow && len(blinks.open) > 0 && blinks.open[0].first < frame-into {
 			owners, _ = blinks.link(frame, points)
 		}
 		for i, p := range points {
