@@ -19,8 +19,26 @@ var (
 	ErrLocked = errors.New("the database is locked by another program")
 )
 
-// explain turns an error of SQLite or the file system into a line with the cause and the way out.
+// Fault is trouble with the database as a whole, and not with one run in it.
+type Fault struct{ Err error }
+
+func (f *Fault) Error() string { return f.Err.Error() }
+
+func (f *Fault) Unwrap() error { return f.Err }
+
+// explain turns an error of SQLite or the file system into a Fault, and leaves any other as it is.
 func (db *DB) explain(err error) error {
+	if errors.As(err, new(*Fault)) {
+		return err
+	}
+	if described := db.describe(err); described != nil {
+		return &Fault{described}
+	}
+	return err
+}
+
+// describe gives the cause and the way out, or nil for an error that is not the database's.
+func (db *DB) describe(err error) error {
 	var pathError *fs.PathError
 	switch code := sqliteCode(err); {
 	case code == sqlite3.ErrBusy || code == sqlite3.ErrLocked:
@@ -40,7 +58,7 @@ func (db *DB) explain(err error) error {
 	case errors.As(err, &pathError) && pathError == err: //nolint:errorlint // a wrapped one is explained already
 		return fmt.Errorf("%s: cannot write beside the database (%w); choose another --out or --db", db.path, pathError.Err)
 	}
-	return err
+	return nil
 }
 
 func (db *DB) damaged(why error) error {

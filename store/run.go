@@ -93,9 +93,9 @@ func (db *DB) Redescribe(ctx context.Context, run Run) error {
 	})
 }
 
-// FindRun returns the run with the given key, or ErrNoRun.
+// FindRun returns the run whose key is or starts with the given one, or ErrNoRun.
 func (db *DB) FindRun(ctx context.Context, key string) (Run, error) {
-	run, err := db.scanRun(db.reader.QueryRowContext(ctx, `SELECT `+runColumns+` FROM runs WHERE key = ?`, key))
+	run, err := db.scanRun(db.reader.QueryRowContext(ctx, `SELECT `+runColumns+` FROM runs WHERE substr(key, 1, length(?1)) = ?1 ORDER BY key`, key))
 	return run, db.explain(err)
 }
 
