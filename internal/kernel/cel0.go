@@ -19,3 +19,12 @@ func cel0Slope(w, x, norms []float32, root float32) {
 		w[i] = norms[i] * max(root-norms[i]*x[i], 0)
 	}
 }
+
+// squareRoot sets dst to the square root of x, or to zero where x is negative.
+//
+//kernel:vector
+func squareRoot(dst, x []float32) {
+	for i := range dst {
+		dst[i] = sqrt(max(x[i], 0))
+	}
+}

@@ -39,3 +39,21 @@ func Cel0Slope(w []float32, x []float32, norms []float32, root float32) {
 
 //go:noescape
 func cel0SlopeVector(count int, p_w *float32, p_x *float32, p_norms *float32, p_root float32)
+
+// SquareRoot sets dst to the square root of x, or to zero where x is negative.
+func SquareRoot(dst []float32, x []float32) {
+	count := len(dst)
+	if len(x) < count {
+		panic("kernel: SquareRoot on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		squareRootVector(done, &dst[0], &x[0])
+	}
+	if done < count {
+		squareRoot(dst[done:count], x[done:count])
+	}
+}
+
+//go:noescape
+func squareRootVector(count int, p_dst *float32, p_x *float32)

@@ -153,3 +153,43 @@ next16:
 
 DATA c00000000<>+0(SB)/4, $0x00000000
 GLOBL c00000000<>(SB), RODATA|NOPTR, $4
+
+// func squareRootVector(count int, p_dst *float32, p_x *float32)
+// Requires: AVX, AVX512F
+TEXT ·squareRootVector(SB), NOSPLIT, $0-24
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_dst+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next8:
+	VMOVUPS      (CX)(BX*4), Y0
+	VBROADCASTSS c00000000<>+0(SB), Y1
+	VMAXPS       Y0, Y1, Y0
+	VSQRTPS      Y0, Y0
+	VMOVUPS      Y0, (AX)(BX*4)
+	ADDQ         $0x08, BX
+	CMPQ         BX, DX
+	JLT          next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_dst+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next16:
+	VMOVUPS      (CX)(BX*4), Z0
+	VBROADCASTSS c00000000<>+0(SB), Z1
+	VMAXPS       Z0, Z1, Z0
+	VSQRTPS      Z0, Z0
+	VMOVUPS      Z0, (AX)(BX*4)
+	ADDQ         $0x10, BX
+	CMPQ         BX, DX
+	JLT          next16
+	VZEROUPPER
+	RET

@@ -69,3 +69,26 @@ next:
 widen:
 	CBNZ R0, block
 	RET
+
+TEXT ·squareRootVector(SB), NOSPLIT, $0-24
+	MOVD count+0(FP), R0
+	MOVD p_dst+8(FP), R1
+	MOVD p_x+16(FP), R2
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R2), F0
+	MOVW $0, R19
+	VDUP R19, V1.S4
+	WORD $0x4e21f402 // fmax v2 v0 v1
+	WORD $0x6ea1f841 // fsqrt v1 v2
+	FMOVQ F1, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET

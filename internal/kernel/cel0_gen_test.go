@@ -12,5 +12,9 @@ func init() {
 			Cel0Slope(v[0], v[1], v[2], s[0])
 			return []float64{}
 		}},
+		loop{"SquareRoot", 2, 0, true, func(v [][]float32, _ []float32) []float64 {
+			SquareRoot(v[0], v[1])
+			return []float64{}
+		}},
 	)
 }

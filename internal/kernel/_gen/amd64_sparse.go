@@ -162,7 +162,7 @@ func (a *x86) gatherFour(p stampPointers, first bool) {
 
 // addPairs is VHADDPS spelt as shuffles, which is faster where that instruction is microcoded.
 func (a *x86) addPairs(x, y reg.VecVirtual) reg.VecVirtual {
-	even, odd := a.YMM(), a.YMM()
+	even, odd := a.vector(), a.vector()
 	a.VSHUFPS(operand.Imm(0x88), y, x, even)
 	a.VSHUFPS(operand.Imm(0xdd), y, x, odd)
 	a.VADDPS(odd, even, even)

@@ -1,0 +1,97 @@
+package kernel
+
+// bell evaluates the standard normal distribution at t: the probability below t less one half, the
+// density, and t times the density. The first is formula 7.1.28 of Abramowitz and Stegun, "Handbook
+// of Mathematical Functions". All are within 2e-6.
+//
+//kernel:vector
+func bell(below, density, moment, t []float32) {
+	for i := range below {
+		x := min(abs(t[i]), 7) * 0.7071067811865476
+		half := 0.5 - 0.5*inverse16th(1+x*(0.0705230784+x*(0.0422820123+x*(0.0092705272+x*(0.0001520143+x*(0.0002765672+x*0.0000430638))))))
+		u := x * x * 0.0625
+		d := 0.3989422804014327 * inverse16th(1+u*(1+u*(0.5+u*(0.16666667+u*(0.041666668+u*0.008333334)))))
+		m := t[i] * d
+		below[i] = pick(t[i] < 0, 0-half, half)
+		density[i] = d
+		moment[i] = m
+	}
+}
+
+// inverse16th returns x to the power -16.
+func inverse16th(x float32) float32 {
+	a := x * x
+	b := a * a
+	c := b * b
+	return 1 / (c * c)
+}
+
+// photonMisfit returns the Poisson negative log-likelihood of data under a model, each pixel's term
+// times its trust, up to a constant. It sets residual to data - model and weight to trust/model.
+//
+//kernel:vector
+func photonMisfit(residual, weight, data, model, trust []float32) (sum float64) {
+	for i := range residual {
+		m := max(model[i], 0.02)
+		r := data[i] - m
+		w := trust[i] / m
+		sum += float64(trust[i] * (data[i]*log(max(data[i], 0.5)/m) - r))
+		residual[i] = r
+		weight[i] = w
+	}
+	return sum
+}
+
+// backgroundWeights sets weight to trust/background where smooth, a mean of nine Poisson pixels, is
+// within about two standard deviations above the background, and to next to nothing elsewhere.
+//
+//kernel:vector
+func backgroundWeights(weight, smooth, background, trust []float32) {
+	for i := range weight {
+		excess := max(smooth[i]-background[i], 0)
+		weight[i] = trust[i] / background[i] * pick(excess*excess < 0.5*background[i], 1, 0.00001)
+	}
+}
+
+// atLeast sets dst to x, or to floor where that is more.
+//
+//kernel:vector
+func atLeast(dst, x []float32, floor float32) {
+	for i := range dst {
+		dst[i] = max(x[i], floor)
+	}
+}
+
+// distrust multiplies trust by gain and by the share of a pixel's variance that is Poisson noise, when
+// its light above the background is also wrong by the share shapeError.
+//
+//kernel:vector
+func distrust(trust, smooth, background []float32, shapeError, gain float32) {
+	for i := range trust {
+		wrong := shapeError * max(smooth[i]-background[i], 0)
+		trust[i] = trust[i] * gain / (1 + wrong*wrong/smooth[i])
+	}
+}
+
+// whiten sets scale to the inverse of each pixel's noise, and scaled to its light above the background
+// in units of that noise.
+//
+//kernel:vector
+func whiten(scale, scaled, data, smooth, background, trust []float32) {
+	for i := range scale {
+		s := sqrt(trust[i] / max(smooth[i], background[i]))
+		v := s * (data[i] - background[i])
+		scale[i] = s
+		scaled[i] = v
+	}
+}
+
+// excess sets dst to scale times what smooth, a mean of nine Poisson pixels, has above the background
+// and three standard deviations.
+//
+//kernel:vector
+func excess(dst, smooth, background []float32, scale float32) {
+	for i := range dst {
+		dst[i] = scale * max(smooth[i]-background[i]-sqrt(background[i]), 0)
+	}
+}

@@ -1,0 +1,193 @@
+package localize
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// Calibration is what was learnt from a whole stack, so that all its frames are treated alike. It
+// can be stored as JSON.
+type Calibration struct {
+	// Quantities has each value for a reader, with where it came from.
+	Quantities []frame.Quantity `json:"quantities"`
+	Warnings   []string         `json:"warnings,omitempty"`
+
+	learnt
+}
+
+// learnt is the part of a calibration that a Localizer works from.
+type learnt struct {
+	// Sigma is the PSF's standard deviation in pixels, and SigmaSpread the share by which molecules
+	// differ in it; at zero they are all fitted with Sigma.
+	Sigma       float64 `json:"sigma"`
+	SigmaSpread float64 `json:"sigma_spread,omitempty"`
+	Zoom        int     `json:"zoom"`
+	// ShapeError is the share by which a bright pixel differs from the Gaussian model.
+	ShapeError float64    `json:"shape_error,omitempty"`
+	Noise      noise      `json:"noise,omitzero"`
+	Brightness brightness `json:"brightness,omitzero"`
+	// Camera turns counts into the photons of the results.
+	Camera camera `json:"camera"`
+	// HotPixels holds indexes into a frame, in rising order.
+	HotPixels []int `json:"hot_pixels,omitempty"`
+}
+
+type camera struct {
+	Gain   float64 `json:"gain"`
+	Offset float64 `json:"offset"`
+}
+
+func (c Calibration) check(s Settings) error {
+	sound := c.Sigma*fwhmPerSigma > narrowestPSF/2 && c.Sigma*fwhmPerSigma < 2*widestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0
+	if b := c.Brightness; !s.paper() {
+		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && slices.IsSorted(c.HotPixels)
+	}
+	if !sound {
+		return errors.New("the calibration does not belong to these settings; make it with Calibrate")
+	}
+	return nil
+}
+
+// Calibrate estimates what the settings leave open, from a sample of the frames.
+func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibration, error) {
+	if err := s.complete(); err != nil {
+		return Calibration{}, err
+	}
+	if frames.Len() == 0 {
+		return Calibration{}, errors.New("there are no frames to calibrate from")
+	}
+	st := study{settings: s}
+	st.Sigma = s.FWHM / s.PixelSize / fwhmPerSigma
+	if !s.paper() || s.FWHM == 0 {
+		if err := st.learn(ctx, frames); err != nil {
+			return Calibration{}, err
+		}
+	}
+	c := Calibration{learnt: st.learnt}
+	c.state("pixel-size", s.PixelSize, "nm", frame.Given, "")
+	c.describePSF(&st)
+	if s.paper() {
+		c.describePaper(s)
+	} else {
+		c.describeCamera(&st)
+		c.describeMolecules(&st)
+	}
+	return c, nil
+}
+
+func (c *Calibration) state(name string, value float64, unit string, origin frame.Origin, note string) {
+	c.Quantities = append(c.Quantities, frame.Quantity{Name: name, Value: value, Unit: unit, Origin: origin, Note: note})
+}
+
+func givenOr(given bool, otherwise frame.Origin) frame.Origin {
+	if given {
+		return frame.Given
+	}
+	return otherwise
+}
+
+func (c *Calibration) describePSF(st *study) {
+	s, toNM := st.settings, fwhmPerSigma*st.settings.PixelSize
+	switch measured := st.measuredSigma * toNM; {
+	case s.FWHM > 0:
+		c.state("fwhm", s.FWHM, "nm", frame.Given, "")
+		if measured > 0 && math.Abs(math.Log(measured/s.FWHM)) > 0.15 {
+			c.Warnings = append(c.Warnings, fmt.Sprintf("--fwhm is %g nm, but the molecules measure about %.0f nm; check it and the pixel size, or leave --fwhm out", s.FWHM, measured))
+		}
+	case measured > 0:
+		c.state("fwhm", measured, "nm", frame.Estimated, "")
+	default:
+		c.state("fwhm", c.Sigma*toNM, "nm", frame.Assumed, "")
+		c.Warnings = append(c.Warnings, fmt.Sprintf("the sampled frames show no molecules to measure the PSF on, so its FWHM is taken as %.0f nm; pass --fwhm in nm", c.Sigma*toNM))
+	}
+}
+
+func (c *Calibration) describePaper(s Settings) {
+	c.learnt = learnt{Sigma: c.Sigma, Zoom: cmp.Or(s.Zoom, paperZoom), Camera: camera{Gain: cmp.Or(s.CameraGain, 1)}}
+	c.state("zoom", float64(c.Zoom), "", givenOr(s.Zoom > 0, frame.Assumed), "")
+	c.state("eta", cmp.Or(s.Eta, paperEta), "", givenOr(s.Eta > 0, frame.Assumed), "")
+	if s.CameraGain > 0 {
+		c.state("camera-gain", s.CameraGain, "counts/photon", frame.Given, "")
+	} else {
+		c.state("camera-gain", 1, "counts/photon", frame.Assumed, inCounts)
+	}
+	if s.CameraOffset != nil {
+		c.Camera.Offset = *s.CameraOffset
+		c.state("camera-offset", c.Camera.Offset, "counts", frame.Given, "")
+	}
+}
+
+const inCounts = "The gain is unknown, so intensities are in counts, not photons. Pass --camera-gain."
+
+func (c *Calibration) describeCamera(st *study) {
+	s, n, measured := st.settings, st.Noise, st.line.measured()
+	// Electron multiplication doubles the variance of the light.
+	excess, note := 1.0, ""
+	if s.CameraGain > 0 && measured && n.Slope > math.Sqrt2*s.CameraGain || s.CameraGain == 0 && st.multiplied {
+		excess, note = 2, "The noise is that of an EMCCD camera: twice the variance of the light alone."
+	}
+	switch gain := n.Slope / excess; {
+	case s.CameraGain > 0:
+		c.Camera.Gain = s.CameraGain
+		c.state("camera-gain", s.CameraGain, "counts/photon", frame.Given, note)
+		if measured && math.Abs(math.Log(gain/s.CameraGain)) > 0.35 {
+			c.Warnings = append(c.Warnings, fmt.Sprintf("--camera-gain is %g, but the noise suggests %.3g counts a photon (%.3g for an EMCCD); photons follow the given gain, so check it", s.CameraGain, n.Slope, n.Slope/2))
+		}
+	case measured:
+		c.Camera.Gain = gain
+		c.state("camera-gain", gain, "counts/photon", frame.Estimated, cmp.Or(note, "From the noise. If the camera is an EMCCD, the gain is half of this: pass --camera-gain."))
+	default:
+		c.Camera.Gain = 1
+		c.state("camera-gain", 1, "counts/photon", frame.Assumed, inCounts)
+	}
+	switch {
+	case s.CameraOffset != nil:
+		c.Camera.Offset = *s.CameraOffset
+		c.state("camera-offset", c.Camera.Offset, "counts", frame.Given, "")
+		if measured && c.Camera.Offset > n.Zero {
+			c.state("read-noise", math.Sqrt(n.Slope*(c.Camera.Offset-n.Zero)), "counts", frame.Estimated, "")
+		}
+	case measured || s.CameraGain > 0:
+		c.Camera.Offset = n.Zero
+		c.state("camera-offset", n.Zero, "counts", frame.Estimated, "Read noise cannot be told from background light, so this is a little low and the background high.")
+	default:
+		c.state("camera-offset", 0, "counts", frame.Assumed, "The background includes the camera's offset. Pass --camera-offset.")
+	}
+	c.state("background-noise", math.Sqrt(st.line.variance), "counts", frame.Estimated, "")
+	c.state("hot-pixels", float64(len(c.HotPixels)), "", frame.Estimated, "They are left out of the fit.")
+}
+
+func (c *Calibration) describeMolecules(st *study) {
+	s := st.settings
+	c.state("zoom", float64(c.Zoom), "", givenOr(s.Zoom > 0, frame.Estimated), "The detector's grid. Positions are then fitted off it.")
+	c.state("sensitivity", cmp.Or(s.Sensitivity, 1), "", givenOr(s.Sensitivity > 0, frame.Assumed), "")
+	if s.Eta > 0 {
+		c.state("eta", s.Eta, "", frame.Given, "")
+	} else {
+		c.state("eta", math.Pow(detectorHeight/cmp.Or(s.Sensitivity, 1), 2)/2, "noise variances", frame.Estimated, "The detector weighs each pixel by its noise.")
+	}
+	if st.molecules == 0 {
+		return
+	}
+	unit, note := "counts", "Molecules differ too much for a blob's light to tell how many it holds."
+	if st.line.measured() || s.CameraGain > 0 {
+		unit = "photons"
+	}
+	if c.Brightness.Spread < narrowSpread {
+		note = "Molecules are alike, so a blob's light helps to tell how many it holds."
+	}
+	c.state("brightness", c.Brightness.Median/c.Camera.Gain, unit, frame.Estimated, fmt.Sprintf("The median of %d molecules.", st.molecules))
+	c.state("brightness-spread", 100*c.Brightness.Spread, "%", frame.Estimated, note)
+	if c.SigmaSpread > 0 {
+		c.state("fwhm-spread", 100*c.SigmaSpread, "%", frame.Estimated, "Molecules differ in width, so each is fitted with its own.")
+	}
+	if c.ShapeError > 0 {
+		c.state("shape-error", 100*c.ShapeError, "%", frame.Estimated, "Bright pixels differ this much from Gaussian spots, which the fit allows for.")
+	}
+}

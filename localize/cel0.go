@@ -1,0 +1,210 @@
+package localize
+
+import (
+	"context"
+	"image"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/operator"
+	"github.com/punctum/punctum/solve"
+)
+
+// The CEL0 model: section 4.2 of Bonettini, Pezzi, Prato and Rebegoldi, "On an iteratively reweighted
+// linesearch based algorithm for nonconvex composite optimization". Over x >= 0 on the fine grid,
+//
+//	minimize |W (A x - y)|^2 / 2 + sum of phi(|a_j| x_j),   phi(t) = eta - max(sqrt(2 eta) - t, 0)^2 / 2
+//
+// where A is the camera, a_j is a column of W A, and W weighs the pixels: the identity in the paper.
+
+const (
+	// The work moves to the live set, the fine pixels that are lit or about to be, once that is this
+	// share of the grid.
+	liveShare = 0.3
+	// nearShare of the pull that would light a dark fine pixel keeps it in the live set.
+	nearShare = 0.9
+	// The whole gradient is looked at after these numbers of steps.
+	denseSteps, liveSteps = 6, 12
+)
+
+// cel0 solves the model for frames of one size. It is the problem's operator, its penalty and its
+// screener at once, because all three change together when the live set does.
+type cel0 struct {
+	width           int
+	zoom            float64
+	camera, squared *operator.Camera
+	live            *operator.Columns
+	solver          *solve.Solver
+	fit             solve.LeastSquares
+	tangent         solve.Box
+
+	root    float32   // sqrt(2 eta)
+	weights []float32 // the diagonal of W, or nil
+	dense   bool      // whether the work is still on the whole grid
+
+	// Over the whole grid. While the work is on the live set, whole holds x as last screened.
+	whole, wholeNorms, gradient []float32
+	marks, movers, chosen       []uint64
+	// Over the grid or the live set, whichever is worked on.
+	norms, liveNorms, liveX, slopes []float32
+	weighted                        []float32
+	lights                          []light
+}
+
+func newCEL0(width, height, zoom int, sigma float64, choice solve.Choice) (*cel0, error) {
+	solver, err := solve.New(choice)
+	if err != nil {
+		return nil, err
+	}
+	camera := operator.NewCamera(width, height, zoom, sigma)
+	pixels, fine := camera.Size()
+	words := (fine + 63) / 64
+	c := &cel0{
+		width: width, zoom: float64(zoom),
+		camera: camera, squared: camera.Squared(), live: operator.NewColumns(camera), solver: solver,
+		whole: make([]float32, fine), wholeNorms: make([]float32, fine), gradient: make([]float32, fine), slopes: make([]float32, fine),
+		marks: make([]uint64, words), movers: make([]uint64, words), chosen: make([]uint64, words),
+		weighted: make([]float32, pixels),
+	}
+	c.fit.Operator, c.tangent.Upper = c, float32(math.Inf(1))
+	c.weigh(nil)
+	return c, nil
+}
+
+// weigh sets the diagonal of W, where nil is the identity, and computes the exact column norms.
+func (c *cel0) weigh(weights []float32) {
+	c.weights = weights
+	if weights == nil {
+		for i := range c.weighted {
+			c.weighted[i] = 1
+		}
+	} else {
+		kernel.Multiply(c.weighted, weights, weights)
+	}
+	c.squared.Adjoint(c.wholeNorms, c.weighted)
+	kernel.SquareRoot(c.wholeNorms, c.wholeNorms)
+}
+
+// light is a fine pixel that is not zero, with its centre in pixels.
+type light struct{ x, y, value float64 }
+
+// solve minimizes for data = W y, from the start that the caller left in c.whole. The finding has no
+// molecules yet, and its objective is the part within core. The lights last until the next call.
+func (c *cel0) solve(ctx context.Context, data []float32, eta float64, core image.Rectangle, detail bool) (finding, []light, error) {
+	c.root, c.dense, c.norms, c.fit.Data = float32(math.Sqrt(2*eta)), true, c.wholeNorms, data
+	lipschitz := c.camera.SquaredNorm()
+	if c.weights != nil {
+		lipschitz *= math.Pow(float64(slices.Max(c.weights)), 2)
+	}
+	var found finding
+	if c.solver.Observe = nil; detail {
+		c.solver.Observe = func(r solve.Result) { found.Trace = append(found.Trace, r.Objective) }
+	}
+	end, err := c.solver.Minimize(ctx, solve.Problem{Smooth: &c.fit, Concave: c, Screener: c, Lipschitz: lipschitz}, c.whole)
+	if err != nil {
+		return found, nil, err
+	}
+	found.Iterations, found.Converged = end.Iterations, end.Status == solve.Converged
+	for y := core.Min.Y; y < core.Max.Y; y++ {
+		row := c.fit.Residual()[y*c.width:][core.Min.X:core.Max.X]
+		found.Objective += kernel.Dot(row, row) / 2
+	}
+	c.lights = c.lights[:0]
+	for i, value := range end.X {
+		if value <= 0 {
+			continue
+		}
+		index := i
+		if !c.dense {
+			index = int(c.live.Indexes[i])
+		}
+		column, row := c.camera.Position(index)
+		l := light{(float64(column) + 0.5) / c.zoom, (float64(row) + 0.5) / c.zoom, float64(value)}
+		c.lights = append(c.lights, l)
+		if t := min(c.norms[i]*value, c.root); holds(core, l.x, l.y, 0) {
+			found.Objective += float64(t * (c.root - t/2))
+		}
+	}
+	return found, c.lights, nil
+}
+
+func (c *cel0) columns() operator.Linear {
+	if c.dense {
+		return c.camera
+	}
+	return c.live
+}
+
+// Apply implements solve.Operator.
+func (c *cel0) Apply(dst, x []float32) {
+	c.columns().Apply(dst, x)
+	if c.weights != nil {
+		kernel.Multiply(dst, dst, c.weights)
+	}
+}
+
+// Adjoint implements solve.Operator.
+func (c *cel0) Adjoint(dst, y []float32) { c.columns().Adjoint(dst, c.weighed(y)) }
+
+func (c *cel0) weighed(y []float32) []float32 {
+	if c.weights == nil {
+		return y
+	}
+	kernel.Multiply(c.weighted, y, c.weights)
+	return c.weighted
+}
+
+// Value implements solve.Concave.
+func (c *cel0) Value(x []float32) float64 { return kernel.Cel0Value(x, c.norms, c.root) }
+
+// Majorant implements solve.Concave.
+func (c *cel0) Majorant(x []float32) solve.Convex {
+	c.tangent.Weights = c.slopes[:len(x)]
+	kernel.Cel0Slope(c.tangent.Weights, x, c.norms, c.root)
+	return &c.tangent
+}
+
+// Screen implements solve.Screener. A dark fine pixel is free to move when the gradient of the data
+// term is below -sqrt(2 eta) |a_j|, the slope of its penalty at zero.
+func (c *cel0) Screen(x []float32) (next []float32, complete bool, steps int) {
+	if c.dense {
+		kernel.Below(c.marks, c.wholeNorms, x, math.MaxFloat32)
+		if float64(countMarks(c.marks)) > liveShare*float64(len(x)) {
+			return x, true, denseSteps
+		}
+	} else {
+		clear(c.marks)
+		for i, index := range c.live.Indexes {
+			c.whole[index] = x[i]
+			if x[i] > 0 {
+				c.marks[index/64] |= 1 << (index % 64)
+			}
+		}
+	}
+	c.camera.Adjoint(c.gradient, c.weighed(c.fit.Residual()))
+	kernel.Below(c.movers, c.gradient, c.wholeNorms, -c.root)
+	complete = true
+	for i, movers := range c.movers {
+		complete = complete && (c.dense || movers&^c.chosen[i] == 0)
+	}
+	kernel.Below(c.chosen, c.gradient, c.wholeNorms, -nearShare*c.root)
+	for i, marks := range c.marks {
+		c.chosen[i] |= marks
+	}
+	c.live.Choose(c.chosen)
+	c.liveX, c.liveNorms = c.liveX[:0], c.liveNorms[:0]
+	for _, index := range c.live.Indexes {
+		c.liveX, c.liveNorms = append(c.liveX, c.whole[index]), append(c.liveNorms, c.wholeNorms[index])
+	}
+	c.dense, c.norms = false, c.liveNorms
+	return c.liveX, complete, liveSteps
+}
+
+func countMarks(marks []uint64) (count int) {
+	for _, word := range marks {
+		count += bits.OnesCount64(word)
+	}
+	return count
+}

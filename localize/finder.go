@@ -1,0 +1,152 @@
+package localize
+
+import (
+	"cmp"
+	"context"
+	"image"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+)
+
+var (
+	// detectorHeight sets eta from the noise: a lone molecule is detected from this many standard
+	// deviations, so eta is half its square. The search then has the last word.
+	detectorHeight = tune("DH", 4)
+	// detectorTolerance is loose, because the fit goes on from where the detector stops.
+	detectorTolerance = tune("TOL", 1e-4)
+	// mergeReach is the distance, in sigmas, within which lit fine pixels start as one molecule.
+	mergeReach = tune("MR", 0.8)
+)
+
+// fitFinder is the default method: background, detection by CEL0 under the camera's noise, and the search.
+type fitFinder struct {
+	calibration Calibration
+	eta         float64 // as given, or 0
+	sensitivity float64
+
+	scene    *scene
+	detector *cel0
+	search   *search
+	// whitening is the detector's W, and whitened its data.
+	whitening, whitened []float32
+}
+
+func newFitFinder(width, height int, s Settings, c Calibration) (*fitFinder, error) {
+	detector, err := newCEL0(width, height, c.Zoom, c.Sigma, s.choice())
+	scene := newScene(width, height, c.Sigma)
+	f := &fitFinder{
+		calibration: c, eta: s.Eta, sensitivity: cmp.Or(s.Sensitivity, 1),
+		scene: scene, detector: detector, search: newSearch(scene, c.Sigma),
+		whitening: make([]float32, width*height), whitened: make([]float32, width*height),
+	}
+	f.search.fitter.believe(newPrior(c))
+	return f, err
+}
+
+func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile, detail bool) (finding, error) {
+	f.load(whole, t.area)
+	found, err := f.detect(ctx, whole, t.core.Sub(t.area.Min), detail)
+	if err == nil {
+		err = f.search.run(ctx)
+	}
+	if err != nil {
+		return found, err
+	}
+	s, noise, camera := f.scene, f.calibration.Noise, f.calibration.Camera
+	toPhotons := noise.Slope / camera.Gain
+	for _, m := range s.molecules {
+		background := float64(s.background.Pix[s.pixel(m.x, m.y)])
+		found.Molecules = append(found.Molecules, Molecule{
+			X: float64(t.area.Min.X) + m.x, Y: float64(t.area.Min.Y) + m.y, Sigma: m.sigma, Photons: m.photons * toPhotons,
+			Background:    max(background*noise.Slope+noise.Zero-camera.Offset, 0) / camera.Gain,
+			BackgroundStd: math.Sqrt(background) * toPhotons,
+			Uncertainty:   math.Sqrt(m.positionVariance) * f.sensitivity,
+		})
+	}
+	if detail {
+		found.Model = frame.New(s.model.Width, s.model.Height)
+		kernel.Affine(found.Model.Pix, s.model.Pix, float32(noise.Slope), float32(noise.Zero))
+	}
+	return found, nil
+}
+
+// brightest bounds a pixel, in photons, so that no sum overflows. A pixel beyond it is a fault.
+const brightest = 1e12
+
+// load puts an area of a frame in the scene, with the trust in each pixel and a guess of the background.
+func (f *fitFinder) load(whole *exposure, area image.Rectangle) {
+	s, c := f.scene, &f.calibration
+	ceiling := whole.ceiling()
+	for y := range s.data.Height {
+		data, trust := s.data.Row(y), s.trust.Row(y)
+		for x, v := range whole.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
+			photons := (float64(v) - c.Noise.Zero) / c.Noise.Slope
+			// Far below zero is no reading of this camera, but padding or a dead pixel.
+			if data[x], trust[x] = float32(photons), 1; !(v < ceiling && photons < brightest && photons > -10) {
+				data[x], trust[x] = 0, 0
+			}
+		}
+		row := (area.Min.Y + y) * whole.Width
+		first, _ := slices.BinarySearch(c.HotPixels, row+area.Min.X)
+		for _, hot := range c.HotPixels[first:] {
+			if hot >= row+area.Max.X {
+				break
+			}
+			trust[hot-row-area.Min.X] = 0
+		}
+	}
+	for _, spike := range spikes(s.data, s.trust, c.Sigma, noise{Slope: 1}) {
+		s.trust.Pix[spike] = 0
+	}
+	s.average()
+	s.guessBackground()
+	// Being more sensitive is taking the noise to be smaller.
+	kernel.Distrust(s.trust.Pix, s.smooth.Pix, s.background.Pix, float32(c.ShapeError), float32(f.sensitivity*f.sensitivity))
+}
+
+// detect solves the CEL0 model for the light above the background, and makes the scene's molecules from it.
+func (f *fitFinder) detect(ctx context.Context, whole *exposure, core image.Rectangle, detail bool) (finding, error) {
+	s, d, eta := f.scene, f.detector, detectorHeight*detectorHeight/2
+	kernel.Whiten(f.whitening, f.whitened, s.data.Pix, s.smooth.Pix, s.background.Pix, s.trust.Pix)
+	if span := (float64(whole.most) - float64(whole.least)) / f.calibration.Noise.Slope; f.eta > 0 && span > 0 {
+		// A given eta means what it does in the paper: no weights, and a frame scaled to [0, 1].
+		eta = f.eta
+		for i, trust := range s.trust.Pix {
+			f.whitening[i] = min(trust*math.MaxFloat32, 1) / float32(span)
+			f.whitened[i] = f.whitening[i] * (s.data.Pix[i] - s.background.Pix[i])
+		}
+	}
+	d.weigh(f.whitening)
+	// The start is the adjoint of the light that stands out, scaled to hold as much.
+	kernel.Excess(s.values.Pix, s.smooth.Pix, s.background.Pix, float32(tune0/(d.zoom*d.zoom)))
+	d.camera.Adjoint(d.whole, s.values.Pix)
+	found, lights, err := d.solve(ctx, f.whitened, eta, core, detail)
+
+	slices.SortFunc(lights, func(a, b light) int {
+		return cmp.Or(cmp.Compare(b.value, a.value), cmp.Compare(a.y, b.y), cmp.Compare(a.x, b.x))
+	})
+	sigma := f.calibration.Sigma
+	reach := max(mergeReach*sigma, 1.1/d.zoom)
+	s.molecules = s.molecules[:0]
+	for _, l := range lights {
+		p, nearest, least := spot{l.x, l.y, l.value, sigma}, -1, reach*reach
+		for i := range s.molecules {
+			m := &s.molecules[i]
+			if squared := (m.x-p.x)*(m.x-p.x) + (m.y-p.y)*(m.y-p.y); squared < least {
+				nearest, least = i, squared
+			}
+		}
+		switch {
+		case nearest >= 0:
+			s.molecules[nearest].absorb(p)
+		case p.photons > math.Sqrt(4*math.Pi*s.level)*sigma: // the noise of a lone molecule's light
+			s.molecules = append(s.molecules, molecule{spot: p, unsettled: true})
+		}
+	}
+	return found, err
+}
+
+var tune0 = tune("X0", 1)

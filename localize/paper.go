@@ -1,0 +1,55 @@
+package localize
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+)
+
+// paperFinder is CEL0 as published: the frame is scaled to [0, 1], the solver starts from the adjoint
+// of the data, and every lit fine pixel is a molecule.
+type paperFinder struct {
+	model       *cel0
+	calibration Calibration
+	eta         float64
+	data        frame.Frame
+}
+
+func newPaperFinder(width, height int, s Settings, c Calibration) (*paperFinder, error) {
+	model, err := newCEL0(width, height, c.Zoom, c.Sigma, s.choice())
+	return &paperFinder{model, c, cmp.Or(s.Eta, paperEta), frame.New(width, height)}, err
+}
+
+func (p *paperFinder) find(ctx context.Context, whole *exposure, t tile, detail bool) (finding, error) {
+	least, span := float64(whole.least), float64(whole.most)-float64(whole.least)
+	for y := range p.data.Height {
+		row := p.data.Row(y)
+		for x, v := range whole.Row(t.area.Min.Y + y)[t.area.Min.X:t.area.Max.X] {
+			if row[x] = float32((float64(v) - least) / span); !finite(float64(row[x])) {
+				row[x] = 0 // The frame is flat, or the pixel has no value.
+			}
+		}
+	}
+	p.model.camera.Adjoint(p.model.whole, p.data.Pix)
+	found, lights, err := p.model.solve(ctx, p.data.Pix, p.eta, t.core.Sub(t.area.Min), detail)
+	if err != nil {
+		return found, err
+	}
+	zoom, camera := float64(p.calibration.Zoom), p.calibration.Camera
+	for _, l := range lights {
+		found.Molecules = append(found.Molecules, Molecule{
+			X: float64(t.area.Min.X) + l.x, Y: float64(t.area.Min.Y) + l.y, Sigma: p.calibration.Sigma,
+			Photons: l.value * span / camera.Gain, Background: max(least-camera.Offset, 0) / camera.Gain,
+			Uncertainty: 1 / (zoom * math.Sqrt(12)), // that of an even spread over a fine pixel
+		})
+	}
+	if detail {
+		found.Model = frame.New(p.data.Width, p.data.Height)
+		kernel.AddScaled(found.Model.Pix, p.data.Pix, p.model.fit.Residual(), 1)
+		kernel.Affine(found.Model.Pix, found.Model.Pix, float32(span), whole.least)
+	}
+	return found, nil
+}

@@ -1,0 +1,267 @@
+package localize
+
+import (
+	"cmp"
+	"context"
+	"image"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/operator"
+)
+
+// The search for the number of molecules. Each molecule in turn is fitted together with its nearest
+// neighbours, and then taken away or split in two; peaks of the residual are tried as new molecules.
+// A change stays if it raises the evidence, in which a molecule pays for the improbability of there
+// being one just there, with just that light.
+
+var (
+	// A group is a molecule and its nearest neighbours within groupReach sigmas, groupSize at most.
+	groupSize  = tuneInt("GS", 6)
+	groupReach = tune("GR", 3.5)
+	// The density of molecules is judged within densityReach sigmas, where the tile's mean density
+	// counts as much as densityTrust molecules.
+	densityReach = tune("DR", 4)
+	densityTrust = tune("DT", 0.5)
+	// A peak of the residual is tried from this many standard deviations.
+	peakHeight = tune("PH", 3)
+	maxSweeps  = tuneInt("MS", 6)
+	// trialSteps bounds the steps of one fit.
+	trialSteps = tuneInt("TS", 8)
+	// clearGain is the least gain in log evidence for which a change is kept.
+	clearGain = tune("CG", 0.2)
+	splitDist = tune("SD", 0.4)
+	bias      = tune("BI", 0)
+	reset     = tune("RS", 2.2)
+)
+
+// search improves a scene.
+type search struct {
+	*scene
+	fitter fitter
+	// filter and squared correlate images with the PSF and its square.
+	filter, squared *operator.Camera
+	pull, precision []float32
+
+	group       []neighbour
+	best, trial fit
+	// price is minus the log of the density of molecules, per squared sigma, around the group.
+	price float64
+}
+
+type neighbour struct {
+	index   int
+	squared float64 // distance
+}
+
+func newSearch(s *scene, sigma float64) *search {
+	// On a grid of the pixels themselves, the camera lacks the blur of a pixel's own width.
+	filter := operator.NewCamera(s.data.Width, s.data.Height, 1, math.Sqrt(sigma*sigma+1.0/12))
+	return &search{scene: s, filter: filter, squared: filter.Squared(), pull: make([]float32, len(s.data.Pix)), precision: make([]float32, len(s.data.Pix))}
+}
+
+// run starts from the scene's molecules and its guess of the background.
+func (s *search) run(ctx context.Context) error {
+	s.render()
+	s.polish()
+	for sweep := range maxSweeps {
+		s.refitBackground()
+		changes := 0
+		for i := 0; i < len(s.molecules); i++ {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if m := &s.molecules[i]; m.unsettled && !m.gone && s.question(i) {
+				changes++
+			}
+		}
+		if changes += s.tryPeaks(); changes == 0 && sweep > 0 {
+			break
+		}
+	}
+	s.refitBackground()
+	s.polish()
+	s.render()
+	return nil
+}
+
+// polish fits every molecule with its group and notes its variances.
+func (s *search) polish() {
+	for i := range s.molecules {
+		if !s.gather(s.molecules[i].spot, i) {
+			s.molecules[i].gone = true
+			continue
+		}
+		f, m := &s.fitter, &s.molecules[i]
+		f.improve(&s.best, 3, math.Inf(1))
+		s.keep(false)
+		m.lightVariance = f.variance(&s.best, 0)
+		m.positionVariance = (f.variance(&s.best, 1) + f.variance(&s.best, 2)) / 2 * m.sigma * m.sigma
+		if f.parameters > 3 {
+			m.sigmaVariance = f.variance(&s.best, 3)
+		}
+	}
+}
+
+// gather opens the patch for the group around a spot, and makes the group the best fit so far. If the
+// spot is a molecule of the scene, own is its index and it comes first; otherwise own is -1. It
+// returns false if the spot lights no pixel.
+func (s *search) gather(centre spot, own int) bool {
+	window := s.window(centre, centre.sigma/2)
+	if window.Empty() {
+		return false
+	}
+	sigma := s.fitter.prior.sigma
+	s.group = s.group[:0]
+	near, all, reach := 0, 0, densityReach*densityReach*sigma*sigma
+	for i := range s.molecules {
+		m := &s.molecules[i]
+		if m.gone || i == own {
+			continue
+		}
+		all++
+		if squared := (m.x-centre.x)*(m.x-centre.x) + (m.y-centre.y)*(m.y-centre.y); squared < reach {
+			near++
+			if squared < groupReach*groupReach*sigma*sigma {
+				s.group = append(s.group, neighbour{i, squared})
+			}
+		}
+	}
+	if own >= 0 {
+		s.group = append(s.group, neighbour{own, -1})
+	}
+	slices.SortFunc(s.group, func(a, b neighbour) int { return cmp.Compare(a.squared, b.squared) })
+	s.group = s.group[:min(len(s.group), groupSize)]
+
+	mean := (float64(all) + 0.2) / float64(len(s.data.Pix))
+	s.price = bias - math.Log(sigma*sigma*(float64(near)+densityTrust)/(math.Pi*reach+densityTrust/mean))
+
+	s.best.spots = s.best.spots[:0]
+	for _, n := range s.group {
+		p := s.molecules[n.index].spot
+		s.best.spots, window = append(s.best.spots, p), window.Union(s.window(p, 0))
+	}
+	f := &s.fitter
+	f.open(window, s.data, s.trust, s.model)
+	f.shape(s.best.spots, 1)
+	f.sum(f.rest, s.best.spots, 1, -1)
+	return true
+}
+
+// keep puts the best fit, with which the patch must be rendered, in the group's place.
+func (s *search) keep(changed bool) {
+	s.fitter.paste(s.model)
+	for k, p := range s.best.spots {
+		if k < len(s.group) {
+			m := &s.molecules[s.group[k].index]
+			m.spot, m.unsettled = p, m.unsettled || changed
+		} else {
+			s.molecules = append(s.molecules, molecule{spot: p, unsettled: true})
+		}
+	}
+	for _, n := range s.group[min(len(s.best.spots), len(s.group)):] {
+		s.molecules[n.index].gone = true
+	}
+}
+
+// attempt fits the trial, and keeps it if it is better than the best.
+func (s *search) attempt(kind int) bool {
+	if p := &s.fitter.prior; p.narrow() {
+		// A spot that has taken up a neighbour's light, or left its own, would stay a stray.
+		for k := range s.trial.spots {
+			if t := &s.trial.spots[k]; t.photons < reset*p.median && t.photons > p.median/reset {
+				t.photons = p.median
+			}
+		}
+	}
+	bar := s.best.evidence + s.price*float64(len(s.best.spots)-len(s.trial.spots)) - clearGain
+	s.fitter.improve(&s.trial, trialSteps, bar)
+	stat(kind, s.trial.evidence < bar)
+	if !(s.trial.evidence < bar) {
+		return false
+	}
+	s.best, s.trial = s.trial, s.best
+	s.keep(true)
+	return true
+}
+
+// question tries the scene without molecule i, and with two in its place.
+func (s *search) question(i int) (changed bool) {
+	m, f := &s.molecules[i], &s.fitter
+	if m.unsettled = false; !s.gather(m.spot, i) {
+		m.gone = true
+		return true
+	}
+	f.improve(&s.best, trialSteps, math.Inf(1))
+	s.keep(false)
+	own := s.best.spots[0]
+	dx, dy, gain := f.stretch(s.best.spots, f.parameters, 0)
+	feat = [4]float64{gain, own.photons / f.prior.median, f.variance(&s.best, 0), f.variance(&s.best, 1) + f.variance(&s.best, 2)}
+	s.remove()
+	if s.attempt(0) {
+		return true
+	}
+	half := own
+	half.photons /= 2
+	half.sigma = f.prior.sigma
+	first, second := half, half
+	dx, dy = dx*splitDist*own.sigma, dy*splitDist*own.sigma
+	first.x, first.y, second.x, second.y = own.x+dx, own.y+dy, own.x-dx, own.y-dy
+	s.trial.spots = append(append(s.trial.spots[:0], s.best.spots...), second)
+	s.trial.spots[0] = first
+	return s.attempt(1)
+}
+
+// remove makes the trial of the group without its first spot, whose light goes to the nearest if that is close.
+func (s *search) remove() {
+	own, count := s.best.spots[0], len(s.best.spots)
+	s.trial.spots = append(s.trial.spots[:0], s.best.spots[1:]...)
+	if count == 1 {
+		return
+	}
+	heir := &s.trial.spots[0]
+	if math.Hypot(heir.x-own.x, heir.y-own.y) < 2*own.sigma {
+		heir.absorb(own)
+	}
+}
+
+// absorb makes one spot of two, at their centre of light.
+func (p *spot) absorb(other spot) {
+	p.photons += other.photons
+	share := other.photons / p.photons
+	p.x, p.y = p.x+share*(other.x-p.x), p.y+share*(other.y-p.y)
+}
+
+// tryPeaks tries a new molecule wherever the residual looks like one, and returns how many it kept.
+func (s *search) tryPeaks() (kept int) {
+	kernel.PhotonMisfit(s.values.Pix, s.weights.Pix, s.data.Pix, s.model.Pix, s.trust.Pix)
+	kernel.Multiply(s.values.Pix, s.values.Pix, s.weights.Pix)
+	s.filter.Adjoint(s.pull, s.values.Pix)
+	s.squared.Adjoint(s.precision, s.weights.Pix)
+	height := func(i int) float32 { return s.pull[i] * max(s.pull[i], 0) / max(s.precision[i], 1e-20) }
+	width := s.data.Width
+	for i, pull := range s.pull {
+		if pull <= 0 || pull*pull <= float32(peakHeight*peakHeight)*s.precision[i] {
+			continue
+		}
+		x, y, highest := i%width, i/width, true
+		around := image.Rect(x-1, y-1, x+2, y+2).Intersect(s.bounds())
+		for v := around.Min.Y; v < around.Max.Y; v++ {
+			for u := around.Min.X; u < around.Max.X; u++ {
+				highest = highest && height(v*width+u) <= height(i)
+			}
+		}
+		born := spot{float64(x) + 0.5, float64(y) + 0.5, float64(pull / max(s.precision[i], 1e-20)), s.fitter.prior.sigma}
+		if !highest || !s.gather(born, -1) {
+			continue
+		}
+		s.fitter.improve(&s.best, trialSteps, math.Inf(1))
+		s.keep(false)
+		s.trial.spots = append(append(s.trial.spots[:0], s.best.spots...), born)
+		if s.attempt(2) {
+			kept++
+		}
+	}
+	return kept
+}

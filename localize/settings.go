@@ -1,0 +1,88 @@
+package localize
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/solve"
+)
+
+// Version numbers the numerical method. It changes whenever the same settings give another result.
+const Version = 1
+
+// Settings say how molecules are found. PixelSize must be given. Any other zero field takes its
+// default, or is estimated from the frames by [Calibrate].
+type Settings struct {
+	frame.Instrument
+	solve.Choice
+
+	Sensitivity float64 `setting:"sensitivity" unit:"X" min:"0.05" max:"3" help:"1.25 accepts molecules 1.25 times dimmer, at the price of more false ones; 0.5 asks for twice the light (default: 1)"`
+	Preset      string  `setting:"preset" choices:"paper" help:"paper: CEL0 on the grid as published, with no background, calibration or refinement"`
+	Eta         float64 `setting:"eta" unit:"X" min:"1e-12" max:"1e6" help:"cost of a detection in CEL0, for a frame scaled to [0, 1] (default: from the noise; 0.02 with --preset paper)"`
+	Zoom        int     `setting:"zoom" unit:"N" min:"1" max:"16" help:"points of CEL0's grid along the side of a pixel (default: from the PSF's width; 4 with --preset paper)"`
+}
+
+// The settings of the paper, and of this project where the paper is silent.
+const (
+	paperPreset    = "paper"
+	paperEta       = 0.02
+	paperZoom      = 4
+	paperTolerance = 6e-6
+	paperSteps     = 3000
+)
+
+// The PSF's FWHM must be within these numbers of pixels. Outside them one of the two lengths is
+// almost surely in the wrong unit.
+const narrowestPSF, widestPSF = 0.5, 24
+
+// fwhmPerSigma relates the two measures of a Gaussian's width.
+var fwhmPerSigma = math.Sqrt(8 * math.Ln2)
+
+// solvers are the methods whose theory covers a nonsmooth concave penalty. The first is the default.
+var solvers = []string{"ir-vmila", "ista", "ista-backtracking", "c2fb"}
+
+// Validate reports settings that cannot work. It lets the pixel size be missing, as it is until a
+// file's metadata have been read.
+func (s Settings) Validate() error {
+	if err := setting.Check(&s); err != nil {
+		return err
+	}
+	if s.Solver != "" && !slices.Contains(solvers, s.Solver) {
+		return fmt.Errorf("--solver %q does not cover the CEL0 model of --task localize; use one of %s", s.Solver, strings.Join(solvers, ", "))
+	}
+	if s.paper() && s.Sensitivity != 0 {
+		return errors.New("--sensitivity has no effect with --preset paper; use --eta, which finds more molecules when it is smaller")
+	}
+	if pixels := s.FWHM / s.PixelSize; s.FWHM > 0 && s.PixelSize > 0 && (pixels < narrowestPSF || pixels > widestPSF) {
+		return fmt.Errorf("--fwhm %g is %.3g pixels of %g nm, outside the %g to %d that can be localized; give both --fwhm and --pixel-size in nm",
+			s.FWHM, pixels, s.PixelSize, narrowestPSF, widestPSF)
+	}
+	_, err := solve.New(s.choice())
+	return err
+}
+
+// complete is Validate for settings that are about to be used.
+func (s Settings) complete() error {
+	if err := s.Validate(); err != nil || s.PixelSize > 0 {
+		return err
+	}
+	return errors.New("no pixel size; pass --pixel-size in nm")
+}
+
+func (s Settings) paper() bool { return s.Preset == paperPreset }
+
+// choice is the solver with this package's defaults.
+func (s Settings) choice() solve.Choice {
+	c, tolerance := s.Choice, detectorTolerance
+	if s.paper() {
+		tolerance = paperTolerance
+	}
+	c.Solver, c.Tolerance, c.MaxIterations = cmp.Or(c.Solver, solvers[0]), cmp.Or(c.Tolerance, tolerance), cmp.Or(c.MaxIterations, paperSteps)
+	return c
+}
