@@ -1,0 +1,152 @@
+package pipeline
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// A job is given quick frames ahead of time, up to this much work and this many frames, so that it does
+// not wait for the broker between them. Slow frames are fetched only when they can start, which leaves
+// them to other workers until then.
+const (
+	workAhead   = 40 * time.Millisecond
+	framesAhead = 16
+)
+
+// delivery is a frame's message in a worker's hands.
+type delivery struct {
+	feed    *feed
+	frame   int
+	message jetstream.Msg
+	// blocked is set while the broker has no room for the result.
+	blocked atomic.Bool
+}
+
+// backlog is the frames that a worker holds, from their delivery until their result is in the queue.
+// Jobs take them in order of arrival, and each queue may hold only its share, so none starves another.
+type backlog struct {
+	jobs int
+	// arrived has a token while a delivery may be waiting.
+	arrived chan struct{}
+
+	mutex   sync.Mutex
+	waiting []*delivery
+	held    map[*delivery]bool
+	// shares has the feeds that hold a frame.
+	shares map[*feed]int
+	// lastRelease is when a frame last left.
+	lastRelease time.Time
+}
+
+func newBacklog(jobs int) *backlog {
+	return &backlog{jobs: jobs, arrived: make(chan struct{}, 1), held: map[*delivery]bool{}, shares: map[*feed]int{}, lastRelease: time.Now()}
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// room is how many frames a feed should ask for now. It is positive whenever the feed holds none.
+func (b *backlog) room(f *feed) int {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	own, rivals := b.shares[f], len(b.shares)
+	if own > 0 {
+		rivals--
+	}
+	jobs := max((b.jobs+rivals)/(rivals+1), b.jobs-(len(b.held)-own))
+	ahead := 0
+	if f.pace > 0 {
+		ahead = jobs * min(int(workAhead/f.pace), framesAhead)
+	}
+	if own >= jobs+(ahead+1)/2 {
+		return 0 // wait until a whole batch fits
+	}
+	return jobs + ahead - own
+}
+
+func (b *backlog) add(d *delivery) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	b.waiting, b.held[d] = append(b.waiting, d), true
+	b.shares[d.feed]++
+	signal(b.arrived)
+}
+
+// next waits for a delivery, and returns nil if ctx ends or patience runs out first.
+func (b *backlog) next(ctx context.Context, patience time.Duration) *delivery {
+	for {
+		if d := b.take(); d != nil {
+			return d
+		}
+		select {
+		case <-b.arrived:
+		case <-ctx.Done():
+			return nil
+		case <-time.After(patience):
+			return nil
+		}
+	}
+}
+
+func (b *backlog) take() *delivery {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if len(b.waiting) == 0 {
+		return nil
+	}
+	d := b.waiting[0]
+	if b.waiting = slices.Delete(b.waiting, 0, 1); len(b.waiting) > 0 {
+		signal(b.arrived)
+	}
+	return d
+}
+
+// release lets go of a delivery that took the given time to compute, or 0 if it was not computed.
+func (b *backlog) release(d *delivery, took time.Duration) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	delete(b.held, d)
+	b.lastRelease = time.Now()
+	if b.shares[d.feed]--; b.shares[d.feed] == 0 {
+		delete(b.shares, d.feed)
+	}
+	if took > 0 {
+		d.feed.pace = max(took, (3*d.feed.pace+took)/4) // quick to slow down, slow to speed up
+	}
+	signal(d.feed.freed)
+	for f := range b.shares {
+		signal(f.freed)
+	}
+}
+
+func (b *backlog) all() []*delivery {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	return slices.Collect(maps.Keys(b.held))
+}
+
+func (b *backlog) anyWaiting() bool {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	return len(b.waiting) > 0
+}
+
+// idleFor is how long the backlog has been empty.
+func (b *backlog) idleFor() time.Duration {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if len(b.held) > 0 {
+		return 0
+	}
+	return time.Since(b.lastRelease)
+}

@@ -1,0 +1,216 @@
+package pipeline
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/store"
+)
+
+// claimPatience outlasts the turn that a Worker takes at recording a run's results.
+const claimPatience = 3 * time.Second
+
+// Dataset is the selected frames of one input. A run knows it by its pixels and by where they lie in the
+// whole stack; its name and path are only for show.
+type Dataset struct {
+	Name, Path string
+	Frames     frame.Source
+	// FirstFrame is the number of the first of Frames, counting from 1.
+	FirstFrame int
+	// OriginX and OriginY are the corner of the frames in the uncropped image, in pixels.
+	OriginX, OriginY int
+	// PixelSizeFromMetadata says that the task's pixel size came from the file.
+	PixelSizeFromMetadata bool
+	Warnings              []string
+	// Selection, if set, points to the struct of settings that chose the frames. It goes in the run's
+	// settings file, as do the Files that the task's images came from, by the name of their setting.
+	Selection any
+	Files     map[string]string
+}
+
+// Progress is how far a run has come.
+type Progress struct {
+	// Reading is true during the first pass over the stack, when Done counts the frames read.
+	Reading             bool
+	Total, Done, Failed int
+	// Reused is the frames that were done before Prepare.
+	Reused int
+	// Jobs is how many frames the workers that have been heard from can work on at once.
+	Jobs int
+}
+
+// Ingest is the right to add to one run, which it holds until Close.
+type Ingest struct {
+	db      *store.DB
+	run     store.Run
+	frames  frame.Source
+	survey  survey
+	recipe  []byte
+	observe func(Progress)
+	release func()
+
+	progress Progress
+	// settled has, by index, the frames that are done or have failed.
+	settled []bool
+}
+
+// Prepare reads the whole dataset and finds its run with this task, or else calibrates and creates one.
+// It fails with store.ErrClaimed if another Ingest has that run. Observe, if not nil, is told of every
+// step forward, here and later.
+func Prepare(ctx context.Context, db *store.DB, dataset Dataset, task Task, observe func(Progress)) (*Ingest, error) {
+	if observe == nil {
+		observe = func(Progress) {}
+	}
+	dataset.FirstFrame = max(dataset.FirstFrame, 1)
+	in := &Ingest{db: db, frames: dataset.Frames, observe: observe}
+	var err error
+	in.survey, err = surveyFrames(ctx, dataset.Frames, func(read int) {
+		observe(Progress{Reading: true, Total: dataset.Frames.Len(), Done: read})
+	})
+	if err != nil {
+		return nil, err
+	}
+	key := runKey(dataset, task, in.survey.digest)
+	if in.run, err = db.FindRun(ctx, key); errors.Is(err, store.ErrNoRun) {
+		in.run, err = in.createRun(ctx, key, dataset, task)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if in.release, err = db.Claim(ctx, in.run.ID, claimPatience); err != nil {
+		return nil, err
+	}
+	in.recipe, in.survey.mean = recipeOf(in.run, task.images).encode(), frame.Frame{}
+	if err = in.redescribe(ctx, dataset, task); err == nil {
+		err = in.loadProgress(ctx)
+	}
+	if err != nil {
+		in.Close()
+		return nil, err
+	}
+	return in, nil
+}
+
+// Run describes the run as it is stored.
+func (in *Ingest) Run() store.Run { return in.run }
+
+// Progress is how far the run has come.
+func (in *Ingest) Progress() Progress { return in.progress }
+
+// Close gives up the run.
+func (in *Ingest) Close() { in.release() }
+
+// RetryFailed makes the run's failed frames ones that are still to do.
+func (in *Ingest) RetryFailed(ctx context.Context) error {
+	if err := in.db.ForgetFailures(ctx, in.run.ID); err != nil {
+		return err
+	}
+	return in.loadProgress(ctx)
+}
+
+// runKey hashes all that decides a run's results. Settings that are not given stay out of it, so a
+// version that adds one still continues older runs.
+func runKey(dataset Dataset, task Task, pixels []byte) string {
+	hash := sha256.New()
+	fmt.Fprintf(hash, "%q %d %x %d %d %d\n", task.name, methods[task.name].version, pixels, dataset.FirstFrame, dataset.OriginX, dataset.OriginY)
+	fields := setting.Fields(task.settings)
+	slices.SortFunc(fields, func(a, b setting.Field) int { return strings.Compare(a.Name, b.Name) })
+	for _, field := range fields {
+		if texts := field.Texts(); field.Given() && strings.Join(texts, ",") != field.Default {
+			fmt.Fprintf(hash, "%q %q\n", field.Name, texts)
+		}
+	}
+	for _, image := range task.images {
+		fmt.Fprintf(hash, "%x\n", sha256.Sum256(payload.AppendImage(nil, image)))
+	}
+	return hex.EncodeToString(hash.Sum(nil))
+}
+
+func (in *Ingest) createRun(ctx context.Context, key string, dataset Dataset, task Task) (store.Run, error) {
+	c, err := task.calibrate(ctx, readable{dataset.Frames, in.survey.unreadable})
+	if err != nil {
+		return store.Run{}, fmt.Errorf("%s: %w", dataset.Path, err)
+	}
+	run := store.Run{
+		Key: key, Task: task.name, MethodVersion: methods[task.name].version, Dataset: dataset.Name, Input: dataset.Path,
+		FirstFrame: dataset.FirstFrame, FrameCount: dataset.Frames.Len(), OriginX: dataset.OriginX, OriginY: dataset.OriginY,
+		Width: in.survey.mean.Width, Height: in.survey.mean.Height, PixelSize: task.pixelSize,
+		Quantities: slices.Clone(c.quantities), Options: listOptions(dataset, task), Warnings: slices.Concat(dataset.Warnings, c.warnings),
+	}
+	for i, quantity := range run.Quantities {
+		if quantity.Name == "pixel-size" && dataset.PixelSizeFromMetadata {
+			run.Quantities[i].Origin = frame.Metadata
+		}
+	}
+	run.Config = settingsFile(run, dataset, task)
+	if run.Settings, err = json.Marshal(task.settings); err == nil {
+		run.Calibration, err = json.Marshal(c.value)
+	}
+	if err != nil {
+		return store.Run{}, fmt.Errorf("%s: its calibration cannot be stored: %w", dataset.Path, err)
+	}
+	return in.db.CreateRun(ctx, run, in.survey.mean)
+}
+
+// redescribe brings a continued run up to date with where its files are now.
+func (in *Ingest) redescribe(ctx context.Context, dataset Dataset, task Task) error {
+	before := in.run
+	in.run.Input, in.run.Config = dataset.Path, settingsFile(in.run, dataset, task)
+	for _, warning := range dataset.Warnings {
+		if !slices.Contains(in.run.Warnings, strings.ReplaceAll(warning, dataset.Path, before.Input)) && !slices.Contains(in.run.Warnings, warning) {
+			in.run.Warnings = append(in.run.Warnings, warning)
+		}
+	}
+	if in.run.Input == before.Input && in.run.Config == before.Config && len(in.run.Warnings) == len(before.Warnings) {
+		return nil
+	}
+	return in.db.Redescribe(ctx, in.run)
+}
+
+func (in *Ingest) loadProgress(ctx context.Context) error {
+	view, err := in.db.View(ctx, in.run.ID)
+	if err != nil {
+		return err
+	}
+	defer view.Close()
+	in.progress, in.settled = Progress{Total: in.run.FrameCount}, make([]bool, in.run.FrameCount)
+	for outcome, err := range view.Outcomes(ctx) {
+		if err != nil {
+			return err
+		}
+		in.settle(outcome)
+	}
+	in.progress.Reused = in.progress.Done
+	return nil
+}
+
+// settle counts a recorded outcome, unless its frame had one already.
+func (in *Ingest) settle(outcome store.Outcome) {
+	if !in.needs(outcome.Frame) {
+		return
+	}
+	in.settled[outcome.Frame-in.run.FirstFrame] = true
+	if outcome.Failure == "" {
+		in.progress.Done++
+	} else {
+		in.progress.Failed++
+	}
+}
+
+// needs reports whether a frame belongs to the run and has no outcome.
+func (in *Ingest) needs(frame int) bool {
+	i := frame - in.run.FirstFrame
+	return i >= 0 && i < len(in.settled) && !in.settled[i]
+}
+
+func (in *Ingest) finished() bool { return in.progress.Done+in.progress.Failed == in.progress.Total }

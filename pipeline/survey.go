@@ -1,0 +1,106 @@
+package pipeline
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/payload"
+)
+
+// survey is what one pass over a dataset's frames finds.
+type survey struct {
+	// digest stands for every pixel.
+	digest []byte
+	// checksums, one a frame, show whether a frame has changed by the time that it is queued.
+	checksums []uint32
+	// unreadable holds the error of each frame, by index, that could not be read.
+	unreadable map[int]error
+	mean       frame.Frame
+	// frameBytes is the size of the largest encoded frame.
+	frameBytes int
+}
+
+// surveyFrames reads every frame, and reports how many it has read as it goes.
+func surveyFrames(ctx context.Context, frames frame.Source, report func(read int)) (survey, error) {
+	s := survey{checksums: make([]uint32, frames.Len()), unreadable: map[int]error{}}
+	hash := sha256.New()
+	var sum meanFrame
+	var encoded []byte
+	for i := range frames.Len() {
+		if err := ctx.Err(); err != nil {
+			return s, err
+		}
+		report(i)
+		f, err := frames.Frame(i)
+		if err == nil {
+			err = sum.add(f)
+		}
+		if err != nil {
+			s.unreadable[i] = err
+			hash.Write([]byte{0}) // no encoded image starts so
+			continue
+		}
+		encoded = payload.AppendImage(encoded[:0], f)
+		hash.Write(encoded)
+		s.checksums[i], s.frameBytes = payload.Checksum(encoded), max(s.frameBytes, len(encoded))
+	}
+	report(frames.Len())
+	if sum.count == 0 {
+		return s, cmp.Or(s.unreadable[0], errors.New("there are no frames"))
+	}
+	s.digest, s.mean = hash.Sum(nil), sum.mean()
+	return s, nil
+}
+
+// meanFrame averages frames, leaving out samples that are not finite.
+type meanFrame struct {
+	width, height, count int
+	sums                 []float64
+	// gaps counts the samples left out of each pixel.
+	gaps []int32
+}
+
+func (m *meanFrame) add(f frame.Frame) error {
+	if m.count == 0 {
+		m.width, m.height, m.sums, m.gaps = f.Width, f.Height, make([]float64, len(f.Pix)), make([]int32, len(f.Pix))
+	}
+	if f.Width != m.width || f.Height != m.height || len(f.Pix) == 0 {
+		return fmt.Errorf("a frame of %dx%d pixels among frames of %dx%d", f.Width, f.Height, m.width, m.height)
+	}
+	m.count++
+	sums := m.sums[:len(f.Pix)]
+	for i, x := range f.Pix {
+		if isFinite(x) {
+			sums[i] += float64(x)
+		} else {
+			m.gaps[i]++
+		}
+	}
+	return nil
+}
+
+func (m *meanFrame) mean() frame.Frame {
+	mean := frame.New(m.width, m.height)
+	for i, sum := range m.sums {
+		mean.Pix[i] = float32(sum / float64(max(m.count-int(m.gaps[i]), 1)))
+	}
+	return mean
+}
+
+// readable is a dataset's frames with each one that cannot be read replaced by the next that can, so
+// that one damaged frame does not stop a calibration.
+type readable struct {
+	frame.Source
+	unreadable map[int]error
+}
+
+func (r readable) Frame(i int) (frame.Frame, error) {
+	for r.unreadable[i] != nil {
+		i = (i + 1) % r.Len()
+	}
+	return r.Source.Frame(i)
+}
