@@ -4,6 +4,9 @@ import "context"
 
 // commands lists the subcommands in the order of the help.
 var commands = []command{
+	runCommand,
+	ingestCommand,
+	workerCommand,
 	reportCommand,
 	statusCommand,
 	infoCommand,

@@ -45,6 +45,14 @@ func usagef(format string, args ...any) error {
 	return usageError{fmt.Errorf(format, args...)}
 }
 
+// asUsage marks err, if there is one, as wrong usage.
+func asUsage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError{err}
+}
+
 // Main runs the punctum program and returns its exit status.
 func Main(args []string) int {
 	term := newTerminal(os.Stdout, os.Stderr)

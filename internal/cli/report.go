@@ -141,13 +141,20 @@ func (a *reportAction) reportEach(ctx context.Context, term *terminal, count int
 	return err
 }
 
+// failedInput is an input that gave no run, or whose run could not be finished.
+type failedInput struct {
+	Path  string `json:"path"`
+	Error string `json:"error"`
+}
+
 // printReports brings the folder's index up to date and prints the command's result. It returns
-// errPartial if a run has failed frames.
-func (t *terminal) printReports(out string, summaries []report.Summary, asJSON bool) error {
+// errPartial if an input or a frame has failed.
+func (t *terminal) printReports(out string, summaries []report.Summary, asJSON bool, inputs ...failedInput) error {
 	document := struct {
-		Runs  []report.Summary `json:"runs"`
-		Index string           `json:"index,omitempty"`
-	}{Runs: append([]report.Summary{}, summaries...)}
+		Runs   []report.Summary `json:"runs"`
+		Index  string           `json:"index,omitempty"`
+		Inputs []failedInput    `json:"failed_inputs,omitempty"`
+	}{Runs: append([]report.Summary{}, summaries...), Inputs: inputs}
 	var reports int
 	var err error
 	if len(summaries) > 0 {
@@ -155,7 +162,7 @@ func (t *terminal) printReports(out string, summaries []report.Summary, asJSON b
 			return err
 		}
 	}
-	failed := false
+	failed := len(inputs) > 0
 	for _, s := range summaries {
 		failed = failed || s.Frames.Failed > 0
 		for _, warning := range s.Warnings {

@@ -23,6 +23,15 @@ func (p placeFlags) folder() string { return cmp.Or(p.Out, "punctum-out") }
 
 func (p placeFlags) database() string { return cmp.Or(p.DB, filepath.Join(p.folder(), "punctum.db")) }
 
+// openDatabase opens a database to write to, and passes on any warning about its place.
+func openDatabase(ctx context.Context, term *terminal, path string) (*store.DB, error) {
+	db, err := store.Open(ctx, path)
+	if err == nil && db.Warning() != "" {
+		term.warn(db.Warning())
+	}
+	return db, err
+}
+
 // runFlag picks runs from a database.
 type runFlag struct {
 	Runs []int64 `setting:"run" unit:"ID" min:"1" help:"only this run; may be repeated (default: all)"`

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -57,6 +58,29 @@ func (t *terminal) line(text string) {
 	defer t.mutex.Unlock()
 	t.clearBar()
 	fmt.Fprintln(t.err, printable(text))
+}
+
+// showBar puts text on the screen's last line, where the next bar or line replaces it.
+func (t *terminal) showBar(text string) {
+	t.mutex.Lock()
+	defer t.mutex.Unlock()
+	if text == "" {
+		t.clearBar()
+		return
+	}
+	// Wrapping is off meanwhile, since a bar on two lines could not be replaced.
+	fmt.Fprint(t.err, "\r\033[?7l"+printable(text)+"\033[K\033[?7h")
+	t.barShown = true
+}
+
+// width is the screen's, in characters, or 0 when err is no screen.
+func (t *terminal) width() int {
+	file, ok := t.err.(*os.File)
+	if !ok || !t.interactive {
+		return 0
+	}
+	width, _, _ := xterm.GetSize(int(file.Fd()))
+	return cmp.Or(max(width, 0), 80)
 }
 
 func (t *terminal) clearBar() {

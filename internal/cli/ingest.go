@@ -1,0 +1,44 @@
+package cli
+
+import (
+	"context"
+
+	"github.com/punctum/punctum/pipeline"
+	"github.com/punctum/punctum/store"
+)
+
+var ingestCommand = command{
+	name:     "ingest",
+	operands: "INPUT...",
+	summary:  "queue frames on a NATS server, and record the workers' results",
+	about: "Is punctum run without workers of its own: it queues the frames that have no result, records what workers send back, " +
+		"and writes the report once a run is finished. It waits for the server and for workers for as long as it takes.",
+	examples: []string{
+		"--nats nats://lab-server:4222 movie.tif",
+		"--nats nats://lab-server:4222 --detach movie.tif",
+	},
+	new: func() action { return new(ingestAction) },
+}
+
+type ingestAction struct {
+	jobFlags
+	work struct {
+		Detach bool `setting:"detach" help:"queue every frame and leave; repeating the command collects the results"`
+	}
+}
+
+func (a *ingestAction) flags() []flagGroup { return a.groups(&a.work) }
+
+func (a *ingestAction) execute(ctx context.Context, term *terminal, operands []string) error {
+	if a.access.URL == "" {
+		return errNoServer
+	}
+	drive := (*pipeline.Ingest).Complete
+	if a.work.Detach {
+		drive = (*pipeline.Ingest).Detach
+	}
+	return a.process(ctx, term, operands, drive, func(*store.DB) (*pipeline.Broker, func(), error) {
+		broker, err := pipeline.Connect(ctx, a.access, term.log)
+		return broker, broker.Close, err
+	})
+}
