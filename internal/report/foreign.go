@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/stack"
@@ -29,6 +31,8 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 	if f.ROI.Width > 0 && f.PixelSize == 0 {
 		return Summary{}, usagef("--roi is in pixels, and a table does not say how large they are; pass --pixel-size in nm")
 	}
+	in.Name = withoutTableExtension(in.Name)
+	request.Truth = strings.ReplaceAll(request.Truth, "{name}", withoutTableExtension(filepath.Base(in.Path)))
 	rows, err := f.Open(ctx, in.Path, f.PixelSize)
 	if err != nil {
 		return Summary{}, err
@@ -66,6 +70,13 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 		return Summary{}, err
 	}
 	return d.finish()
+}
+
+func withoutTableExtension(name string) string {
+	if extension := filepath.Ext(name); extension != name && slices.Contains(table.Extensions, strings.ToLower(extension)) {
+		return strings.TrimSuffix(name, extension)
+	}
+	return name
 }
 
 // localized takes its points from the first table, and its frames from all.

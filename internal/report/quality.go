@@ -18,8 +18,8 @@ func (d *draft) addQuality(raw, processed localized) error {
 	}
 	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
 	d.page.Headlines = append(d.page.Headlines,
-		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too few localizations, or no structure"),
-		lengthHeadline("Precision", precision.Sigma, "neighbours in consecutive frames", "no blinks seen to span frames"))
+		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too little structure"),
+		lengthHeadline("Precision", precision.Sigma, "from consecutive frames", "needs longer blinks"))
 	section := page.Section{Title: "Resolution and precision"}
 	if rings.Correlation != nil {
 		section.Charts = append(section.Charts, ringChart(rings))

@@ -45,7 +45,7 @@ func (d *draft) showScores(s *scorer) {
 		headline.Note = "chance is " + fixed(*main.Chance, 3)
 	}
 	d.page.Headlines = append(d.page.Headlines, headline,
-		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "of the matches " + within})
+		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "matches " + within})
 
 	scores := d.summary.scoreTable()
 	scores.Note = "Chance is the Jaccard index of the same localizations against the truth of other frames."
