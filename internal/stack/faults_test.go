@@ -1,0 +1,180 @@
+package stack
+
+// These are the faults in reading that users of other programs report most.
+
+import (
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	tt "github.com/punctum/punctum/internal/tiff/tifftest"
+)
+
+func TestALongMovieDoesNotOpenAsOneFrame(t *testing.T) {
+	six := imageJ("images=6", "frames=6")
+	compressed, m := tt.New(false, false), numbered(1)
+	m.Compression = tt.PackBits
+	compressed.AddPage(m, six)
+	compressed.Append(make([]byte, 1000))
+	checkLayouts(t, map[string]layout{
+		"little-endian":                {files: one(barePlanes(tt.New(false, false), 6, six)), planes: "1 2 3 4 5 6"},
+		"big-endian":                   {files: one(barePlanes(tt.New(true, false), 6, six)), planes: "1 2 3 4 5 6"},
+		"more is promised than held":   {files: one(barePlanes(tt.New(true, false), 2, six)), planes: "1 2", warning: "cut short"},
+		"a description outlives pages": {files: one(append(pages(1, 2, six), make([]byte, 1000)...)), planes: "1 2", warning: "promise 6"},
+		"metadata are not pixels":      {files: one(pages(1, 1, six, tt.Text(305, strings.Repeat("x", 1000)))), planes: "1", warning: "promise 6"},
+		"compressed, so not bare":      {files: one(compressed.Data), planes: "1", warning: "promise 6"},
+	})
+}
+
+func TestAnOrdinaryFileOpensAndARefusalNamesItsCause(t *testing.T) {
+	stored := func(change func(*tt.Image)) files {
+		f, m := tt.New(false, false), numbered(1)
+		change(&m)
+		f.AddPage(m)
+		return one(f.Data)
+	}
+	checkLayouts(t, map[string]layout{
+		"PackBits":   {files: stored(func(m *tt.Image) { m.Compression = tt.PackBits }), planes: "1"},
+		"tiles":      {files: stored(func(m *tt.Image) { m.TileWidth, m.Rows = 32, 16 }), planes: "1"},
+		"JPEG":       {files: stored(func(m *tt.Image) { m.Compression = 7 }), refusal: "JPEG compression (code 7) is not supported; convert it with `tiffcp"},
+		"not a TIFF": {files: one([]byte("ZISRAWFILE")), refusal: "a.tif: not a TIFF"},
+		"empty":      {files: one(nil), refusal: "it is empty"},
+		"missing":    {open: "b.tif", refusal: "b.tif: "},
+		"no files":   {files: files{"notes.txt": nil}, refusal: "no TIFF files"},
+	})
+}
+
+func TestAStoppedAcquisitionGivesItsWholeFramesWhereverItIsCut(t *testing.T) {
+	for name, whole := range map[string][]byte{
+		"pages": pages(1, 3), "bare planes": barePlanes(tt.New(true, false), 3, imageJ("images=3")), "STK": stk("um", 0, 1, 1, 1),
+	} {
+		most := 0
+		for length := 0; length < len(whole); length += 5 {
+			d, err := OpenPath(one(whole[:length]).write(t))
+			if err != nil && most == 0 {
+				continue
+			} else if err != nil {
+				t.Fatalf("%s cut to %d bytes: %v", name, length, err)
+			}
+			planes, err := planesOf(d, Selection{})
+			if err != nil || !strings.HasPrefix("1 2 3", planes) || d.Planes < most || !strings.Contains(fmt.Sprint(d.Warnings), "cut short") {
+				t.Fatalf("%s cut to %d bytes: planes %s, warnings %q, %v", name, length, planes, d.Warnings, err)
+			}
+			most, _ = d.Planes, d.Close()
+		}
+		if most < 2 {
+			t.Errorf("%s: at most %d frames were saved", name, most)
+		}
+	}
+}
+
+func TestALostFrameInTheMiddleIsRefused(t *testing.T) {
+	f := tt.New(false, false)
+	f.AddPage(numbered(1))
+	f.AddPage(numbered(2), tt.Long(273, 1<<30))
+	f.AddPage(numbered(3))
+	checkLayouts(t, map[string]layout{
+		"in a file":     {files: one(f.Data), refusal: "misnumbered"},
+		"in a folder":   {files: files{"f1.tif": pages(1, 1), "f2.tif": nil, "f3.tif": pages(3, 3)}, refusal: "f2.tif"},
+		"the last file": {files: files{"f1.tif": pages(1, 1), "f2.tif": pages(2, 2), "f3.tif": nil}, planes: "1 2", warning: "cut short"},
+	})
+}
+
+// sequence is a file of one plane for each name, numbered from 1.
+func sequence(names ...string) files {
+	set := files{}
+	for i, name := range names {
+		set[name] = pages(i+1, i+1)
+	}
+	return set
+}
+
+func TestSiblingFilesKeepTheirOrder(t *testing.T) {
+	clutter := sequence("F8.TIF", "F9.tiff", "f10.tif")
+	maps.Copy(clutter, files{"._F8.TIF": []byte("junk"), "metadata.txt": nil, "Thumbs.db": nil, "old/F1.TIF": pages(9, 9)})
+	split := files{"x_MMStack.ome.tif": pages(1, 2), "x_MMStack_1.ome.tif": pages(3, 4), "x_MMStack_2.ome.tif": pages(5, 6)}
+	checkLayouts(t, map[string]layout{
+		"unpadded":              {files: sequence("f1.tif", "f2.tif", "f3.tif", "f4.tif", "f5.tif", "f6.tif", "f7.tif", "f8.tif", "f9.tif", "f10.tif"), planes: "1 2 3 4 5 6 7 8 9 10"},
+		"clutter":               {files: clutter, planes: "1 2 3"},
+		"split":                 {files: split, planes: "1 2 3 4 5 6"},
+		"split, from its last":  {files: split, open: "x_MMStack_2.ome.tif", planes: "1 2 3 4 5 6"},
+		"split by Andor":        {files: files{"s.tif": pages(1, 2), "s_X2.tif": pages(3, 4)}, open: "s.tif", planes: "1 2 3 4"},
+		"unlinked movies":       {files: files{"a.tif": pages(1, 2), "b.tif": pages(3, 4)}, planes: "1 2 3 4", warning: "--each-file"},
+		"a file is missing":     {files: sequence("f1.tif", "f2.tif", "f4.tif", "f5.tif"), planes: "1 2 3 4", warning: "missing"},
+		"channels in names":     {files: sequence("c1_t1.tif", "c1_t2.tif", "c2_t1.tif", "c2_t2.tif"), choose: Selection{Channel: 2}, planes: "3 4"},
+		"dyes in names":         {files: sequence("GFP_1.tif", "GFP_2.tif", "RFP_1.tif", "RFP_2.tif"), refusal: `1 "GFP", 2 "RFP"`},
+		"Micro-Manager's names": {files: sequence("img_000000000_A_000.tif", "img_000000000_B_000.tif", "img_000000001_A_000.tif"), choose: Selection{Channel: 1}, planes: "1 3"},
+	})
+}
+
+func TestFilesSplitInsideATimePointKeepTheirChannels(t *testing.T) {
+	described := imageJ("images=6", "channels=2", "frames=3")
+	first := Selection{Channel: 1}
+	checkLayouts(t, map[string]layout{
+		"by each plane's metadata": {files: files{
+			"x_MMStack.ome.tif":   microManager(1, true, [4]uint64{0, 0, 0}, [4]uint64{1, 0, 0}, [4]uint64{0, 0, 1}),
+			"x_MMStack_1.ome.tif": microManager(4, true, [4]uint64{1, 0, 1}, [4]uint64{0, 0, 2}, [4]uint64{1, 0, 2}),
+		}, choose: first, planes: "1 3 5", pixelSize: 107},
+		"by a description in each":  {files: files{"x_MMStack.tif": pages(1, 3, described), "x_MMStack_1.tif": pages(4, 6, described)}, choose: first, planes: "1 3 5"},
+		"by a description in first": {files: files{"x_MMStack.tif": pages(1, 3, described), "x_MMStack_1.tif": pages(4, 6)}, choose: first, planes: "1 3 5"},
+	})
+}
+
+func TestLinkedFilesAreOneInput(t *testing.T) {
+	set := omeSet("c.ome.tif")
+	folder := set.write(t)
+	var paths []string
+	for _, name := range slices.Sorted(maps.Keys(set)) {
+		paths = append(paths, filepath.Join(folder, name), folder+"/./"+name)
+	}
+	if inputs := Group(paths, false); len(inputs) != 1 || mustOpen(t, inputs[0].Path).Planes != 6 {
+		t.Errorf("got %v", inputs)
+	}
+	if inputs := Group([]string{folder}, true); len(inputs) != 3 {
+		t.Errorf("each file by itself: %v", inputs)
+	}
+}
+
+func TestAPartKeepsItsFrameNumbersAndItsPlace(t *testing.T) {
+	d := mustOpen(t, files{"x_MMStack.tif": pages(1, 3), "x_MMStack_1.tif": pages(4, 6)}.write(t))
+	m, err := d.Select(Selection{Frames: Range{3, 5}, ROI: Region{2, 1, 3, 2}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	f, err := m.Frame(1)
+	if err != nil || m.Len() != 3 || m.Number(1) != 4 || m.Region != (Region{2, 1, 3, 2}) || !slices.Equal(f.Pix, []float32{410, 411, 412, 418, 419, 420}) {
+		t.Errorf("frame %d of %d in %v is %v (%v)", m.Number(1), m.Len(), m.Region, f.Pix, err)
+	}
+	for _, s := range []Selection{{Frames: Range{7, 9}}, {ROI: Region{6, 0, 3, 2}}, {Channel: 2}} {
+		if _, err := d.Select(s); err == nil {
+			t.Errorf("%+v was accepted", s)
+		}
+	}
+}
+
+func TestInputsOfOneNameAreToldApartAndFindTheirTruth(t *testing.T) {
+	folder := files{
+		"mon/cell.tif": nil, "tue/cell.tif": nil, "tue/Cell.ome.tif": nil, "tue/other.tif": nil,
+		"truth/mon-cell.csv": nil, "truth/cell_truth.CSV": nil, "tue/other.csv": nil,
+	}.write(t)
+	at := func(name string) string { return filepath.Join(folder, name) }
+	inputs := Group([]string{at("mon/cell.tif"), at("tue/cell.tif"), at("tue/Cell.ome.tif"), at("tue/other.tif")}, false)
+	for i, want := range []string{"mon-cell", "tue-cell", "tue-Cell-2", "other"} {
+		if inputs[i].Name != want {
+			t.Errorf("input %d is called %s, want %s", i, inputs[i].Name, want)
+		}
+	}
+	for i, c := range map[int]struct{ flag, want string }{
+		0: {at("truth"), "truth/mon-cell.csv"}, 1: {at("truth"), "truth/cell_truth.CSV"}, 3: {"{dir}/{name}.csv", "tue/other.csv"},
+	} {
+		if got, err := FindTruth(c.flag, inputs[i], true, ".csv"); err != nil || !strings.EqualFold(filepath.Clean(got), at(c.want)) {
+			t.Errorf("input %d: got %s (%v), want %s", i, got, err, c.want)
+		}
+	}
+	if _, err := FindTruth(at("truth"), inputs[3], true, ".csv"); err == nil || !strings.Contains(err.Error(), "other_truth.csv") {
+		t.Errorf("with no truth: %v", err)
+	}
+}
