@@ -29,9 +29,10 @@ type Headline struct{ Label, Value, Unit, Note string }
 // Section is a heading with what goes under it.
 type Section struct {
 	Title, Text string
-	Samples     []Sample
-	Tables      []Table
-	Charts      []Chart
+	// Samples are in groups that stay together.
+	Samples [][]Sample
+	Tables  []Table
+	Charts  []Chart
 }
 
 // Table is rows of text.

@@ -97,6 +97,7 @@ func (f Foreign) localized(ctx context.Context, tables []*table.Table) (localize
 		return l, usagef("--frames %s: the table has frames %d to %d; choose among those", f.Frames, l.first, l.last)
 	}
 	pixel := l.cameraPixel
+	l.finePixel = f.PixelSize / paperZoom
 	if r := f.ROI; l.cropped {
 		l.field = cloud.Field{Left: float64(r.X) * pixel, Top: float64(r.Y) * pixel, Width: float64(r.Width) * pixel, Height: float64(r.Height) * pixel}
 	} else if l.field.Width, l.field.Height = pixel, pixel; rows.Rows > 0 {

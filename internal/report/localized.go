@@ -12,6 +12,10 @@ import (
 	"github.com/punctum/punctum/store"
 )
 
+// paperZoom is the IR-VMILA paper's number of fine pixels to a camera pixel. Its scores use that grid
+// unless the user chose another.
+const paperZoom = 4
+
 // localized is a table of localizations with what is known of its acquisition.
 type localized struct {
 	points cloud.Stream
@@ -21,7 +25,7 @@ type localized struct {
 	field       cloud.Field
 	// cropped is true if the field is only a part of what the truth covers.
 	cropped bool
-	// finePixel is that of the solver's grid. It is zero, and mean is absent, for another program's table.
+	// finePixel is that of the grid scores, or zero for none. Another program's table has no mean.
 	cameraPixel, finePixel float64
 	mean                   frame.Frame
 }
@@ -34,12 +38,10 @@ func (d *draft) addLocalizedRun(ctx context.Context, view *store.View, samples [
 			Left: float64(run.OriginX) * run.PixelSize, Width: float64(run.Width) * run.PixelSize,
 			Top: float64(run.OriginY) * run.PixelSize, Height: float64(run.Height) * run.PixelSize,
 		},
-		cropped: selectionOf(run).ROI.Width > 0, cameraPixel: run.PixelSize,
+		cropped: selectionOf(run).ROI.Width > 0, cameraPixel: run.PixelSize, finePixel: run.PixelSize / paperZoom,
 	}
-	for _, q := range run.Quantities {
-		if q.Name == "zoom" && q.Value > 0 {
-			l.finePixel = run.PixelSize / q.Value
-		}
+	if zoom := quantity(run, "zoom"); zoom.Origin == frame.Given {
+		l.finePixel = run.PixelSize / zoom.Value
 	}
 	if l.mean, err = view.MeanFrame(ctx); err != nil {
 		return err
@@ -164,10 +166,10 @@ func (c *census) headline(frames int) page.Headline {
 func (c *census) section() page.Section {
 	charts := []page.Chart{c.perFrame.chart("Molecules a frame", page.Axis{Label: "Localizations", Zero: true}, c.perFrame.series("", page.Line))}
 	if photons := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Photons }); len(photons) > 0 {
-		charts = append(charts, photons.chart("Brightness", "Intensity (photons)"))
+		charts = append(charts, photons.chart("Brightness", "Intensity", "photons"))
 	}
 	if errors := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Uncertainty }); len(errors) > 0 {
-		charts = append(charts, errors.chart("Stated uncertainty", "Uncertainty (nm)"))
+		charts = append(charts, errors.chart("Stated uncertainty", "Uncertainty", "nm"))
 	}
 	return page.Section{Title: "Molecules", Charts: charts}
 }

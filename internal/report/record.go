@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/store"
 )
@@ -44,7 +45,7 @@ func lastFrame(run store.Run) int { return run.FirstFrame + run.FrameCount - 1 }
 
 func solverSection(ctx context.Context, view *store.View, samples []store.Sample) (page.Section, error) {
 	iterations := newTimeline(view.Run.FirstFrame, lastFrame(view.Run))
-	done, converged := 0, 0
+	done, converged, stepName := 0, 0, "Iteration"
 	for outcome, err := range view.Outcomes(ctx) {
 		if err != nil {
 			return page.Section{}, err
@@ -52,6 +53,10 @@ func solverSection(ctx context.Context, view *store.View, samples []store.Sample
 		if outcome.Failure == "" {
 			iterations.add(outcome.Frame, float64(outcome.Iterations), 1)
 			done++
+		}
+		// A solver with an inner loop counts its inner iterations, and traces its outer ones.
+		if len(samples) > 0 && outcome.Frame == samples[0].Frame && outcome.Iterations > len(samples[0].Trace) {
+			stepName = "Outer iteration"
 		}
 		if outcome.Converged {
 			converged++
@@ -61,7 +66,7 @@ func solverSection(ctx context.Context, view *store.View, samples []store.Sample
 		Title: "Solver",
 		Text:  fmt.Sprintf("%s of %s met the stopping rule before the limit on iterations.", grouped(converged), counted(done, "frame")),
 	}
-	if chart := convergenceChart(samples); len(chart.Series) > 0 {
+	if chart := convergenceChart(samples, stepName); len(chart.Series) > 0 {
 		section.Charts = append(section.Charts, chart)
 	}
 	section.Charts = append(section.Charts,
@@ -69,10 +74,10 @@ func solverSection(ctx context.Context, view *store.View, samples []store.Sample
 	return section, nil
 }
 
-func convergenceChart(samples []store.Sample) page.Chart {
+func convergenceChart(samples []store.Sample, stepName string) page.Chart {
 	chart := page.Chart{
 		Title: "Convergence", Note: "How far the objective is above its lowest value, as a share of where it began.",
-		X: page.Axis{Label: "Iteration", Whole: true, Zero: true}, Y: page.Axis{Label: "Objective gap", Log: true},
+		X: page.Axis{Label: stepName, Whole: true, Zero: true}, Y: page.Axis{Label: "Objective gap", Log: true},
 	}
 	for _, sample := range spread(samples, 3) {
 		if len(sample.Trace) < 2 {
@@ -93,7 +98,11 @@ func settingsSection(run store.Run) page.Section {
 	settings := page.Table{Columns: columns("Setting", "Value", "Origin", "Note"), Note: "Input: " + run.Input}
 	listed := map[string]bool{}
 	for _, q := range run.Quantities {
-		settings.Rows = append(settings.Rows, []string{q.Name, brief(q.Value, 5) + " " + q.Unit, string(q.Origin), q.Note})
+		digits := 7
+		if q.Origin == frame.Estimated {
+			digits = 3
+		}
+		settings.Rows = append(settings.Rows, []string{q.Name, brief(q.Value, digits) + " " + q.Unit, string(q.Origin), q.Note})
 		listed[q.Name] = true
 	}
 	for _, o := range run.Options {

@@ -40,14 +40,16 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 		Text: "Each frame with its localizations, and its residual: the frame less the fitted model. A good fit leaves only noise. " +
 			"Rings around molecules mean a wrong PSF width, and red spots are molecules that were missed.",
 	}
-	for _, sample := range spread(samples, 4) {
+	for _, sample := range spread(samples, 3) {
 		result, err := resultOf(ctx, view, sample.Frame)
 		if err != nil {
 			return section, err
 		}
 		part := brightestPart(sample.Input, detectionSide)
 		input := crop(sample.Input, part)
-		shown := page.Sample{Picture: render.Picture(input, rangeOf(input), render.Grey())}
+		scale := rangeOf(input)
+		scale.Root = true
+		shown := page.Sample{Picture: render.Picture(input, scale, render.Grey())}
 		for _, m := range result.Molecules {
 			x, y := m.X/run.PixelSize-float64(run.OriginX+part.X), m.Y/run.PixelSize-float64(run.OriginY+part.Y)
 			if x >= 0 && y >= 0 && x <= float64(part.Width) && y <= float64(part.Height) {
@@ -55,28 +57,59 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 			}
 		}
 		shown.Caption = fmt.Sprintf("Frame %d%s: %s", sample.Frame, partName(part, run), counted(len(shown.Marks), "localization"))
-		section.Samples = append(section.Samples, shown)
-		section.Samples = append(section.Samples, residual(sample, part, "Residual")...)
+		section.Samples = append(section.Samples, append([]page.Sample{shown}, residual(sample, part, "Residual", noiseOf(run))...))
 	}
 	return section, nil
 }
 
-// residual draws a part of the frame less its model, if it has one.
-func residual(sample store.Sample, part stack.Region, caption string) []page.Sample {
+// quantity returns a calibrated value, which is zero if the run has none of that name.
+func quantity(run store.Run, name string) frame.Quantity {
+	for _, q := range run.Quantities {
+		if q.Name == name {
+			return q
+		}
+	}
+	return frame.Quantity{}
+}
+
+// noise is a camera's, in counts: the standard deviation of the background, and the variance that each
+// count above it adds. It is zero if it was not measured.
+type noise struct{ background, gain float64 }
+
+func noiseOf(run store.Run) noise {
+	return noise{quantity(run, "background-noise").Value, quantity(run, "camera-gain").Value}
+}
+
+// residual draws a part of the frame less its model, if it has one. Where the noise is known it is the
+// unit, so that a good fit looks even and a poor one strong.
+func residual(sample store.Sample, part stack.Region, caption string, n noise) []page.Sample {
 	if len(sample.Model.Pix) != len(sample.Input.Pix) {
 		return nil
 	}
-	difference := crop(sample.Input, part)
-	for i, v := range crop(sample.Model, part).Pix {
+	difference, model := crop(sample.Input, part), crop(sample.Model, part)
+	for i, v := range model.Pix {
 		difference.Pix[i] -= v
 	}
-	span := rangeOf(difference)
-	limit := max(-span.Low, span.High)
+	limit, unit := 5.0, " σ of the noise"
+	if n.background > 0 && n.gain > 0 {
+		dark := render.SampleLevels(model, math.Inf(-1)).Quantile(0.1)
+		for i, v := range model.Pix {
+			difference.Pix[i] /= float32(math.Sqrt(n.background*n.background + n.gain*max(float64(v)-dark, 0)))
+		}
+	} else {
+		span := rangeOf(difference)
+		limit, unit = max(-span.Low, span.High), ""
+	}
+	for i, v := range difference.Pix {
+		if math.IsNaN(float64(v)) {
+			difference.Pix[i] = 0
+		}
+	}
 	colours := moreland.SmoothBlueRed()
 	colours.SetMax(1)
 	return []page.Sample{{
 		Picture: render.Picture(difference, render.Scale{Low: -limit, High: limit}, colours.Palette(256).Colors()),
-		Caption: fmt.Sprintf("%s: blue −%s, red +%[2]s", caption, brief(limit, 2)),
+		Caption: fmt.Sprintf("%s: blue −%s, red +%[2]s%s", caption, brief(limit, 2), unit),
 	}}
 }
 

@@ -110,14 +110,14 @@ func BenchmarkSmall(b *testing.B) {
 		l := newLab(b)
 		r := l.restoredRun("stack", 20, 512, 512)
 		for n := range r.restored {
-			r.input[n], r.restored[n] = noise(512, 512), noise(512, 512)
+			r.input[n], r.restored[n] = randomImage(512, 512), randomImage(512, 512)
 			l.finish(r, n+1)
 		}
 		loop(b, l)
 	})
 }
 
-func noise(width, height int) frame.Frame {
+func randomImage(width, height int) frame.Frame {
 	image, random := frame.New(width, height), rand.New(rand.NewPCG(1, 2))
 	for i := range image.Pix {
 		image.Pix[i] = random.Float32()
@@ -128,7 +128,7 @@ func noise(width, height int) frame.Frame {
 // The largest images that a page can hold are filled with noise, which does not compress.
 func TestThePageStaysUnder15MB(t *testing.T) {
 	l := newLab(t)
-	localized := l.create(store.Run{Task: localizeTask, Dataset: "wide", FrameCount: 1, PixelSize: 100}, noise(pageMeanSide, pageMeanSide))
+	localized := l.create(store.Run{Task: localizeTask, Dataset: "wide", FrameCount: 1, PixelSize: 100}, randomImage(pageMeanSide, pageMeanSide))
 	l.record(localized, found(1))
 	s := l.report(localized, Request{Settings: Settings{RenderPixel: 1000}})
 	largestRendering := int64(pageRenderingSide * (pageRenderingSide + 1) * 4 / 3)
@@ -136,7 +136,7 @@ func TestThePageStaysUnder15MB(t *testing.T) {
 		t.Errorf("a page of localizations can reach %d bytes", size)
 	}
 
-	image := noise(pageRestoredSide, pageRestoredSide)
+	image := randomImage(pageRestoredSide, pageRestoredSide)
 	restored := restoration{
 		run:   l.create(store.Run{Task: "deblur", Dataset: "large", FrameCount: 2}, image),
 		input: frame.Frames{image, image}, restored: frame.Frames{image, image},

@@ -119,7 +119,7 @@ func (d *draft) addScores(l localized, truth *answer) (err error) {
 		d.summary.Scores = append(d.summary.Scores, level.score(s.hasChance))
 	}
 	if l.finePixel > 0 {
-		grid := new(GridScores)
+		grid := &GridScores{Pixel: l.finePixel}
 		grid.J0, grid.J2, grid.J4 = s.grid.Means()
 		d.summary.GridScores = grid
 	}

@@ -34,7 +34,7 @@ func (s Summary) scoreTable() page.Table {
 }
 
 func (g GridScores) sentence() string {
-	return fmt.Sprintf("On the fine grid: J0 %.3f, J2 %.3f, J4 %.3f.", g.J0, g.J2, g.J4)
+	return fmt.Sprintf("On a grid of %s nm: J0 %.3f, J2 %.3f, J4 %.3f.", brief(g.Pixel, 4), g.J0, g.J2, g.J4)
 }
 
 func (d *draft) showScores(s *scorer) {

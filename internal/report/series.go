@@ -91,7 +91,7 @@ func (d distribution) quantile(share float64) float64 {
 }
 
 // chart is a histogram from zero that leaves out the far tail.
-func (d distribution) chart(title, label string) page.Chart {
+func (d distribution) chart(title, label, unit string) page.Chart {
 	top := 1.2 * d.quantile(0.99)
 	step := page.RoundStep(top / 80)
 	bars := page.Series{Style: page.Bars}
@@ -101,7 +101,7 @@ func (d distribution) chart(title, label string) page.Chart {
 		bars.Add((float64(i)+0.5)*step, 100*float64(to-from)/float64(len(d)))
 	}
 	return page.Chart{
-		Title: title, Note: "Median " + brief(d.quantile(0.5), 3) + ".", Series: []page.Series{bars},
-		X: page.Axis{Label: label, Zero: true}, Y: page.Axis{Label: "Localizations (%)", Zero: true},
+		Title: title, Note: "Median " + brief(d.quantile(0.5), 3) + " " + unit + ".", Series: []page.Series{bars},
+		X: page.Axis{Label: label + " (" + unit + ")", Zero: true}, Y: page.Axis{Label: "Localizations (%)", Zero: true},
 	}
 }

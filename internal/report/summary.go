@@ -81,9 +81,10 @@ type Score struct {
 
 // GridScores are the IR-VMILA paper's indexes, at 0, 2 and 4 fine pixels, averaged over frames.
 type GridScores struct {
-	J0 float64 `json:"j0"`
-	J2 float64 `json:"j2"`
-	J4 float64 `json:"j4"`
+	Pixel float64 `json:"pixel_nm"`
+	J0    float64 `json:"j0"`
+	J2    float64 `json:"j2"`
+	J4    float64 `json:"j4"`
 }
 
 // ImageScores compare frames with their truth. A score that is not finite is left out.
