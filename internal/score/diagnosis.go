@@ -98,7 +98,7 @@ func (d *Diagnosis) Verdict() Verdict {
 		if float64(points) <= simplerWins*float64(after) {
 			break
 		}
-		if fit := d.fit(c, tolerance); float64(fit) > simplerWins*float64(after) && farMore(fit, before) && farMore(fit, d.chance(c, tolerance)) {
+		if fit := d.fit(c, tolerance); float64(fit) > simplerWins*float64(after) && farMore(fit, before, points) && farMore(fit, d.chance(c, tolerance), points) {
 			best, after = c, fit
 		}
 	}
@@ -123,9 +123,15 @@ func (d *Diagnosis) Verdict() Verdict {
 // simplerWins is how much better a correction must fit than a simpler one.
 const simplerWins = 1.05
 
-// farMore reports whether one count exceeds another by a quarter, and by more than counting noise.
-func farMore(a, b int) bool {
-	return float64(a) > 1.25*float64(b) && float64(a-b) > 1.9*math.Sqrt(float64(a+b))
+// farMore reports whether a correction matches more of the points than a rival does: by a quarter, by
+// a twentieth of all, and by more than counting noise. Among so many corrections one may be lucky, so
+// the margin for noise is wide unless most points match.
+func farMore(fit, rival, points int) bool {
+	deviations := 4.0
+	if 3*fit >= 2*points {
+		deviations = 1.9
+	}
+	return 4*fit > 5*rival && 20*(fit-rival) > points && float64(fit-rival) > deviations*math.Sqrt(float64(fit+rival))
 }
 
 // chooseFrames thins the sample to what is needed, and returns its number of localizations.

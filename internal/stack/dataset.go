@@ -6,12 +6,9 @@
 package stack
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"image"
-	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/tiff"
@@ -72,31 +69,6 @@ func (d *Dataset) PixelSizeWarning(given float64) string {
 		return ""
 	}
 	return fmt.Sprintf("%s: --pixel-size %g is used, but the metadata say %.6g nm; check which is right", d.Path, given, d.PixelSize)
-}
-
-// Checksum is the IEEE CRC-32 of every sample as a little-endian float64, in the order plane, row,
-// column, sample.
-func (d *Dataset) Checksum() (uint32, error) {
-	const bandSamples = 1 << 22
-	rows := min(d.Height, max(1, bandSamples/(d.Width*d.Samples)))
-	values, encoded := make([]float64, rows*d.Width), make([]byte, 8*rows*d.Width*d.Samples)
-	var sum uint32
-	for _, p := range d.planes {
-		for top := 0; top < d.Height; top += rows {
-			band := image.Rect(0, top, d.Width, min(top+rows, d.Height))
-			count := band.Dx() * band.Dy()
-			for sample := range d.Samples {
-				if err := readPlane(d, p, sample, band, values); err != nil {
-					return 0, err
-				}
-				for i, v := range values[:count] {
-					binary.LittleEndian.PutUint64(encoded[8*(i*d.Samples+sample):], math.Float64bits(v))
-				}
-			}
-			sum = crc32.Update(sum, crc32.IEEETable, encoded[:8*count*d.Samples])
-		}
-	}
-	return sum, nil
 }
 
 func readPlane[T float32 | float64](d *Dataset, p plane, sample int, region image.Rectangle, dst []T) error {

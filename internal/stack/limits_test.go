@@ -245,6 +245,10 @@ func BenchmarkRead(b *testing.B) {
 		return f.Close()
 	})
 	measure("open", func() error { return mustOpen(b, path).Close() })
+	measure("checksum", func() error {
+		_, err := mustOpen(b, path).Checksum()
+		return err
+	})
 	measure("frames", func() error {
 		m, err := mustOpen(b, path).Select(Selection{})
 		for i := 0; i < frames && err == nil; i++ {

@@ -74,13 +74,34 @@ func TestAnyRegionOfAnyLayoutReadsAsStored(t *testing.T) {
 			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return Read(p, sample, region, got) }); err != nil {
 				t.Fatal(err)
 			}
+			narrow := make([]float32, len(got))
+			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return Read(p, sample, region, narrow) }); err != nil {
+				t.Fatal(err)
+			}
 			for i, v := range got {
 				x, y := left+i%region.Dx(), top+i/region.Dx()
-				if want := values[(y*m.Width+x)*m.Samples+sample]; v != want {
+				if want := values[(y*m.Width+x)*m.Samples+sample]; v != want || narrow[i] != float32(want) {
 					t.Fatalf("pixel %d, %d is %v, want %v", x, y, v, want)
 				}
 			}
 		})
+	}
+}
+
+func TestEverySixteenBitValueConvertsAtEveryLength(t *testing.T) {
+	var row []byte
+	for v := range 1 << 16 {
+		row = little.AppendUint16(row, uint16(v))
+	}
+	for _, count := range []int{1, 7, 8, 9, 31, 1<<16 - 1} {
+		narrow, wide := make([]float32, count+1), make([]float64, count+1)
+		convert(narrow[:count], row, 1, 1, Uint16)
+		convert(wide[:count], row, 1, 1, Uint16)
+		for i := range wide {
+			if want := (i + 1) % (count + 1); narrow[i] != float32(want) || wide[i] != float64(want) {
+				t.Fatalf("of %d samples, number %d is %v and %v", count, i, narrow[i], wide[i])
+			}
+		}
 	}
 }
 

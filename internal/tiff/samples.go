@@ -51,7 +51,8 @@ func accumulate(row []byte, size, stride int) {
 func convert[T float32 | float64](dst []T, row []byte, first, stride int, t SampleType) {
 	switch {
 	case t == Uint16 && stride == 1:
-		convertUint16(dst, row[2*first:])
+		done := widen(dst, row[2*first:])
+		convertUint16(dst[done:], row[2*(first+done):])
 	case t == Float32:
 		for i := range dst {
 			dst[i] = T(math.Float32frombits(little.Uint32(row[4*(first+i*stride):])))
