@@ -193,8 +193,8 @@ func TestABeadDoesNotHoldBackTheWholeAcquisition(t *testing.T) {
 }
 
 func TestPrecision(t *testing.T) {
-	for _, c := range []struct{ sigma, molecules float64 }{{3, 5}, {10, 5}, {25, 20}, {10, 150}} {
-		s := localized(t, simulate.Settings{Frames: 500, Molecules: &c.molecules, BlinkFrames: 3}, c.sigma)
+	for _, c := range []struct{ sigma, molecules, frames float64 }{{3, 5, 3}, {10, 5, 3}, {25, 20, 3}, {10, 150, 3}, {10, 20, 1.3}, {10, 5, 60}} {
+		s := localized(t, simulate.Settings{Frames: 500, Molecules: &c.molecules, BlinkFrames: c.frames}, c.sigma)
 		p, err := s.Precision(1, s.frames)
 		if err != nil {
 			t.Fatal(err)
@@ -205,9 +205,11 @@ func TestPrecision(t *testing.T) {
 
 func TestThinStructureDoesNotPassForPrecision(t *testing.T) {
 	for _, frames := range []int{1, 5, 300} {
-		s := localized(t, simulate.Settings{Frames: frames, Molecules: new(200.0)}, 10)
-		if p, err := s.Precision(1, frames); err != nil || p.Sigma != 0 {
-			t.Errorf("%d frames of one-frame blinks gave %g nm, %v", frames, p.Sigma, err)
+		for _, drift := range []float64{0, 300} {
+			s := localized(t, simulate.Settings{Frames: frames, Molecules: new(200.0), Drift: drift}, 10)
+			if p, err := s.Precision(1, frames); err != nil || p.Sigma != 0 {
+				t.Errorf("%d frames of one-frame blinks with %g nm of drift gave %g nm, %v", frames, drift, p.Sigma, err)
+			}
 		}
 	}
 }

@@ -17,6 +17,10 @@ const (
 	distanceBins = 200
 	// controlLag is the number of frames after which a molecule has usually gone dark.
 	controlLag = 30
+	// nearLag is one within which the sample has hardly drifted.
+	nearLag = 4
+	// longBlinkRepeats is the share of repeated localizations above which blinks outlast nearLag.
+	longBlinkRepeats = 0.75
 	// An excess counts if it is this many standard deviations, and this share of the localizations.
 	leastSignificance = 6
 	leastRepeats      = 0.03
@@ -38,11 +42,47 @@ func (s Stream) Precision(first, last int) (Precision, error) {
 	if lag < 2 {
 		return Precision{}, nil
 	}
+	far, err := s.excessOver(first, lag)
+	if err != nil || far.counts == nil {
+		return Precision{}, err
+	}
+	var best fit
+	for sigma := DistanceStep / 4; sigma < distanceBins*DistanceStep/3; sigma *= 1.01 {
+		if f := far.fit(sigma); f.explained > best.explained {
+			best = f
+		}
+	}
+	unclear, repeats := Precision{Excess: far.counts}, best.repeats/float64(far.localizations)
+	if best.significance < leastSignificance || repeats < leastRepeats {
+		return unclear, nil
+	}
+	// Drift parts distant frames, which leaves an excess too. That of blinks also shows against frames
+	// too close for drift, unless the blinks are very long.
+	if repeats < longBlinkRepeats && lag > nearLag {
+		near, err := s.excessOver(first, nearLag)
+		if err != nil || near.fit(best.sigma).significance < leastSignificance/2 {
+			return unclear, err
+		}
+	}
+	curve := rayleigh(best.sigma)
+	for i := range curve {
+		curve[i] *= best.repeats
+	}
+	return Precision{Sigma: best.sigma, Excess: far.counts, Fit: curve[:]}, nil
+}
+
+// excess is the pairs between consecutive frames, less those between frames further apart. It is
+// empty if there are none of those.
+type excess struct {
+	counts, variances []float64
+	localizations     int
+}
+
+func (s Stream) excessOver(first, lag int) (e excess, err error) {
 	var next, control distances
 	var search neighbours
-	total := 0
 	recent, numbers := make([][]position, lag+1), make([]int, lag+1)
-	err := s(func(frame int, points []Point) error {
+	err = s(func(frame int, points []Point) error {
 		slot := (frame - first) % len(recent)
 		recent[slot], numbers[slot] = recent[slot][:0], frame
 		for _, p := range points {
@@ -55,13 +95,15 @@ func (s Stream) Precision(first, last int) (Precision, error) {
 		if before := (slot + 1) % len(recent); numbers[before] == frame-lag {
 			control.add(&search, recent[before])
 		}
-		total += len(points)
+		e.localizations += len(points)
 		return nil
 	})
-	if err != nil || control.pairs == 0 {
-		return Precision{}, err
+	for i := 0; i < distanceBins && control.pairs > 0; i++ {
+		scale := next.pairs / control.pairs
+		e.counts = append(e.counts, next.counts[i]-scale*control.counts[i])
+		e.variances = append(e.variances, next.counts[i]+scale*scale*control.counts[i]+1)
 	}
-	return fitExcess(&next, &control, total), nil
+	return e, err
 }
 
 // distances is a histogram of the close pairs between two frames.
@@ -78,34 +120,20 @@ func (d *distances) add(later *neighbours, earlier []position) {
 	}
 }
 
-// fitExcess finds the σ whose density, times a free number of pairs, is nearest the excess.
-func fitExcess(next, control *distances, localizations int) Precision {
-	scale := next.pairs / control.pairs
-	excess := make([]float64, distanceBins)
-	for i := range excess {
-		excess[i] = next.counts[i] - scale*control.counts[i]
+// fit is the density of one σ, times the number of repeats that brings it nearest an excess.
+type fit struct{ sigma, repeats, explained, significance float64 }
+
+func (e excess) fit(sigma float64) fit {
+	if e.counts == nil {
+		return fit{}
 	}
-	var best struct{ sigma, explained, repeats, significance float64 }
-	for sigma := DistanceStep / 4; sigma < distanceBins*DistanceStep/3; sigma *= 1.01 {
-		var overlap, norm, variance float64
-		for i, share := range rayleigh(sigma) {
-			overlap += share * excess[i]
-			norm += share * share
-			variance += share * share * (next.counts[i] + scale*scale*control.counts[i] + 1)
-		}
-		if explained := overlap / math.Sqrt(norm); explained > best.explained {
-			best.sigma, best.explained = sigma, explained
-			best.repeats, best.significance = overlap/norm, overlap/math.Sqrt(variance)
-		}
+	var overlap, norm, variance float64
+	for i, share := range rayleigh(sigma) {
+		overlap += share * e.counts[i]
+		norm += share * share
+		variance += share * share * e.variances[i]
 	}
-	if best.significance < leastSignificance || best.repeats < leastRepeats*float64(localizations) {
-		return Precision{Excess: excess}
-	}
-	fit := rayleigh(best.sigma)
-	for i := range fit {
-		fit[i] *= best.repeats
-	}
-	return Precision{Sigma: best.sigma, Excess: excess, Fit: fit[:]}
+	return fit{sigma, overlap / norm, overlap / math.Sqrt(norm), overlap / math.Sqrt(variance)}
 }
 
 // rayleigh returns the share of a molecule's pairs that falls in each bin.

@@ -95,6 +95,20 @@ func (l Levels) Quantile(share float64) float64 {
 	return float64(l[int(share*float64(len(l)-1)+0.5)])
 }
 
+// MassQuantile returns the value below which the given share of the sum lies. No value may be negative.
+func (l Levels) MassQuantile(share float64) float64 {
+	rest := 0.0
+	for _, v := range l {
+		rest += share * float64(v)
+	}
+	for _, v := range l {
+		if rest -= float64(v); rest <= 0 {
+			return float64(v)
+		}
+	}
+	return l.Quantile(1)
+}
+
 // Shrink averages square blocks of pixels so that neither side is longer than the given one, and
 // returns the side of a block.
 func Shrink(f frame.Frame, longest int) (frame.Frame, int) {

@@ -68,7 +68,8 @@ func drawAll(points cloud.Stream, draw func(cloud.Point)) error {
 
 // densityLayer lets the densest few pixels saturate, or a bead would leave the rest black.
 func densityLayer(name string, image frame.Frame, pixel float64) page.Layer {
-	white := cmp.Or(render.SampleLevels(image, 0).Quantile(0.993), 1)
+	levels := render.SampleLevels(image, 0)
+	white := cmp.Or(min(levels.Quantile(0.995), levels.MassQuantile(0.9)), 1)
 	return page.Layer{Name: name, Image: image, Pixel: pixel, Scale: render.Scale{High: 4 * white, Root: true}, White: white, Unit: "per pixel"}
 }
 

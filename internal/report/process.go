@@ -49,7 +49,7 @@ func (d *draft) process(l localized) (_ localized, err error) {
 	}
 	done := cmp.Or(strings.Join(steps, ", "), "nothing changed")
 	d.page.Headlines = append(d.page.Headlines, page.Headline{Label: "After processing", Value: grouped(rows), Note: done})
-	section.Text = "In order: " + done + ". The image and its resolution are those of the processed table; everything else describes the raw one."
+	section.Text = "In order: " + done + ". Only the image and its resolution show the processed table."
 	d.page.Sections = append(d.page.Sections, section)
 	return l, err
 }

@@ -45,7 +45,7 @@ func (d *draft) showScores(s *scorer) {
 		headline.Note = "chance is " + fixed(*main.Chance, 3)
 	}
 	d.page.Headlines = append(d.page.Headlines, headline,
-		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "matches " + within})
+		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "of the matches"})
 
 	scores := d.summary.scoreTable()
 	scores.Note = "Chance is the Jaccard index of the same localizations against the truth of other frames."
@@ -103,12 +103,19 @@ func (s *scorer) toleranceChart() page.Chart {
 func errorChart(pairs []score.Pair, tolerance float64) page.Chart {
 	const mostDots = 2500
 	dots := page.Series{Style: page.Dots}
+	// The axes leave out the furthest few, so that a tight cluster fills them.
+	reach := tolerance
+	if errors := newDistribution(pairs, func(p score.Pair) float64 { return max(math.Abs(p.DX), math.Abs(p.DY)) }); len(errors) > 0 {
+		reach = min(reach, page.RoundStep(errors.quantile(0.99)))
+	}
 	for i := 0; i < len(pairs); i += len(pairs)/mostDots + 1 {
-		dots.Add(pairs[i].DX, pairs[i].DY)
+		if p := pairs[i]; max(math.Abs(p.DX), math.Abs(p.DY)) <= reach {
+			dots.Add(p.DX, p.DY)
+		}
 	}
 	return page.Chart{
 		Title: "Errors", Note: "Localization less truth, for " + counted(len(dots.X), "matched pair") + ".", Series: []page.Series{dots}, Square: true,
-		X: page.Axis{Label: "x (nm)", From: -tolerance, To: tolerance}, Y: page.Axis{Label: "y (nm)", From: -tolerance, To: tolerance},
+		X: page.Axis{Label: "x (nm)", From: -reach, To: reach}, Y: page.Axis{Label: "y (nm)", From: -reach, To: reach},
 	}
 }
 
