@@ -38,3 +38,8 @@ func (b *Box) Propose(direction []float32, s Step) (f Forecast) {
 
 // Along implements Convex.
 func (b *Box) Along(_, _ []float32, t float64) float64 { return t * b.change }
+
+// Residual implements Subdifferentiable with equation 45 of the Phila paper.
+func (b *Box) Residual(dst, x, gradient []float32) {
+	kernel.BoxSubgradient(dst, x, gradient, b.weights(len(x)), b.Lower, b.Upper)
+}

@@ -1,6 +1,7 @@
 package solve
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/punctum/punctum/internal/kernel"
@@ -24,10 +25,15 @@ const (
 type irVMILA struct {
 	steplength steplength
 	metric     metric
+	innerSteps int
 
 	length                          float64 // alpha
 	scale                           []float32
 	direction, gradient, old, first []float32
+}
+
+func newIRVMILA(c Choice, m metric) method {
+	return &irVMILA{steplength: steplengths[c.Steplength](), metric: m, innerSteps: cmp.Or(c.InnerSteps, irInnerSteps)}
 }
 
 func (m *irVMILA) start(r *run) {
@@ -45,9 +51,10 @@ func (m *irVMILA) rebase(r *run) {
 func (m *irVMILA) step(r *run) (moved bool) {
 	majorant := r.majorant() // Step 1
 	firstValue := math.Inf(1)
-	for inner := 0; inner < irInnerSteps && r.stepsLeft(); inner++ {
+	for inner := 0; inner < m.innerSteps && r.stepsLeft(); inner++ {
 		// Steps 3.2 and 3.3
 		forecast := majorant.Propose(m.direction, Step{X: r.x, Gradient: m.gradient, Length: m.length, Scale: m.scale})
+		r.DualIterations += forecast.inner
 		decrease := forecast.decrease(m.length)
 		if !(decrease < 0) {
 			break
@@ -71,7 +78,7 @@ func (m *irVMILA) step(r *run) (moved bool) {
 		m.old, m.gradient = m.gradient, m.old
 		r.Smooth.Gradient(m.gradient, r.x)
 		m.scale = m.metric.scale(&r.Problem, r.x)
-		m.length = m.steplength.next(m.length, secant{m.direction, m.old, m.gradient, m.scale, fraction})
+		m.length = r.bounded(m.steplength.next(m.length, secant{m.direction, m.old, m.gradient, m.scale, fraction}))
 		if -change < irInnerTolerance*math.Abs(r.Objective) {
 			break
 		}

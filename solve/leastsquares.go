@@ -53,6 +53,15 @@ func (l *LeastSquares) PositivePart(dst, _ []float32) {
 	l.Operator.Adjoint(dst, l.image)
 }
 
+// Curvature implements Majorizer with the row sums of A'A, for an operator without negative entries.
+func (l *LeastSquares) Curvature(dst, _ []float32) {
+	for i := range dst {
+		dst[i] = 1
+	}
+	l.Operator.Apply(l.image, dst)
+	l.Operator.Adjoint(dst, l.image)
+}
+
 // resize returns a slice of length n, reusing the memory of v where it can. Its contents are arbitrary.
 func resize(v []float32, n int) []float32 {
 	if cap(v) < n {

@@ -10,8 +10,24 @@ type Problem struct {
 	Concave Concave
 	// Lipschitz bounds the Lipschitz constant of the gradient of Smooth. Zero means unknown.
 	Lipschitz float64
+	// StrongConvexity bounds the curvature of Smooth from below. Zero means unknown.
+	StrongConvexity float64
+	// Quadratic says that Smooth is a convex quadratic, and Nonconvex that it is not convex.
+	Quadratic, Nonconvex bool
+	// LongestStep is alpha_max, the bound on an adaptive steplength. Zero means 1e5.
+	LongestStep float64
+	// Blocks cut the point into consecutive parts, for the block-coordinate methods. Convex must then
+	// be a sum over coordinates. Nil is one block.
+	Blocks []Block
 	// Screener may be nil. Methods that remember earlier points ignore it.
 	Screener Screener
+}
+
+// Block is the part of a point that ends before coordinate End.
+type Block struct {
+	End int
+	// Lipschitz is Problem.Lipschitz with the other blocks held fixed.
+	Lipschitz float64
 }
 
 // Smooth is the term f0. It follows a current point, so that it can keep what it knows about that
@@ -41,6 +57,13 @@ type Convex interface {
 	Along(x, direction []float32, t float64) float64
 }
 
+// Subdifferentiable is a Convex term that can tell how far a point is from being stationary. Phila
+// takes its steplength and inertia from that; for any other term it uses the gradient of f0.
+type Subdifferentiable interface {
+	// Residual writes a short subgradient of f0 + f1 at x: zero where x is held at a kink or a bound.
+	Residual(dst, x, gradient []float32)
+}
+
 // Concave is a term f1 = sum of phi_j(psi_j(x)) + chi(x), with each phi_j concave and nondecreasing
 // and with psi_j and chi convex.
 type Concave interface {
@@ -57,6 +80,9 @@ type Step struct {
 	Length      float64 // alpha
 	// Scale is the diagonal of the inverse of the metric D. Nil is the identity.
 	Scale []float32
+
+	accuracy accuracy // of an inexact proximal point
+	dense    *bfgs    // stands in for Scale; only Composite takes it
 }
 
 // Forecast holds the parts of h at the proposed point y.
@@ -64,6 +90,8 @@ type Forecast struct {
 	Slope    float64 // <Gradient, y-X>
 	Distance float64 // |y-X|^2_D
 	Change   float64 // f1(y) - f1(X)
+
+	inner int // iterations of the inexact prox
 }
 
 // decrease is h(y), which is negative unless X is stationary.

@@ -3,7 +3,6 @@ package solve
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 
 	"github.com/punctum/punctum/internal/kernel"
@@ -29,7 +28,12 @@ type Result struct {
 	Objective float64
 	// Iterations counts proximal-gradient steps, and Evaluations the values of f0 asked for.
 	Iterations, Evaluations int
-	Status                  Status
+	// DualIterations counts the iterations spent on inexact proximal points.
+	DualIterations int
+	// Inertial is what the method's merit function adds to Objective. Their sum falls at every
+	// iteration of every method but FISTA and heavy ball.
+	Inertial float64
+	Status   Status
 }
 
 // method is an algorithm. It only takes steps; Solver.Minimize owns stopping and tracing.
@@ -48,6 +52,9 @@ type rebaser interface{ rebase(r *run) }
 type Solver struct {
 	// Observe, if not nil, is called at the start and after every iteration.
 	Observe func(Result)
+	// Window is the number of iterations over which the change of the objective is averaged before it
+	// is compared with the tolerance. New sets the method's own; it must be at least 1.
+	Window int
 
 	choice  Choice
 	method  method
@@ -63,7 +70,7 @@ func New(c Choice) (*Solver, error) {
 		return nil, err
 	}
 	scaling := metrics[c.Metric]()
-	return &Solver{choice: c, metric: scaling, method: e.build(steplengths[c.Steplength](), scaling), changes: make([]float64, e.window)}, nil
+	return &Solver{choice: c, metric: scaling, method: e.build(c, scaling), Window: e.window}, nil
 }
 
 // Minimize runs from the feasible point x, which it overwrites.
@@ -72,6 +79,11 @@ func (s *Solver) Minimize(ctx context.Context, p Problem, x []float32) (Result, 
 	*r = run{Problem: p, x: x, limit: s.choice.MaxIterations}
 	if err := s.check(&r.Problem); err != nil {
 		return Result{}, err
+	}
+	s.changes = append(s.changes[:0], make([]float64, s.Window)...)
+	s.metric.forget()
+	if composite, ok := p.Convex.(*Composite); ok {
+		composite.forget()
 	}
 	r.reset()
 	s.method.start(r)
@@ -92,6 +104,7 @@ func (s *Solver) Minimize(ctx context.Context, p Problem, x []float32) (Result, 
 			next, complete, steps := p.Screener.Screen(r.x)
 			// A coordinate that was outside may now move; if it then cannot, the next screening is complete.
 			r.x, settled, nextScreen = next, settled && complete, r.Iterations+steps
+			s.metric.forget()
 			rebaser.rebase(r)
 		}
 		if settled {
@@ -100,18 +113,6 @@ func (s *Solver) Minimize(ctx context.Context, p Problem, x []float32) (Result, 
 		s.observe()
 	}
 	return r.result(), nil
-}
-
-func (s *Solver) check(p *Problem) error {
-	switch {
-	case p.Smooth == nil || (p.Convex == nil) == (p.Concave == nil):
-		return errors.New("a problem needs a Smooth term and one of Convex and Concave")
-	case s.choice.Steplength == "lipschitz" && !(p.Lipschitz > 0):
-		return errors.New("--steplength lipschitz needs a problem with a known Lipschitz constant; choose another steplength")
-	case !s.metric.suits(p):
-		return fmt.Errorf("--metric %s does not suit this problem; use identity", s.choice.Metric)
-	}
-	return nil
 }
 
 // settled notes the change made by iteration number count, from 0, and reports whether the mean

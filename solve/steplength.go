@@ -10,6 +10,14 @@ const (
 
 func clampStep(length float64) float64 { return min(max(length, shortestStep), longestStep) }
 
+// bounded keeps a steplength within the problem's own bound as well.
+func (r *run) bounded(length float64) float64 {
+	if r.LongestStep > 0 {
+		length = min(length, r.LongestStep)
+	}
+	return clampStep(length)
+}
+
 // secant is what one step showed of the curvature: the point moved by fraction*direction, and the
 // gradient went from before to after. Scale is the inverse metric of the next step, or nil.
 type secant struct {
@@ -48,6 +56,7 @@ type steplength interface {
 // steplengths holds every rule under its name.
 var steplengths = map[string]func() steplength{
 	"bb":        func() steplength { return &alternatingBB{} },
+	"ritz":      func() steplength { return &ritz{} },
 	"constant":  func() steplength { return fixedStep{} },
 	"lipschitz": func() steplength { return fixedStep{lipschitz: true} },
 }
