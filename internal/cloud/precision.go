@@ -1,6 +1,10 @@
 package cloud
 
-import "math"
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // Precision from neighbours in consecutive frames, after Endesfelder et al., "A simple method to
 // estimate the average localization precision of a single-molecule localization microscopy
@@ -19,8 +23,6 @@ const (
 	controlLag = 30
 	// nearLag is one within which the sample has hardly drifted.
 	nearLag = 4
-	// longBlinkRepeats is the share of repeated localizations above which blinks outlast nearLag.
-	longBlinkRepeats = 0.75
 	// An excess counts if it is this many standard deviations, and this share of the localizations.
 	leastSignificance = 6
 	leastRepeats      = 0.03
@@ -57,8 +59,8 @@ func (s Stream) Precision(first, last int) (Precision, error) {
 		return unclear, nil
 	}
 	// Drift parts distant frames, which leaves an excess too. That of blinks also shows against frames
-	// too close for drift, unless the blinks are very long.
-	if repeats < longBlinkRepeats && lag > nearLag {
+	// too close for drift, unless they are very long; but then their pairs stand alone.
+	if !far.isolated(best.sigma) && lag > nearLag {
 		near, err := s.excessOver(first, nearLag)
 		if err != nil || near.fit(best.sigma).significance < leastSignificance/2 {
 			return unclear, err
@@ -75,7 +77,9 @@ func (s Stream) Precision(first, last int) (Precision, error) {
 // empty if there are none of those.
 type excess struct {
 	counts, variances []float64
-	localizations     int
+	// all holds the pairs between consecutive frames before any is taken away.
+	all           []float64
+	localizations int
 }
 
 func (s Stream) excessOver(first, lag int) (e excess, err error) {
@@ -98,6 +102,7 @@ func (s Stream) excessOver(first, lag int) (e excess, err error) {
 		e.localizations += len(points)
 		return nil
 	})
+	e.all = next.counts[:distanceBins]
 	for i := 0; i < distanceBins && control.pairs > 0; i++ {
 		scale := next.pairs / control.pairs
 		e.counts = append(e.counts, next.counts[i]-scale*control.counts[i])
@@ -118,6 +123,13 @@ func (d *distances) add(later *neighbours, earlier []position) {
 	for _, p := range earlier {
 		later.near(p, func(_ int, squared float64) { d.counts[int(math.Sqrt(squared)/DistanceStep)]++ })
 	}
+}
+
+// isolated is true if few pairs lie just beyond the reach of one molecule's errors. Along a filament
+// there are as many there as within it.
+func (e excess) isolated(sigma float64) bool {
+	reach := int(math.Ceil(5 * sigma / DistanceStep))
+	return 2*reach <= len(e.all) && floats.Sum(e.all[reach:2*reach]) < 0.25*floats.Sum(e.all[:reach])
 }
 
 // fit is the density of one σ, times the number of repeats that brings it nearest an excess.
