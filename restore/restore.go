@@ -1,25 +1,25 @@
 // Package restore deblurs, denoises and inpaints frames.
+//
+// [Calibrate] looks at a stack once, and a [Restorer] then treats all its frames alike. A model is a
+// data term, chosen by the noise, plus any number of priors; package solve minimizes it.
 package restore
 
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/punctum/punctum/frame"
 )
 
-// Calibration is what was learnt from a whole stack, so that all its frames are treated alike.
-type Calibration struct {
-	Quantities []frame.Quantity `json:"quantities"`
-	Warnings   []string         `json:"warnings,omitempty"`
-}
-
 // Result is one restored frame.
 type Result struct {
 	// Image is in the input's intensity units.
-	Image      frame.Frame
-	Objective  float64
-	Iterations int
+	Image     frame.Frame
+	Objective float64
+	// Iterations counts proximal-gradient steps, Evaluations the values of the smooth term that the
+	// solver asked for, and DualIterations its work on inexact proximal points.
+	Iterations, Evaluations, DualIterations int
 	// Converged is false when the solver ran out of iterations.
 	Converged bool
 	// Trace is the objective after each iteration, and Model what the camera would see of Image
@@ -28,21 +28,44 @@ type Result struct {
 	Model frame.Frame
 }
 
-// Restorer restores frames one after another, reusing its memory.
-type Restorer struct{}
-
-// Validate reports settings that cannot work.
-func (s Settings) Validate() error { return nil }
-
-// Calibrate estimates what the settings leave open.
-func Calibrate(context.Context, frame.Source, Settings) (Calibration, error) {
-	return Calibration{}, nil
+// Restorer restores frames one after another, reusing its memory. It is not safe for concurrent use.
+type Restorer struct {
+	recipe *recipe
+	engine *engine
 }
 
-// New prepares to restore frames.
-func New(Settings, Calibration) (*Restorer, error) { return &Restorer{}, nil }
+// New prepares to restore frames, with the calibration that [Calibrate] gave for the same settings.
+func New(s Settings, c Calibration) (*Restorer, error) {
+	if err := s.Validate(); err != nil {
+		return nil, err
+	}
+	if !(c.Survey.Noise > 0 && c.Survey.span() > 0) {
+		return nil, errors.New("the calibration is empty; get one from Calibrate")
+	}
+	r, err := newRecipe(s, c.Survey)
+	if err != nil {
+		return nil, err
+	}
+	return &Restorer{recipe: r}, nil
+}
 
-// Restore restores one frame.
-func (r *Restorer) Restore(context.Context, frame.Frame, frame.Work) (Result, error) {
-	return Result{}, errors.ErrUnsupported
+// Restore restores one frame. Pixels that are not finite numbers count as unknown, like masked ones.
+// The result is finite, or there is an error.
+func (r *Restorer) Restore(ctx context.Context, f frame.Frame, work frame.Work) (Result, error) {
+	if f.Width < 1 || f.Height < 1 || len(f.Pix) != f.Width*f.Height {
+		return Result{}, fmt.Errorf("the frame has %d values for %dx%d pixels", len(f.Pix), f.Width, f.Height)
+	}
+	if err := r.recipe.checkSize(f.Width, f.Height); err != nil {
+		return Result{}, err
+	}
+	known, err := knownPixels(f, r.recipe.Mask)
+	if err != nil {
+		return Result{}, err
+	}
+	if r.engine == nil || r.engine.width != f.Width || r.engine.height != f.Height {
+		if r.engine, err = newEngine(r.recipe, f.Width, f.Height); err != nil {
+			return Result{}, err
+		}
+	}
+	return r.engine.restore(ctx, f, known, work.Detail)
 }

@@ -1,6 +1,9 @@
 package restore
 
-import "github.com/punctum/punctum/frame"
+import (
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/solve"
+)
 
 // Version numbers the numerical method. It changes whenever the same settings give another result.
 const Version = 1
@@ -9,12 +12,13 @@ const Version = 1
 // estimated from the frames by [Calibrate].
 type Settings struct {
 	frame.Instrument
+	solve.Choice
 
-	// Task is "deblur", "denoise" or "inpaint".
+	// Task is "deblur" (the default), "denoise" or "inpaint".
 	Task string
 	// PSF is the measured point spread function. FWHM, PSFSigma or DiskRadius can stand in for it.
 	PSF frame.Frame
-	// Mask is nonzero where a pixel is known. Inpainting needs it.
+	// Mask is nonzero where a pixel is known. Inpainting needs it; the other tasks ignore the rest.
 	Mask frame.Frame
 	// Filters replace the built-in filter bank of the experts prior.
 	Filters []frame.Frame
@@ -23,16 +27,16 @@ type Settings struct {
 	DiskRadius float64 `setting:"disk-radius" unit:"PIXELS" above:"0" max:"1000" help:"deblur with an out-of-focus disk of this radius, in place of --psf"`
 	Boundary   string  `setting:"boundary" choices:"reflect,periodic" help:"how the image goes on beyond its border (default: reflect)"`
 
-	Noise         string   `setting:"noise" choices:"gaussian,poisson,signal-dependent,cauchy,impulse" help:"noise model (default: measured from the frames)"`
-	NoiseLevel    float64  `setting:"noise-level" unit:"COUNTS" above:"0" max:"1e30" help:"standard deviation of gaussian noise, from which weights are chosen (default: estimated)"`
+	Noise         string   `setting:"noise" choices:"measured,gaussian,poisson,signal-dependent,cauchy,impulse" help:"noise model (default: measured from the frames, or poisson with --camera-gain or --background)"`
+	NoiseLevel    float64  `setting:"noise-level" unit:"COUNTS" above:"0" max:"1e30" help:"standard deviation of the noise, from which weights are chosen (default: estimated)"`
 	Background    float64  `setting:"background" unit:"PHOTONS" min:"0" max:"1e12" help:"even background light in each pixel, which poisson noise leaves out of the result"`
 	CauchyScale   float64  `setting:"cauchy-scale" unit:"COUNTS" above:"0" max:"1e15" help:"half width of cauchy noise (default: 0.02)"`
 	VarianceSlope float64  `setting:"variance-slope" unit:"A" above:"0" max:"1e15" help:"signal-dependent noise has variance A * signal + C (default: 1)"`
 	VarianceFloor float64  `setting:"variance-floor" unit:"C" above:"0" max:"1e30" help:"variance of signal-dependent noise where there is no signal (default: 1)"`
-	Priors        []string `setting:"prior" unit:"NAME[:WEIGHT]" help:"tv, smooth-tv, wavelet, bimodal, experts or hessian; repeat it to add priors up (default: chosen for the task)"`
+	Priors        []string `setting:"prior" unit:"NAME[:WEIGHT]" help:"adaptive, tv, smooth-tv, wavelet, bimodal, experts or hessian; repeat it to add priors up (default: adaptive, or tv for cauchy and impulse noise)"`
 	Weight        float64  `setting:"weight" unit:"W" above:"0" max:"1e30" help:"weight of a single prior, for the image as stored; more is smoother (default: estimated)"`
 
-	Smoothing     float64 `setting:"smoothing" unit:"COUNTS" above:"0" max:"1e15" help:"differences below this are rounded off by the smooth-tv and hessian priors (default: from the frames)"`
+	Smoothing     float64 `setting:"smoothing" unit:"COUNTS" above:"0" max:"1e15" help:"differences below this are smoothed evenly by the adaptive, smooth-tv, hessian and experts priors (default: from the frames)"`
 	Anisotropic   bool    `setting:"anisotropic" help:"smooth-tv treats rows and columns apart"`
 	WaveletLevels int     `setting:"wavelet-levels" unit:"N" min:"1" max:"16" help:"levels of the Haar transform in the wavelet prior (default: 3)"`
 	EdgeWeight    float64 `setting:"edge-weight" unit:"GAMMA" above:"0" max:"1e6" help:"cost of an edge when inpainting; less gives more edges (default: 0.0025)"`

@@ -1,0 +1,202 @@
+package restore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// Calibration is what was learnt from a whole stack, so that all its frames are treated alike.
+type Calibration struct {
+	// Quantities and Warnings are for people to read.
+	Quantities []frame.Quantity `json:"quantities"`
+	Warnings   []string         `json:"warnings,omitempty"`
+	// Survey is what the defaults follow from.
+	Survey Survey `json:"survey"`
+}
+
+// Survey holds the statistics of a stack, in its own intensity units.
+type Survey struct {
+	Darkest   float64 `json:"darkest"`
+	Mean      float64 `json:"mean"`
+	Brightest float64 `json:"brightest"`
+	// Noise is the standard deviation of the noise at the mean. At a level v its variance is greater by
+	// the fraction VarianceGrowth * (v - Mean).
+	Noise          float64 `json:"noise"`
+	VarianceGrowth float64 `json:"variance_growth"`
+	// These are the weights of the squared gradient, the squared Laplacian and the adaptive prior's
+	// roughness with which a linear filter is expected to restore the frames best.
+	GradientWeight  float64 `json:"gradient_weight"`
+	LaplacianWeight float64 `json:"laplacian_weight"`
+	PilotWeight     float64 `json:"pilot_weight"`
+	// PilotRoughness is the mean roughness of what the last of those filters gives.
+	PilotRoughness float64 `json:"pilot_roughness"`
+}
+
+func (s Survey) span() float64 { return s.Brightest - s.Darkest }
+
+// assumedSurvey serves where the frames show nothing.
+var assumedSurvey = Survey{Mean: 0.5, Brightest: 1, Noise: 0.01, GradientWeight: 0.01, LaplacianWeight: 0.01, PilotWeight: 0.01, PilotRoughness: 0.01}
+
+const (
+	sampleFrames = 8
+	// samplePixels bounds the sample of a stack of large frames.
+	samplePixels = 1 << 22
+	// searchFrames is how many frames are tried when the first sample shows nothing.
+	searchFrames = 256
+)
+
+// Calibrate estimates what the settings leave open, from a sample of the frames. It refuses a PSF or a
+// mask that does not fit them.
+func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibration, error) {
+	if err := s.Validate(); err != nil {
+		return Calibration{}, err
+	}
+	r, err := newRecipe(s, assumedSurvey)
+	if err != nil {
+		return Calibration{}, err
+	}
+	var taken sample
+	for _, count := range []int{sampleFrames, searchFrames} {
+		if err := taken.draw(ctx, frames, r, count); err != nil {
+			return Calibration{}, err
+		}
+		if len(taken.frames) > 0 {
+			break
+		}
+	}
+	if !taken.read {
+		return Calibration{}, cmp.Or(taken.failure, errors.New("there are no frames to restore"))
+	}
+	if r, err = newRecipe(s, taken.survey(r)); err != nil {
+		return Calibration{}, err
+	}
+	taken.warn(r)
+	return r.Calibration, nil
+}
+
+// sample holds frames that show something, with their unknown pixels filled.
+type sample struct {
+	frames    []frame.Frame
+	known     [][]float32
+	read      bool    // some frame could be read
+	failure   error   // why one could not
+	notFinite bool    // some frame holds NaN or infinity
+	flat      float64 // the largest magnitude of a frame that shows nothing
+}
+
+func (s *sample) draw(ctx context.Context, frames frame.Source, r *recipe, count int) error {
+	for _, i := range frame.Spread(frames.Len(), count) {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		f, err := frames.Frame(i)
+		if err != nil { // The frame fails on its own when its turn comes.
+			s.failure = err
+			continue
+		}
+		if err := r.checkSize(f.Width, f.Height); err != nil {
+			return err
+		}
+		s.read = true
+		s.add(f, r)
+		if len(s.frames) == sampleFrames || len(s.frames) > 1 && len(s.frames)*len(f.Pix) >= samplePixels {
+			break
+		}
+	}
+	return nil
+}
+
+func (s *sample) add(f frame.Frame, r *recipe) {
+	known, err := knownPixels(f, r.Mask)
+	if known != nil || err != nil {
+		s.notFinite = s.notFinite || slices.ContainsFunc(f.Pix, func(v float32) bool { return !finite(v) })
+	}
+	if err != nil {
+		return
+	}
+	if known != nil {
+		f = f.Crop(0, 0, f.Width, f.Height)
+		fillUnknown(f, known)
+	}
+	if first := f.Pix[0]; !slices.ContainsFunc(f.Pix, func(v float32) bool { return math.Abs(float64(v-first)) > 1e-6*math.Abs(float64(first)) }) {
+		s.flat = max(s.flat, math.Abs(float64(first)))
+		return
+	}
+	if r.noise.outliers {
+		f = withoutOutliers(f)
+	}
+	s.frames, s.known = append(s.frames, f), append(s.known, known)
+}
+
+// survey measures the sample for the PSF and any given noise level of a recipe.
+func (s *sample) survey(r *recipe) Survey {
+	found := s.levels()
+	if r.Task == inpaint || len(s.frames) == 0 {
+		return found
+	}
+	found.Noise, found.VarianceGrowth = s.noiseLaw(found)
+	spectrum := newSpectrum(s.frames, r.psf, found.span())
+	found.Noise = cmp.Or(r.NoiseLevel, max(found.Noise, spectrum.stopBandNoise(), r.leastNoise(found)))
+	spectrum.chooseWeights(&found)
+	return found
+}
+
+// leastNoise stands for the errors of the model itself, in frames that have next to no noise.
+func (r *recipe) leastNoise(s Survey) float64 {
+	if r.noise.outliers {
+		return 5e-3 * s.span()
+	}
+	return 1e-4 * s.span()
+}
+
+// levels returns the assumed survey, moved to the sample's intensities.
+func (s *sample) levels() Survey {
+	found := assumedSurvey
+	found.Darkest, found.Mean, found.Brightest = math.Inf(1), 0, math.Inf(-1)
+	for _, f := range s.frames {
+		darkest, brightest, sum := f.Pix[0], f.Pix[0], 0.0
+		for _, v := range f.Pix {
+			if sum += float64(v); v < darkest {
+				darkest = v
+			} else if v > brightest {
+				brightest = v
+			}
+		}
+		found.Darkest, found.Brightest = min(found.Darkest, float64(darkest)), max(found.Brightest, float64(brightest))
+		found.Mean += sum / float64(len(f.Pix)*len(s.frames))
+	}
+	if !(found.span() > 0) {
+		found.Darkest, found.Brightest = 0, cmp.Or(s.flat, 1)
+		found.Mean = found.Brightest / 2
+	}
+	found.Noise *= found.span()
+	found.PilotRoughness *= found.span() * found.span()
+	return found
+}
+
+func (s *sample) warn(r *recipe) {
+	found := r.Survey
+	if len(s.frames) == 0 {
+		r.warn("the sampled frames are blank, so the noise level and the weight are assumed; pass --noise-level and --weight if other frames are not")
+		for i := range r.Quantities {
+			if r.Quantities[i].Origin == frame.Estimated {
+				r.Quantities[i].Origin = frame.Assumed
+			}
+		}
+		return
+	}
+	if s.notFinite {
+		r.warn("some pixels are not finite numbers; they are treated as unknown and filled from their surroundings")
+	}
+	if found.Mean < r.lower {
+		r.warn("the frames lie mostly below %g, the least value of a restored pixel; pass --lower or --unconstrained, or check --camera-offset", r.lower)
+	}
+	if found.Mean > r.upper {
+		r.warn("the frames lie mostly above %g, the greatest value of a restored pixel; pass --upper", r.upper)
+	}
+}

@@ -1,0 +1,107 @@
+package restore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/solve"
+)
+
+// model turns frames of one size into problems. Its images are in working units.
+type model interface {
+	// unknowns is the length of a point.
+	unknowns() int
+	// start takes in the frame that x begins with, whose unknown pixels are filled, and leaves the
+	// starting point in x. It returns the proximal-gradient steps that took.
+	start(ctx context.Context, x, known []float32) (steps int, err error)
+	problem() solve.Problem
+	// defaultMetric is the one in which Phila does best.
+	defaultMetric() string
+	// image writes the image for which a point stands.
+	image(dst, x []float32)
+	// predict writes what the camera would see of an image.
+	predict(dst, image []float32)
+}
+
+// engine is a model with its solver and memory.
+type engine struct {
+	*recipe
+	width, height int
+	model         model
+	solver        *solve.Solver
+	x             []float32
+}
+
+func newEngine(r *recipe, width, height int) (e *engine, err error) {
+	e = &engine{recipe: r, width: width, height: height}
+	if r.Task == inpaint {
+		e.model = newInpainting(r, width, height)
+	} else {
+		e.model = newVariational(r, width, height)
+	}
+	choice := r.Choice
+	if choice.Solver == "phila" && choice.Metric == "" {
+		choice.Metric = e.model.defaultMetric()
+	}
+	e.x = make([]float32, e.model.unknowns())
+	e.solver, err = solve.New(choice)
+	return e, err
+}
+
+func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, detail bool) (result Result, err error) {
+	start := frame.Frame{Width: f.Width, Height: f.Height, Pix: e.x[:len(f.Pix)]}
+	kernel.Affine(start.Pix, f.Pix, float32(1/e.step), float32(-e.offset/e.step))
+	if known != nil {
+		fillUnknown(start, known)
+	}
+	if result.Iterations, err = e.model.start(ctx, e.x, known); err != nil {
+		return Result{}, explain(err)
+	}
+	e.solver.Observe = nil
+	if detail {
+		e.solver.Observe = func(r solve.Result) {
+			if r.Iterations > 0 {
+				result.Trace = append(result.Trace, r.Objective*e.size)
+			}
+		}
+	}
+	end, err := e.solver.Minimize(ctx, e.model.problem(), e.x)
+	if err != nil {
+		return Result{}, explain(err)
+	}
+	result.Objective, result.Converged = end.Objective*e.size, end.Status == solve.Converged
+	result.Iterations += end.Iterations
+	result.Evaluations, result.DualIterations = end.Evaluations, end.DualIterations
+	result.Image = frame.New(f.Width, f.Height)
+	image := result.Image.Pix
+	e.model.image(image, end.X)
+	if detail {
+		result.Model = frame.New(f.Width, f.Height)
+		e.model.predict(result.Model.Pix, image)
+		kernel.Affine(result.Model.Pix, result.Model.Pix, float32(e.step), float32(e.offset))
+	}
+	kernel.Affine(image, image, float32(e.step), float32(e.offset))
+	kernel.Clamp(image, image, float32(e.lower), float32(e.upper))
+	if e.Task == inpaint { // Known pixels come back bit for bit.
+		for i, k := range known {
+			if k != 0 {
+				image[i] = f.Pix[i]
+			}
+		}
+	}
+	if square := kernel.Dot(e.x, e.x) + result.Objective; math.IsNaN(square) || math.IsInf(square, 0) || math.IsInf(kernel.SumAbs(image), 0) {
+		return Result{}, explain(solve.ErrNotFinite)
+	}
+	return result, nil
+}
+
+func explain(err error) error {
+	if errors.Is(err, solve.ErrNotFinite) {
+		return fmt.Errorf("%w: the frame's values are far beyond those of the other frames, or a weight or constant is", err)
+	}
+	return err
+}

@@ -1,0 +1,47 @@
+package restore
+
+import (
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/operator"
+	"github.com/punctum/punctum/solve"
+)
+
+// Gaussian noise: |H x - g|^2 / 2.
+//
+// Measured noise is Gaussian too, with the variance that the survey found for each pixel's intensity:
+// a squared error is weighted by the mean variance over its own. That covers photon noise, read noise
+// and any mixture, with no need to know the camera.
+
+const (
+	// levelSmoothing is the width, in pixels, over which a pixel's intensity is judged.
+	levelSmoothing = 1.5
+	// leastVariance is the share of the mean variance below which no pixel's is put.
+	leastVariance = 0.05
+)
+
+func gaussianUnits(r *recipe) units {
+	step := powerOfTwo(r.Survey.span())
+	return units{step: step, size: step * step, precision: 1}
+}
+
+type squaredError struct {
+	solve.LeastSquares
+	observe operator.Linear
+}
+
+func (s *squaredError) lipschitz() float64 { return s.observe.SquaredNorm() }
+
+func addGaussian(m *variational) {
+	m.terms = append(m.terms, &squaredError{solve.LeastSquares{Operator: m.observe, Data: m.data}, m.observe})
+}
+
+func addMeasured(m *variational) {
+	addGaussian(m)
+	m.weighsPixels = m.Survey.VarianceGrowth > 0
+}
+
+// inverseDeviations writes the mean deviation of the noise over that at each level, in working units.
+func (r *recipe) inverseDeviations(dst, levels []float32) {
+	growth := r.Survey.VarianceGrowth * r.step
+	kernel.InverseDeviation(dst, levels, float32(growth), float32(1-growth*float64(r.working(r.Survey.Mean))), leastVariance)
+}

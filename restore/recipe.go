@@ -1,0 +1,216 @@
+package restore
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+)
+
+// noiseModel is a data term.
+type noiseModel struct {
+	// units says how the term scales, and notes its constants.
+	units func(r *recipe) units
+	// add puts the term into a model.
+	add func(m *variational)
+	// outliers says that single pixels may be far off, and nonnegative that the term needs x >= 0.
+	outliers, nonnegative bool
+}
+
+// noiseModels holds every data term under its name.
+var noiseModels = map[string]noiseModel{
+	"measured":         {units: gaussianUnits, add: addMeasured},
+	"gaussian":         {units: gaussianUnits, add: addGaussian},
+	"poisson":          {units: poissonUnits, add: addPoisson, nonnegative: true},
+	"signal-dependent": {units: signalUnits, add: addSignalDependent, nonnegative: true},
+	"cauchy":           {units: cauchyUnits, add: addCauchy, outliers: true},
+	"impulse":          {units: impulseUnits, add: addImpulse, outliers: true},
+}
+
+// priorModel is a regularizer.
+type priorModel struct {
+	// degree is the power of the intensity with which the term grows.
+	degree float64
+	// weight is the default for the image as stored, beside a data term of half the squared error.
+	weight func(r *recipe) float64
+	// smoothing is the default of that constant, or nil if the term has none.
+	smoothing func(r *recipe) float64
+	// add puts the term into a model, with its constants in working units.
+	add func(m *variational, weight, smoothing float64)
+}
+
+// priorModels holds every regularizer under its name.
+var priorModels = map[string]priorModel{
+	"adaptive":  {0, adaptiveWeight, adaptiveSmoothing, addAdaptive},
+	"tv":        {1, tvWeight, nil, addTV},
+	"smooth-tv": {1, tvWeight, tvSmoothing, addSmoothTV},
+	"wavelet":   {1, waveletWeight, nil, addWavelet},
+	"hessian":   {1, hessianWeight, hessianSmoothing, addHessian},
+	"bimodal":   {2, bimodalWeight, nil, addBimodal},
+	"experts":   {0, expertsWeight, expertsSmoothing, addExperts},
+}
+
+// units relate what is stored to what a solver sees, in which the data term has a curvature of about
+// one or less whatever the camera: a stored value is offset + step*x, and the objective is size times
+// the solver's.
+type units struct {
+	offset, step, size float64
+	// precision is the usual curvature of the data term, for the image as stored.
+	precision float64
+}
+
+// prior is a regularizer with its constants, for the image as stored.
+type prior struct {
+	name              string
+	weight, smoothing float64
+}
+
+// recipe is the settings with nothing left open.
+type recipe struct {
+	Settings
+	Calibration
+	units
+	noise        noiseModel
+	priors       []prior
+	psf          frame.Frame // absent if there is no blur
+	lower, upper float64     // as stored
+	// varianceFloor is that of signal-dependent noise, in working units.
+	varianceFloor float64
+}
+
+func newRecipe(s Settings, found Survey) (*recipe, error) {
+	r := &recipe{Settings: s, Calibration: Calibration{Survey: found}}
+	r.Task, r.Solver = s.task(), cmp.Or(s.Solver, "phila")
+	if s.PixelSize > 0 {
+		r.note(frame.Quantity{Name: "pixel-size", Value: s.PixelSize, Unit: "nm", Origin: frame.Given})
+	}
+	if r.Task == inpaint {
+		r.units, r.lower, r.upper = units{offset: found.Darkest, step: found.span(), size: 1}, math.Inf(-1), math.Inf(1)
+		return r, nil
+	}
+	if err := r.choosePSF(); err != nil {
+		return nil, err
+	}
+	if r.Noise == "" && (s.CameraGain > 0 || s.Background > 0) {
+		r.Noise = "poisson"
+	}
+	r.Noise = cmp.Or(r.Noise, "measured")
+	r.noise = noiseModels[r.Noise]
+	r.Survey.Noise = r.constant("noise-level", "counts", s.NoiseLevel, found.Noise, frame.Estimated, "The standard deviation of the noise at the mean intensity.")
+	r.units = r.noise.units(r)
+	if err := r.choosePriors(); err != nil {
+		return nil, err
+	}
+	return r, r.chooseBounds()
+}
+
+func (r *recipe) note(q frame.Quantity) { r.Quantities = append(r.Quantities, q) }
+
+func (r *recipe) warn(format string, values ...any) {
+	r.Warnings = append(r.Warnings, fmt.Sprintf(format, values...))
+}
+
+// constant returns the given value or, if that is zero, the other, and notes which it was.
+func (r *recipe) constant(name, unit string, given, otherwise float64, origin frame.Origin, note string) float64 {
+	if given != 0 {
+		otherwise, origin = given, frame.Given
+	}
+	r.note(frame.Quantity{Name: name, Value: otherwise, Unit: unit, Origin: origin, Note: note})
+	return otherwise
+}
+
+func (r *recipe) has(name string) bool {
+	return slices.ContainsFunc(r.priors, func(p prior) bool { return p.name == name })
+}
+
+func (r *recipe) choosePriors() error {
+	texts := r.Priors
+	if len(texts) == 0 {
+		texts = []string{"adaptive"}
+		if r.noise.outliers {
+			texts = []string{"tv"}
+		}
+	}
+	for _, text := range texts {
+		p, err := parsePrior(text)
+		switch {
+		case err != nil:
+			return err
+		case r.has(p.name):
+			return fmt.Errorf("--prior %s is given twice; give it once, with the sum of the weights", p.name)
+		case r.Weight > 0 && (len(texts) > 1 || p.weight > 0):
+			return errors.New("--weight serves a single prior without a weight of its own; write each as --prior NAME:WEIGHT")
+		}
+		r.priors = append(r.priors, p)
+	}
+	for i := range r.priors {
+		p, label := &r.priors[i], ""
+		if len(r.priors) > 1 {
+			label = " of " + p.name
+		}
+		kind := priorModels[p.name]
+		p.weight = r.constant("weight"+label, "", cmp.Or(p.weight, r.Weight), kind.weight(r)*r.precision, frame.Estimated,
+			fmt.Sprintf("Of the %s prior, with %s noise. More gives a smoother image.", p.name, r.Noise))
+		if kind.smoothing != nil {
+			p.smoothing = r.constant("smoothing"+label, "counts", r.Smoothing, kind.smoothing(r), frame.Estimated, "Differences below this are smoothed evenly.")
+		}
+	}
+	return nil
+}
+
+func parsePrior(text string) (p prior, err error) {
+	name, weight, weighted := strings.Cut(text, ":")
+	if _, ok := priorModels[name]; !ok {
+		return p, fmt.Errorf("--prior %q is not known; choose from %s", name, strings.Join(slices.Sorted(maps.Keys(priorModels)), ", "))
+	}
+	p.name = name
+	if weighted {
+		if p.weight, err = strconv.ParseFloat(weight, 64); err != nil || !(p.weight > 0 && p.weight <= 1e30) {
+			return p, fmt.Errorf("--prior %q: the weight must be a number above 0, as in %s:0.01", text, name)
+		}
+	}
+	return p, nil
+}
+
+func (r *recipe) chooseBounds() error {
+	r.lower, r.upper = max(r.offset, 0), math.Inf(1)
+	if r.CameraOffset != nil {
+		r.lower = *r.CameraOffset
+	}
+	switch {
+	case r.Unconstrained && r.noise.nonnegative:
+		return fmt.Errorf("--unconstrained does not go with --noise %s, which is not defined for negative light; use --noise gaussian or measured", r.Noise)
+	case r.Unconstrained && r.has("bimodal"):
+		return errors.New("--unconstrained does not go with --prior bimodal, whose two levels are --lower and --upper")
+	case r.has("bimodal"):
+		r.upper = 1
+	case r.Unconstrained, r.has("wavelet") && !r.noise.nonnegative:
+		r.lower = math.Inf(-1)
+	}
+	if r.Lower != nil {
+		r.lower = *r.Lower
+	}
+	if r.Upper != nil {
+		r.upper = *r.Upper
+	}
+	if r.noise.nonnegative {
+		r.lower = max(r.lower, r.offset)
+	}
+	if r.lower >= r.upper {
+		return fmt.Errorf("the bounds leave no room: --lower is %s and --upper is %s; pass both", setting.FormatNumber(r.lower), setting.FormatNumber(r.upper))
+	}
+	return nil
+}
+
+// working converts a stored value to the solver's units.
+func (r *recipe) working(stored float64) float32 { return float32((stored - r.offset) / r.step) }
+
+// powerOfTwo is the largest one not above x, a unit that converts without rounding.
+func powerOfTwo(x float64) float64 { return math.Exp2(math.Floor(math.Log2(x))) }

@@ -1,0 +1,226 @@
+package restore
+
+import (
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+)
+
+// The weights come from the power spectrum of the sample, which is modelled as
+//
+//	noise^2 + |OTF|^2 * amplitude / frequency^exponent.
+//
+// The amplitude and the exponent of greatest likelihood give the expected error of any linear filter,
+// without the truth, and so the weight at which it is least.
+
+const (
+	// spectrumPixels bounds the pixels that are transformed.
+	spectrumPixels = 1 << 19
+	// stopBand is the |OTF|^2 below which a frequency holds nothing but noise.
+	stopBand = 1e-7
+)
+
+// band is a set of frequencies that the Laplacian and the PSF treat about alike.
+type band struct {
+	count float64
+	// These are means: the eigenvalue of the negative Laplacian, |OTF|^2, and the power of the sample.
+	laplacian, transfer, power float64
+}
+
+// spectrum is in units of the sample's span.
+type spectrum struct {
+	bands []band
+	span  float64
+}
+
+// cosine is sample i of wave k in the orthonormal discrete cosine transform of length n.
+func cosine(k, i, n int) float64 {
+	return math.Sqrt(float64(min(k+1, 2))/float64(n)) * math.Cos(math.Pi*float64(k)*(float64(i)+0.5)/float64(n))
+}
+
+// matrixPass multiplies an image of the given width, from the left, by a matrix.
+func matrixPass(rows, columns, width int, entry func(row, column int) float64) *kernel.RowMix {
+	var m kernel.RowMix
+	m.Reset(width)
+	for row := range rows {
+		m.Row(row * width)
+		for column := range columns {
+			m.Tap(column*width, float32(entry(row, column)))
+		}
+	}
+	return &m
+}
+
+func transposeInto(dst, src []float32, width int) {
+	height := len(src) / width
+	for y := range height {
+		for x, v := range src[y*width:][:width] {
+			dst[x*height+y] = v
+		}
+	}
+}
+
+// periodogram returns the mean squared cosine transform, transposed, of windowed tiles of the frames.
+func periodogram(frames []frame.Frame, w, h int, span float64) []float32 {
+	windowed := func(n int) func(k, i int) float64 {
+		return func(k, i int) float64 {
+			return cosine(k, i, n) * (1 - math.Cos(2*math.Pi*(float64(i)+0.5)/float64(n))) / math.Sqrt(1.5)
+		}
+	}
+	down, along := matrixPass(h, h, w, windowed(h)), matrixPass(w, w, h, windowed(w))
+	places := func(length, side int) int { return (2*(length-side)+side-1)/side + 1 }
+	columns, rows := places(frames[0].Width, w), places(frames[0].Height, h)
+	power, tile, work := make([]float32, w*h), make([]float32, w*h), make([]float32, w*h)
+	total := len(frames) * rows * columns
+	count := min(total, max(spectrumPixels/(w*h), 8))
+	for k := range count {
+		place := k
+		if count < total { // Steps of the golden ratio cover frames and places evenly.
+			_, share := math.Modf(float64(k) * math.Phi)
+			place = int(share * float64(total))
+		}
+		f := frames[place/(rows*columns)]
+		x, y := place%columns*(f.Width-w)/max(columns-1, 1), place/columns%rows*(f.Height-h)/max(rows-1, 1)
+		for row := range h {
+			kernel.Affine(tile[row*w:][:w], f.Row(y + row)[x:], float32(1/span), 0)
+		}
+		kernel.Affine(tile, tile, 1, float32(-kernel.Total(tile)/float64(w*h)))
+		down.Apply(work, tile)
+		transposeInto(tile, work, w)
+		along.Apply(work, tile)
+		kernel.Multiply(work, work, work)
+		kernel.AddScaled(power, power, work, 1/float32(count))
+	}
+	return power
+}
+
+// transfer returns |OTF|^2 at the frequencies of periodogram. A cosine mixes the two diagonal directions.
+func transfer(psf frame.Frame, w, h int) []float32 {
+	out, work := make([]float32, w*h), make([]float32, w*h)
+	if psf.Pix == nil {
+		fill(out, 1)
+		return out
+	}
+	wave := func(shape func(float64) float64, n, taps int) func(k, i int) float64 {
+		return func(k, i int) float64 { return shape(math.Pi * float64(k*(i-taps/2)) / float64(n)) }
+	}
+	half, turned := make([]float32, h*psf.Width), make([]float32, h*psf.Width)
+	for _, down := range []func(float64) float64{math.Cos, math.Sin} {
+		matrixPass(h, psf.Height, psf.Width, wave(down, h, psf.Height)).Apply(half, psf.Pix)
+		transposeInto(turned, half, psf.Width)
+		for _, along := range []func(float64) float64{math.Cos, math.Sin} {
+			matrixPass(w, psf.Width, h, wave(along, w, psf.Width)).Apply(work, turned)
+			kernel.Multiply(work, work, work)
+			kernel.AddScaled(out, out, work, 1)
+		}
+	}
+	return out
+}
+
+func newSpectrum(frames []frame.Frame, psf frame.Frame, span float64) spectrum {
+	side := min(max(64, 3*max(psf.Width, psf.Height)), 512)
+	w, h := min(side, frames[0].Width), min(side, frames[0].Height)
+	power, passed := periodogram(frames, w, h, span), transfer(psf, w, h)
+	s, index := spectrum{span: span}, map[[2]int]int{}
+	eigenvalue := func(k, n int) float64 { return 2 - 2*math.Cos(math.Pi*float64(k)/float64(n)) }
+	for i := range power {
+		if max(i/h, i%h) < 3 { // The window mixes these with the mean.
+			continue
+		}
+		laplacian, transfer := eigenvalue(i/h, w)+eigenvalue(i%h, h), float64(passed[i])
+		key := [2]int{int(math.Floor(4 * math.Log(laplacian))), int(1.5 * math.Log(max(transfer, stopBand/10)))}
+		if _, ok := index[key]; !ok {
+			index[key], s.bands = len(s.bands), append(s.bands, band{})
+		}
+		b := &s.bands[index[key]]
+		b.count++
+		b.laplacian += (laplacian - b.laplacian) / b.count
+		b.transfer += (transfer - b.transfer) / b.count
+		b.power += (float64(power[i]) - b.power) / b.count
+	}
+	return s
+}
+
+// stopBandNoise is the deviation of what the PSF cannot have passed. It exceeds the finest noise where
+// the noise is correlated, as after interpolation, or where the PSF is too wide.
+func (s spectrum) stopBandNoise() float64 {
+	var count, sum float64
+	for _, b := range s.bands {
+		if b.transfer < stopBand {
+			count, sum = count+b.count, sum+b.count*b.power
+		}
+	}
+	return math.Sqrt(sum/max(count, 64)) * s.span
+}
+
+// leastOf returns where a function with one minimum in [low, high] has it, by golden sections.
+func leastOf(f func(float64) float64, low, high float64) (at, value float64) {
+	inner := func(from, to float64) float64 { return from + (to-from)/math.Phi }
+	at = inner(low, high)
+	for value = f(at); math.Abs(high-low) > 0.02; {
+		other := inner(high, low)
+		if v := f(other); v < value {
+			high, at, value = at, other, v
+		} else {
+			low, high = high, other
+		}
+	}
+	return at, value
+}
+
+// fitObject returns the power of the unblurred object in each band.
+func (s spectrum) fitObject(variance float64) []float64 {
+	object := make([]float64, len(s.bands))
+	fit := func(exponent float64) (logAmplitude, misfit float64) {
+		for i, b := range s.bands {
+			object[i] = math.Pow(b.laplacian, -exponent)
+		}
+		return leastOf(func(logAmplitude float64) (misfit float64) {
+			amplitude := variance * math.Exp(logAmplitude)
+			for i, b := range s.bands {
+				expected := variance + b.transfer*amplitude*object[i]
+				misfit += b.count * (math.Log(expected) + b.power/expected)
+			}
+			return misfit
+		}, -20, 20)
+	}
+	exponent, _ := leastOf(func(exponent float64) float64 {
+		_, misfit := fit(exponent)
+		return misfit
+	}, 0, 3)
+	logAmplitude, _ := fit(exponent)
+	for i := range object {
+		object[i] *= variance * math.Exp(logAmplitude)
+	}
+	return object
+}
+
+// chooseWeights completes a survey whose noise is known.
+func (s spectrum) chooseWeights(found *Survey) {
+	if len(s.bands) == 0 {
+		return
+	}
+	variance := math.Pow(found.Noise/s.span, 2)
+	object := s.fitObject(variance)
+	best := func(penalty func(laplacian float64) float64) float64 {
+		logWeight, _ := leastOf(func(logWeight float64) (squaredError float64) {
+			weight := math.Exp(logWeight)
+			for i, b := range s.bands {
+				damping := weight * penalty(b.laplacian)
+				squaredError += b.count * (damping*damping*object[i] + b.transfer*variance) / ((b.transfer + damping) * (b.transfer + damping))
+			}
+			return squaredError
+		}, math.Log(1e-7), math.Log(1e2))
+		return math.Exp(logWeight)
+	}
+	rough := func(l float64) float64 { return l * (l + tune[3]) }
+	found.GradientWeight, found.LaplacianWeight = best(func(l float64) float64 { return l }), best(func(l float64) float64 { return l * l })
+	found.PilotWeight = best(rough)
+	var count, roughness float64
+	for i, b := range s.bands {
+		filter := b.transfer / math.Pow(b.transfer+found.PilotWeight*rough(b.laplacian), 2)
+		count, roughness = count+b.count, roughness+b.count*rough(b.laplacian)*filter*(b.transfer*object[i]+variance)
+	}
+	found.PilotRoughness = roughness / count * s.span * s.span
+}

@@ -1,0 +1,158 @@
+package restore
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+)
+
+// The tasks.
+const (
+	deblur  = "deblur"
+	denoise = "denoise"
+	inpaint = "inpaint"
+)
+
+func (s Settings) task() string { return cmp.Or(s.Task, deblur) }
+
+// Validate reports settings that cannot work, among them a solver that does not cover the model.
+// What depends on the frames or their pixel size is left to [Calibrate].
+func (s Settings) Validate() error {
+	for _, check := range []func() error{func() error { return setting.Check(&s) }, s.checkTask, s.checkImages, s.checkBounds} {
+		if err := check(); err != nil {
+			return err
+		}
+	}
+	if s.PixelSize == 0 {
+		s.PixelSize = s.FWHM
+	}
+	r, err := newRecipe(s, assumedSurvey)
+	if err != nil {
+		return err
+	}
+	if err := r.checkConstants(); err != nil {
+		return err
+	}
+	// A model covers the same solvers at any size and with any blur.
+	const side = 4
+	r.psf, r.Mask = frame.Frame{}, frame.Frame{}
+	e, err := newEngine(r, side, side)
+	if err != nil {
+		return err
+	}
+	return e.solver.Check(e.model.problem())
+}
+
+// option is a flag, and whether it was given.
+type option struct {
+	flag  string
+	given bool
+}
+
+func given(options ...option) (flags []string) {
+	for _, o := range options {
+		if o.given {
+			flags = append(flags, o.flag)
+		}
+	}
+	return flags
+}
+
+func (s Settings) checkTask() error {
+	blurs := given(option{"--psf", s.PSF.Pix != nil}, option{"--psf-sigma", s.PSFSigma > 0}, option{"--disk-radius", s.DiskRadius > 0})
+	switch task := s.task(); {
+	case task != deblur && task != denoise && task != inpaint:
+		return fmt.Errorf("--task %q is not a restoration; choose from deblur, denoise, inpaint", task)
+	case task == deblur && len(blurs) == 0 && s.FWHM == 0:
+		return errors.New("deblurring needs a PSF; pass --psf FILE, --fwhm in nm, --psf-sigma or --disk-radius")
+	case task == deblur && len(blurs) > 1:
+		return fmt.Errorf("%s each give a PSF; pass one of them", strings.Join(blurs, " and "))
+	case task != deblur && len(blurs) > 0:
+		return fmt.Errorf("%s has no use in --task %s; leave it out, or use --task deblur, which also denoises and takes a --mask", blurs[0], task)
+	case task == inpaint && s.Mask.Pix == nil:
+		return errors.New("inpainting needs --mask FILE, an image that is nonzero where a pixel is known")
+	case task == inpaint:
+		unused := given(option{"--noise", s.Noise != ""}, option{"--prior", len(s.Priors) > 0}, option{"--weight", s.Weight > 0},
+			option{"--lower", s.Lower != nil}, option{"--upper", s.Upper != nil})
+		if len(unused) > 0 {
+			return fmt.Errorf("%s has no use in --task inpaint, which keeps the known pixels as they are; leave it out, or use --task denoise with the --mask", unused[0])
+		}
+	}
+	return nil
+}
+
+func (s Settings) checkImages() error {
+	check := func(flag string, f frame.Frame) error {
+		switch {
+		case f.Width < 1 || f.Height < 1 || len(f.Pix) != f.Width*f.Height:
+			return fmt.Errorf("%s is empty or incomplete: it has %d values for %dx%d pixels", flag, len(f.Pix), f.Width, f.Height)
+		case slices.ContainsFunc(f.Pix, func(v float32) bool { return !finite(v) }):
+			return fmt.Errorf("%s holds values that are not finite numbers; replace them by zero", flag)
+		case !slices.ContainsFunc(f.Pix, func(v float32) bool { return v != 0 }):
+			return fmt.Errorf("%s is empty: all its pixels are zero; check that it is the right file", flag)
+		}
+		return nil
+	}
+	var errs []error
+	if s.PSF.Pix != nil {
+		errs = append(errs, check("the PSF (--psf)", s.PSF))
+	}
+	if s.Mask.Pix != nil {
+		errs = append(errs, check("the mask (--mask)", s.Mask))
+	}
+	for i, filter := range s.Filters {
+		errs = append(errs, check(fmt.Sprintf("filter %d of --filters", i+1), filter))
+	}
+	return cmp.Or(errs...)
+}
+
+func (s Settings) checkBounds() error {
+	if s.Unconstrained && (s.Lower != nil || s.Upper != nil) {
+		return errors.New("--unconstrained contradicts --lower and --upper; pass one or the other")
+	}
+	return nil
+}
+
+// checkConstants refuses a constant that belongs to a part that the model does not have.
+func (r *recipe) checkConstants() error {
+	for _, c := range []struct {
+		flag, owner  string
+		given, owned bool
+	}{
+		{"--background", "--noise poisson", r.Background > 0, r.Noise == "poisson"},
+		{"--cauchy-scale", "--noise cauchy", r.CauchyScale > 0, r.Noise == "cauchy"},
+		{"--variance-slope", "--noise signal-dependent", r.VarianceSlope > 0, r.Noise == "signal-dependent"},
+		{"--variance-floor", "--noise signal-dependent", r.VarianceFloor > 0, r.Noise == "signal-dependent"},
+		{"--anisotropic", "--prior smooth-tv", r.Anisotropic, r.has("smooth-tv")},
+		{"--wavelet-levels", "--prior wavelet", r.WaveletLevels > 0, r.has("wavelet")},
+		{"--filters", "--prior experts", len(r.Filters) > 0, r.has("experts")},
+		{"--edge-weight", "--task inpaint", r.EdgeWeight > 0, r.Task == inpaint},
+		{"--edge-width", "--task inpaint", r.EdgeWidth > 0, r.Task == inpaint},
+	} {
+		if c.given && !c.owned {
+			return fmt.Errorf("%s has no effect without %s; add that, or leave it out", c.flag, c.owner)
+		}
+	}
+	return nil
+}
+
+// checkSize refuses a PSF or a mask that does not fit the frames.
+func (r *recipe) checkSize(width, height int) error {
+	switch {
+	case r.PSF.Width > width || r.PSF.Height > height:
+		return fmt.Errorf("the PSF (--psf) is %dx%d, larger than the %dx%d frames; crop it around its peak", r.PSF.Width, r.PSF.Height, width, height)
+	case r.PSF.Pix == nil && r.psf.Width > 2*max(width, height)+1:
+		return fmt.Errorf("the PSF spans %d pixels, too large for %dx%d frames; --fwhm is in nm, --psf-sigma and --disk-radius in pixels", r.psf.Width, width, height)
+	case r.Mask.Pix != nil && (r.Mask.Width != width || r.Mask.Height != height):
+		return fmt.Errorf("the mask (--mask) is %dx%d but the frames are %dx%d; give a mask of their size", r.Mask.Width, r.Mask.Height, width, height)
+	}
+	return nil
+}
+
+func finite(v float32) bool { return math.Abs(float64(v)) <= math.MaxFloat32 }

@@ -1,0 +1,153 @@
+package restore
+
+import (
+	"context"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/operator"
+	"github.com/punctum/punctum/solve"
+)
+
+// inexactLongestStep bounds the steplength where the prox is inexact, whose cost grows with it.
+const inexactLongestStep = 100
+
+// variational is the model of deblurring and denoising, a data term plus priors, for frames of one size.
+type variational struct {
+	*recipe
+	width, height int
+
+	// seen is the blur, times a weight that is zero at an unknown pixel; data is the frame times the same.
+	seen    operator.Weighted
+	data    []float32
+	weights []float32
+	// observe takes the unknowns to the data. They are the pixels, or their coefficients in basis.
+	observe operator.Linear
+	basis   *operator.Haar
+	level   *operator.Blur
+
+	// What the parts have added.
+	sum
+	norms                  []*solve.Norm
+	box                    solve.Box
+	convex                 solve.Convex
+	bimodal                *bimodal
+	pilot                  *pilot
+	quadratic, nonconvex   bool
+	weighsPixels           bool
+	background, leastDatum float32
+}
+
+func (r *recipe) boundary() operator.Boundary {
+	if r.Boundary == "periodic" {
+		return operator.Periodic
+	}
+	return operator.Reflect
+}
+
+func newVariational(r *recipe, width, height int) *variational {
+	n := width * height
+	m := &variational{
+		recipe: r, width: width, height: height, data: make([]float32, n), level: smoother(levelSmoothing, width, height),
+		box: solve.Box{Lower: r.working(r.lower), Upper: r.working(r.upper)}, quadratic: true, leastDatum: -math.MaxFloat32,
+	}
+	m.seen.Linear, m.observe, m.convex = operator.Identity(n), &m.seen, &m.box
+	if r.psf.Pix != nil {
+		m.seen.Linear = operator.NewBlur(r.psf, width, height, r.boundary())
+	}
+	if r.synthesizes() {
+		m.basis = r.haar(width, height)
+		m.observe = operator.NewSynthesis(&m.seen, m.basis)
+	}
+	r.noise.add(m)
+	for _, p := range r.priors {
+		kind := priorModels[p.name]
+		kind.add(m, p.weight*math.Pow(r.step, kind.degree)/r.size, p.smoothing/r.step)
+	}
+	if len(m.norms) > 0 {
+		m.convex = &solve.Composite{Terms: m.norms, Lower: m.box.Lower, Upper: m.box.Upper}
+	}
+	if reweights := r.Solver == "ir-vmila" || r.Solver == "c2fb"; m.bimodal != nil && !(reweights && len(m.norms) == 0 && m.pilot == nil) {
+		m.terms = append(m.terms, &direct{function: m.bimodal})
+		m.bimodal, m.quadratic, m.nonconvex = nil, false, true
+	}
+	return m
+}
+
+func (m *variational) unknowns() int { return len(m.data) }
+
+func (m *variational) problem() solve.Problem {
+	p := solve.Problem{Smooth: &m.sum, Convex: m.convex, Quadratic: m.quadratic, Nonconvex: m.nonconvex}
+	if m.bimodal != nil {
+		p.Convex, p.Concave = nil, m.bimodal
+	}
+	if bound := m.lipschitz(); !math.IsInf(bound, 1) {
+		p.Lipschitz = bound
+	}
+	if len(m.norms) > 0 {
+		p.LongestStep = inexactLongestStep
+	}
+	// The metrics need an operator without negative entries, and the split gradient x >= 0 as well.
+	switch {
+	case m.basis != nil || len(m.terms) == 0:
+		p.Smooth = struct{ solve.Smooth }{&m.sum}
+	case m.box.Lower < 0:
+		p.Smooth = struct{ term }{&m.sum}
+	}
+	return p
+}
+
+func (m *variational) defaultMetric() string {
+	if m.pilot != nil && len(m.norms) == 0 {
+		return "majorant"
+	}
+	return "identity"
+}
+
+func (m *variational) start(ctx context.Context, x, known []float32) (steps int, err error) {
+	copy(m.data, x)
+	if m.noise.outliers {
+		median(frame.Frame{Width: m.width, Height: m.height, Pix: x}, m.data)
+	}
+	m.seen.Weights = known
+	if m.weighsPixels || m.pilot != nil {
+		m.weights = sized(m.weights, len(x))
+		m.level.Apply(m.weights, x)
+		if m.pilot != nil { // It has few steps, and none to spare for removing noise from its start.
+			copy(x, m.weights)
+		}
+	}
+	if m.weighsPixels {
+		m.inverseDeviations(m.weights, m.weights)
+		if m.seen.Weights = m.weights; known != nil {
+			kernel.Multiply(m.weights, m.weights, known)
+		}
+	}
+	if m.seen.Weights != nil {
+		kernel.Multiply(m.data, m.data, m.seen.Weights)
+	}
+	kernel.Clamp(m.data, m.data, m.leastDatum, math.MaxFloat32)
+	kernel.Affine(x, x, 1, -m.background)
+	kernel.Clamp(x, x, m.box.Lower, m.box.Upper)
+	if m.basis != nil {
+		m.basis.Apply(x, x)
+	}
+	if m.pilot != nil {
+		return m.pilot.run(ctx, m, x)
+	}
+	return 0, nil
+}
+
+func (m *variational) image(dst, x []float32) {
+	if m.basis != nil {
+		m.basis.Adjoint(dst, x)
+	} else {
+		copy(dst, x)
+	}
+}
+
+func (m *variational) predict(dst, image []float32) {
+	m.seen.Linear.Apply(dst, image)
+	kernel.Affine(dst, dst, 1, m.background)
+}
