@@ -14,6 +14,8 @@ import (
 // Page is a whole report, from top to bottom.
 type Page struct {
 	Title, Subtitle string
+	// Wide uses the whole window, for a table with many columns.
+	Wide bool
 	// Alerts say that results are missing, and Failures lists the frames; Warnings are less grave.
 	Alerts, Warnings []string
 	Failures         *Table

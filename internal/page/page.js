@@ -15,8 +15,10 @@ for (const button of document.querySelectorAll(".save-chart")) {
 
 // A layer holds an image's 256 levels, and colours them on demand.
 class Layer {
-  constructor(image) {
-    const data = image.dataset;
+  // It takes its own image, and those of its coarser layers, from the front of the list.
+  constructor(images) {
+    const image = images.shift(), data = image.dataset;
+    this.coarser = data.hasCoarser === "true" ? new Layer(images) : null;
     Object.assign(this, {name: image.alt, unit: data.unit, root: data.root === "true",
       pixel: +data.pixel, low: +data.low, high: +data.high, white: +data.white});
     this.canvas = document.createElement("canvas");
@@ -28,8 +30,12 @@ class Layer {
     this.levels = new Uint8Array(this.pixels.data.length / 4).map((_, i) => this.pixels.data[4 * i]);
   }
 
+  // The layer to draw at so many pixels of the screen to a unit of length.
+  at(scale) { return this.coarser && this.coarser.pixel * scale <= 1.4 ? this.coarser.at(scale) : this; }
+
   // Each step of contrast halves the range of values that the colours span.
   colour(colours, contrast) {
+    this.coarser?.colour(colours, contrast);
     this.colours = colours;
     this.top = this.low + (this.white - this.low) / 2 ** contrast;
     const bytes = new Uint8Array(4 * 256);
@@ -48,7 +54,8 @@ class Viewer {
     this.root = root;
     this.width = +root.dataset.width;
     this.height = +root.dataset.height;
-    this.layers = [...root.querySelectorAll("img")].map(image => new Layer(image));
+    this.layers = [];
+    for (const images = [...root.querySelectorAll("img")]; images.length;) this.layers.push(new Layer(images));
     this.panes = [...root.querySelectorAll("canvas")];
     this.aspect = Math.min(Math.max(this.width / this.height, 0.8), 3);
     this.divide = root.querySelector("#divide");
@@ -177,7 +184,7 @@ class Viewer {
 
   // paint draws one pane; dot is the size of a screen pixel, for the lettering.
   paint(c, pane, width, height, dot) {
-    const layer = pane === 0 ? this.before : this.after, scale = width / this.span;
+    const scale = width / this.span, layer = (pane === 0 ? this.before : this.after).at(scale);
     const fill = (layer, from) => {
       c.save();
       c.beginPath();

@@ -42,6 +42,9 @@ type Layer struct {
 	Scale render.Scale
 	White float64
 	Unit  string
+	// Coarser, if there is one, takes the layer's place where its pixels are no larger than the screen's.
+	// Thin lines that the browser shrank would fade.
+	Coarser *Layer
 }
 
 // Source is the attribute that holds the layer's levels.

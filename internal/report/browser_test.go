@@ -161,7 +161,7 @@ func TestPagesInABrowser(t *testing.T) {
 	contains(t, "the faults", strings.Join(b.takeFaults(), "\n"), "a request for", "ReferenceError")
 
 	sim := must(simulate.New(simulate.Settings{Frames: 200, BlinkFrames: 2, Spread: 0.3, Drift: 100}))
-	request := Request{Truth: l.truthFile("truth.csv", sim, nil), Settings: Settings{Processing: Processing{Drift: true}}}
+	request := Request{Truth: l.truthFile("truth.csv", sim, nil), Settings: Settings{RenderPixel: 6, Processing: Processing{Drift: true}}}
 	b.open(l.report(l.localizedRun(awkwardNames[0], sim, 12), request).Files.Report)
 	b.expect(`document.querySelector("h1").textContent`, awkwardNames[0])
 	b.expect(zoom, "1")

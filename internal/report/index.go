@@ -40,7 +40,7 @@ func WriteIndex(out string) (path string, reports int, err error) {
 		return "", 0, err
 	}
 	index := page.Page{
-		Title: "All reports", Subtitle: counted(len(entries), "report") + " in this folder",
+		Wide: true, Title: "All reports", Subtitle: counted(len(entries), "report") + " in this folder",
 		Sections: []page.Section{{Tables: []page.Table{comparison}}},
 		Files:    []page.Link{{Path: "index.csv", Note: "this table"}},
 	}

@@ -15,6 +15,9 @@ import (
 // The longest sides of the images in a page. They keep it under 15 MB even if nothing compresses.
 const pageRenderingSide, pageMeanSide = 2560, 1024
 
+// pageOverviewSide is about the most that a pane shows of the whole field, in pixels.
+const pageOverviewSide = 800
+
 // addPicture renders the localizations, as files and for the page.
 func (d *draft) addPicture(l localized, grid render.Grid) (err error) {
 	canvas, style := render.NewCanvas(grid), "Gaussians"
@@ -45,14 +48,19 @@ func (d *draft) addPicture(l localized, grid render.Grid) (err error) {
 	if err != nil {
 		return err
 	}
+	shrunk := ""
 	if small, block := render.Shrink(canvas.Image, pageRenderingSide); block > 1 {
 		after = densityLayer(after.Name, small, grid.Pixel*float64(block))
-		style += fmt.Sprintf(" (averaged %d × %[1]d on this page)", block)
+		shrunk = fmt.Sprintf(" This page averages them %d × %[1]d.", block)
+	}
+	for layer := &after; max(layer.Image.Width, layer.Image.Height) > pageOverviewSide; layer = layer.Coarser {
+		half, block := render.Shrink(layer.Image, (max(layer.Image.Width, layer.Image.Height)+1)/2)
+		layer.Coarser = new(densityLayer(layer.Name, half, layer.Pixel*float64(block)))
 	}
 	before, err := widefieldLayer(l, grid)
 	d.page.Viewer = &page.Viewer{
 		Width: l.field.Width, Height: l.field.Height, Pairs: []page.Pair{{Before: before, After: after}},
-		Note: fmt.Sprintf("Rendered as %s in pixels of %s nm.", style, brief(grid.Pixel, 4)),
+		Note: fmt.Sprintf("Rendered as %s in pixels of %s nm.%s", style, brief(grid.Pixel, 4), shrunk),
 	}
 	return err
 }

@@ -18,8 +18,8 @@ func (d *draft) addQuality(raw, processed localized) error {
 	}
 	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
 	d.page.Headlines = append(d.page.Headlines,
-		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too little structure"),
-		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", "needs longer blinks"))
+		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too little data"),
+		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", "too few long blinks"))
 	section := page.Section{Title: "Resolution and precision"}
 	if rings.Correlation != nil {
 		section.Charts = append(section.Charts, ringChart(rings))

@@ -109,7 +109,7 @@ func (d *draft) addComparison(ctx context.Context, view *store.View, samples []s
 		}
 		name := fmt.Sprintf("Frame %d", sample.Frame)
 		d.page.Viewer.Pairs = append(d.page.Viewer.Pairs, comparison(name, sample.Input, result.Image, pixel))
-		part := brightestPart(sample.Input, residualSide)
+		part := livelyPart(sample.Input, residualSide)
 		if shown := residual(sample, part, name+partName(part, run), noise{}); shown != nil {
 			residuals.Samples = append(residuals.Samples, shown)
 		}

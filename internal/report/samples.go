@@ -45,10 +45,13 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 		if err != nil {
 			return section, err
 		}
-		part := brightestPart(sample.Input, detectionSide)
+		part := livelyPart(sample.Input, detectionSide)
 		input := crop(sample.Input, part)
 		scale := rangeOf(input)
-		scale.Root = true
+		// The root brings out dim molecules beside bright ones, but in a faint frame only the noise.
+		if dark := render.SampleLevels(input, math.Inf(-1)).Quantile(0.3); scale.High-dark > 10*(dark-scale.Low) {
+			scale.Low, scale.Root = dark, true
+		}
 		shown := page.Sample{Picture: render.Picture(input, scale, render.Grey())}
 		for _, m := range result.Molecules {
 			x, y := m.X/run.PixelSize-float64(run.OriginX+part.X), m.Y/run.PixelSize-float64(run.OriginY+part.Y)
@@ -90,7 +93,7 @@ func residual(sample store.Sample, part stack.Region, caption string, n noise) [
 	for i, v := range model.Pix {
 		difference.Pix[i] -= v
 	}
-	limit, unit := 5.0, " σ of the noise"
+	limit, unit := 5.0, " σ"
 	if n.background > 0 && n.gain > 0 {
 		dark := render.SampleLevels(model, math.Inf(-1)).Quantile(0.1)
 		for i, v := range model.Pix {
@@ -133,20 +136,20 @@ func partName(part stack.Region, run store.Run) string {
 	return ", region " + part.String()
 }
 
-// brightestPart picks a region of at most the given side where there is something to see.
-func brightestPart(f frame.Frame, side int) stack.Region {
+// livelyPart picks a region of at most the given side whose pixels vary most.
+func livelyPart(f frame.Frame, side int) stack.Region {
 	best := stack.Region{Width: min(side, f.Width), Height: min(side, f.Height)}
 	most := math.Inf(-1)
 	for y := 0; y+best.Height <= f.Height; y += side / 2 {
 		for x := 0; x+best.Width <= f.Width; x += side / 2 {
-			light := 0.0
+			var sum, squares float64
 			for row := range best.Height {
 				for _, v := range f.Row(y + row)[x : x+best.Width] {
-					light += float64(v)
+					sum, squares = sum+float64(v), squares+float64(v)*float64(v)
 				}
 			}
-			if light > most {
-				most, best.X, best.Y = light, x, y
+			if variation := squares - sum*sum/float64(best.Width*best.Height); variation > most {
+				most, best.X, best.Y = variation, x, y
 			}
 		}
 	}

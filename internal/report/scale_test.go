@@ -131,7 +131,8 @@ func TestThePageStaysUnder15MB(t *testing.T) {
 	localized := l.create(store.Run{Task: localizeTask, Dataset: "wide", FrameCount: 1, PixelSize: 100}, randomImage(pageMeanSide, pageMeanSide))
 	l.record(localized, found(1))
 	s := l.report(localized, Request{Settings: Settings{RenderPixel: 1000}})
-	largestRendering := int64(pageRenderingSide * (pageRenderingSide + 1) * 4 / 3)
+	// The coarser layers add a third, and so does base64.
+	largestRendering := int64(pageRenderingSide * (pageRenderingSide + 1) * 4 / 3 * 4 / 3)
 	if size := must(os.Stat(s.Files.Report)).Size() + largestRendering; size > 14e6 {
 		t.Errorf("a page of localizations can reach %d bytes", size)
 	}

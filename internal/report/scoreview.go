@@ -40,7 +40,7 @@ func (g GridScores) sentence() string {
 func (d *draft) showScores(s *scorer) {
 	main := d.summary.Scores[s.main]
 	within := "within " + brief(main.Tolerance, 5) + " nm"
-	headline := page.Headline{Label: "Jaccard " + within, Value: fixed(main.Jaccard, 3)}
+	headline := page.Headline{Label: "Jaccard, " + brief(main.Tolerance, 5) + " nm", Value: fixed(main.Jaccard, 3)}
 	if main.Chance != nil {
 		headline.Note = "chance is " + fixed(*main.Chance, 3)
 	}
