@@ -10,17 +10,17 @@ import (
 
 const (
 	// lonelyAudits in a row without a worker make an Ingest say that it is waiting for one.
-	lonelyAudits = 2
+	lonelyAudits = 3
 	// crowdedAudits in a row in which a worker cannot store a result make it shrink its window.
 	crowdedAudits = 3
 	// wedgedAudits in a row in which idle workers take none of the waiting frames make it start a new queue.
-	wedgedAudits = 40
+	wedgedAudits = 60
 )
 
 // auditInterval is how long results may stay away before an audit. An audit lists the queue, so a long
 // queue gets fewer.
 func auditInterval(queued int) time.Duration {
-	return 300*time.Millisecond + time.Duration(queued)*100*time.Microsecond
+	return commitWait/2 + time.Duration(queued)*100*time.Microsecond
 }
 
 // auditor is what the audits since the last result have seen.

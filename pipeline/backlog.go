@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -15,8 +16,8 @@ import (
 // not wait for the broker between them. Slow frames are fetched only when they can start, which leaves
 // them to other workers until then.
 const (
-	workAhead   = 40 * time.Millisecond
-	framesAhead = 16
+	workAhead   = 250 * time.Millisecond
+	framesAhead = 24
 )
 
 // delivery is a frame's message in a worker's hands.
@@ -24,6 +25,7 @@ type delivery struct {
 	feed    *feed
 	frame   int
 	message jetstream.Msg
+	answer  resultMessage
 	// blocked is set while the broker has no room for the result.
 	blocked atomic.Bool
 }
@@ -64,14 +66,15 @@ func (b *backlog) room(f *feed) int {
 		rivals--
 	}
 	jobs := max((b.jobs+rivals)/(rivals+1), b.jobs-(len(b.held)-own))
-	ahead := 0
-	if f.pace > 0 {
-		ahead = jobs * min(int(workAhead/f.pace), framesAhead)
+	return max(jobs*(1+f.ahead())-own, 0)
+}
+
+// ahead is how many frames each job is given beyond the one that it works on.
+func (f *feed) ahead() int {
+	if f.pace == 0 {
+		return 0
 	}
-	if own >= jobs+(ahead+1)/2 {
-		return 0 // wait until a whole batch fits
-	}
-	return jobs + ahead - own
+	return min(int(workAhead/f.pace), framesAhead)
 }
 
 func (b *backlog) add(d *delivery) {
@@ -111,19 +114,43 @@ func (b *backlog) take() *delivery {
 	return d
 }
 
-// release lets go of a delivery that took the given time to compute, or 0 if it was not computed.
-func (b *backlog) release(d *delivery, took time.Duration) {
+// post puts an answer in its feed's outbox. It reports that the outbox is due, which it is once half of
+// the work ahead is done, or when there is none left.
+func (b *backlog) post(d *delivery, answer resultMessage) (due bool) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
-	delete(b.held, d)
+	f := d.feed
+	d.answer, f.outbox = answer, append(f.outbox, d)
+	f.pace = max(answer.Time/2, (3*cmp.Or(f.pace, answer.Time)+answer.Time)/4) // quick to slow down, slow to speed up
+	if len(f.outbox) == 1 {
+		signal(f.posted)
+	}
+	if due = 2*len(f.outbox) >= min(b.jobs*f.ahead(), b.shares[f]) || len(b.waiting) == 0; due {
+		signal(f.due)
+	}
+	return due
+}
+
+// collect empties a feed's outbox.
+func (b *backlog) collect(f *feed) (batch []*delivery) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	batch, f.outbox = f.outbox, nil
+	return batch
+}
+
+// release lets go of deliveries.
+func (b *backlog) release(deliveries ...*delivery) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
 	b.lastRelease = time.Now()
-	if b.shares[d.feed]--; b.shares[d.feed] == 0 {
-		delete(b.shares, d.feed)
+	for _, d := range deliveries {
+		delete(b.held, d)
+		if b.shares[d.feed]--; b.shares[d.feed] == 0 {
+			delete(b.shares, d.feed)
+			signal(d.feed.freed)
+		}
 	}
-	if took > 0 {
-		d.feed.pace = max(took, (3*d.feed.pace+took)/4) // quick to slow down, slow to speed up
-	}
-	signal(d.feed.freed)
 	for f := range b.shares {
 		signal(f.freed)
 	}

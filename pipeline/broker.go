@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/url"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -100,7 +101,9 @@ type Broker struct {
 	name string
 	// embedded is the server, when it runs in this process.
 	embedded *server.Server
-	ackWait  time.Duration
+	// folder is the embedded server's.
+	folder  string
+	ackWait time.Duration
 
 	mutex sync.Mutex
 	// link ends when the present connection breaks, so that nothing waits for an answer that is lost.
@@ -245,6 +248,7 @@ func (b *Broker) Close() {
 	b.conn.Close()
 	if b.embedded != nil {
 		b.embedded.Shutdown()
+		_ = os.RemoveAll(b.folder) // another machine's Ingest may have made it again
 	}
 }
 

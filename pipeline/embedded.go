@@ -78,7 +78,7 @@ func Embed(listener Listener, access Access, log *slog.Logger) (*Broker, error) 
 		return nil, err
 	}
 	b := newBroker("this process", log)
-	b.embedded = embedded
+	b.embedded, b.folder = embedded, options.StoreDir
 	if listener.Address != "" {
 		b.name = listener.url(embedded.Addr())
 	}

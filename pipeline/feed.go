@@ -24,10 +24,16 @@ type feed struct {
 	stop context.CancelFunc
 	// queue is set before the first delivery.
 	queue *queue
-	// freed is signalled when the backlog may have room.
-	freed chan struct{}
-	// pace is the recent time for one frame, or 0 before the first. The backlog's mutex guards it.
+	// freed is signalled when the backlog may have room, posted when the outbox gets its first result,
+	// and due when it should be sent.
+	freed, posted, due chan struct{}
+
+	// The backlog's mutex guards the rest.
+
+	// pace is the recent time for one frame, or 0 before the first.
 	pace time.Duration
+	// outbox has the deliveries that are answered.
+	outbox []*delivery
 }
 
 // serves reports whether the worker takes frames from the named queue.
@@ -81,7 +87,7 @@ func (w *worker) watchQueues(ctx context.Context) error {
 }
 
 func (w *worker) startFeed(ctx context.Context, name string) *feed {
-	f := &feed{freed: make(chan struct{}, 1)}
+	f := &feed{freed: make(chan struct{}, 1), posted: make(chan struct{}, 1), due: make(chan struct{}, 1)}
 	f.ctx, f.stop = context.WithCancel(ctx)
 	w.running.Go(func() {
 		for f.ctx.Err() == nil {
@@ -90,6 +96,7 @@ func (w *worker) startFeed(ctx context.Context, name string) *feed {
 			}
 		}
 	})
+	w.running.Go(func() { w.carryResults(f) })
 	return f
 }
 

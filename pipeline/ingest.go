@@ -20,7 +20,7 @@ import (
 const (
 	// The window is the frames that are queued and not yet recorded: this many or this large, whichever
 	// is less, but never too few to keep every job of the pool busy.
-	windowFrames = 512
+	windowFrames = 128
 	windowBytes  = 16 << 20
 	// mostJobs is the most that one worker is believed to have.
 	mostJobs = 4096
@@ -216,7 +216,7 @@ func (s *session) detach(ctx context.Context) error {
 
 func (s *session) window() int {
 	size := s.survey.frameBytes + len(s.recipe)
-	perJob := min(max(sendBytes/size, 2), 2*framesAhead)
+	perJob := min(max(sendBytes/size, 2), 3*framesAhead)
 	return min(max(min(windowFrames, windowBytes/size), perJob*s.roster.jobs(), 2), s.windowLimit)
 }
 

@@ -28,12 +28,17 @@ var (
 	errPartsGone = errors.New("its parts are no longer in the broker")
 )
 
+// partSize is the largest body that goes in one message.
+func (q *queue) partSize() int {
+	if limit := int(q.conn.MaxPayload()); limit > 0 {
+		return min(largestPart, limit/2)
+	}
+	return largestPart
+}
+
 // pack returns the message that carries body, having stored its parts if it needs any.
 func (q *queue) pack(ctx context.Context, subject string, body []byte) (*nats.Msg, error) {
-	size := largestPart
-	if limit := int(q.conn.MaxPayload()); limit > 0 {
-		size = min(size, limit/2)
-	}
+	size := q.partSize()
 	if len(body) <= size {
 		return &nats.Msg{Subject: subject, Data: body}, nil
 	}

@@ -14,7 +14,7 @@ import (
 
 const (
 	// commitWait is the longest that a result waits for others to share its transaction.
-	commitWait = 100 * time.Millisecond
+	commitWait = 250 * time.Millisecond
 	// largestCommit bounds a transaction in results, and commitBytes in memory.
 	largestCommit = 256
 	commitBytes   = 16 << 20
@@ -76,7 +76,8 @@ func (r *recorder) collect(ctx context.Context, count int) (harvest, error) {
 			records, h.recorded = append(records, result.Record), append(h.recorded, result.Outcome)
 		}
 	}
-	if err := r.commit(ctx, records); err != nil {
+	// What has come is kept even when the command is being stopped.
+	if err := r.commit(context.WithoutCancel(ctx), records); err != nil {
 		return harvest{}, err
 	}
 	for _, message := range messages {

@@ -94,14 +94,16 @@ func (w *worker) runJob(ctx context.Context) {
 		switch {
 		case errors.Is(err, errPartsGone):
 			d.feed.queue.finish(ctx, d.message) // an Ingest queues it again if it is still needed
-			w.backlog.release(d, 0)
+			w.backlog.release(d)
 		case err != nil:
 			_ = d.message.NakWithDelay(retryPause)
-			w.backlog.release(d, 0)
+			w.backlog.release(d)
 		default:
-			w.running.Go(func() { w.deliver(d, answer) })
-			// The goroutines that move messages would otherwise wait for a core until a job is preempted.
-			runtime.Gosched()
+			answer.Worker, answer.VectorPath = w.Name, kernel.Path()
+			if w.backlog.post(d, answer) {
+				// The goroutines that move messages would otherwise wait for a core until a job is preempted.
+				runtime.Gosched()
+			}
 		}
 	}
 }
@@ -154,40 +156,6 @@ func acquire(ctx context.Context, tokens chan<- struct{}) error {
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	}
-}
-
-// deliver puts a result in the queue, for as long as that takes, and only then removes its frame.
-func (w *worker) deliver(d *delivery, answer resultMessage) {
-	defer w.backlog.release(d, answer.Time)
-	ctx, q := d.feed.ctx, d.feed.queue
-	answer.Worker, answer.VectorPath = w.Name, kernel.Path()
-	w.metrics.count(answer)
-	if answer.refused {
-		w.log.Warn(fmt.Sprintf("refused frame %d of queue %s: %s", d.frame, q.name, answer.Failure))
-	}
-	body, finished := answer.encode(), false
-	for {
-		err := q.put(ctx, q.subject(resultLane, d.frame), body)
-		if err == nil {
-			break
-		}
-		if isFull(err) && !finished {
-			// The frame makes room for its own result; otherwise a full broker would never move again.
-			q.finish(ctx, d.message)
-			finished = true
-			continue
-		}
-		if d.blocked.Store(isFull(err)); isFull(err) {
-			w.trouble.voice("the NATS server has no room for results; they wait here until punctum ingest collects some")
-		}
-		if pause(ctx, retryPause) != nil {
-			_ = d.message.Nak()
-			return
-		}
-	}
-	if !finished {
-		q.finish(ctx, d.message)
 	}
 }
 

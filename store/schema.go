@@ -17,6 +17,8 @@ import (
 const (
 	// applicationID marks a SQLite file as ours: "Pnct".
 	applicationID = 0x506e6374
+	// pageSize lets a page of a new database hold several frames' molecules, which saves system calls.
+	pageSize = 32 << 10
 	// checkedSize is the largest database whose every page is checked before it is written to. In a
 	// larger one, damage is found when it is met.
 	checkedSize = 256 << 20
@@ -109,7 +111,7 @@ func (db *DB) chooseJournal(ctx context.Context) error {
 		_ = db.Close()
 		db.connect("")
 	}
-	_, err := db.writer.ExecContext(ctx, `PRAGMA journal_mode = `+mode)
+	_, err := db.writer.ExecContext(ctx, fmt.Sprintf(`PRAGMA page_size = %d; PRAGMA journal_mode = %s`, pageSize, mode))
 	return err
 }
 

@@ -89,7 +89,8 @@ func (db *DB) connect(extra string) {
 		sync = "FULL"
 	}
 	location := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(db.file), "/")}
-	source := fmt.Sprintf("%s?mode=rw&_busy_timeout=%d&_synchronous=%s&_foreign_keys=1%s", &location, lockPatience.Milliseconds(), sync, extra)
+	// Rows are appended and scanned in order, so a cache of 512 KB does as well as a larger one.
+	source := fmt.Sprintf("%s?mode=rw&_busy_timeout=%d&_synchronous=%s&_foreign_keys=1&_cache_size=-512%s", &location, lockPatience.Milliseconds(), sync, extra)
 	// Open fails only for a driver that is not registered.
 	db.writer, _ = sql.Open("sqlite3", source+"&_txlock=immediate")
 	db.writer.SetMaxOpenConns(1)
