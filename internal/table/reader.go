@@ -184,13 +184,30 @@ func (r *reader) adopt(h *header) error {
 		r.file.scales[q] = unitLength(unit, r.pixelSize)
 	}
 	r.notes.headerWithoutUnit = positionUnit == ""
-	r.chooseDecimal()
+	ahead, _ := r.input.Peek(MaxLine) // an error comes again when the line is read
+	h.confirmSeparator(ahead)
+	r.chooseDecimal(ahead)
 	return nil
 }
 
+// confirmSeparator follows the first row where that is parted otherwise than the header, as when a
+// script writes the header as one string.
+func (h *header) confirmSeparator(ahead []byte) {
+	row, _, _ := bytes.Cut(bytes.TrimLeft(ahead, "\n"), []byte("\n"))
+	for _, separator := range append([]byte{h.separator}, separators...) {
+		cells, _ := splitCells(nil, string(row), separator)
+		if len(cells) < len(h.names) || len(trimEmpty(cells)) > len(h.names) {
+			continue
+		}
+		if _, err := parseNumber(cells[h.columns[xColumn].index], '.', false); !errors.Is(err, errNotNumber) {
+			h.separator = separator
+			return
+		}
+	}
+}
+
 // chooseDecimal looks ahead for a number that shows whether decimals follow a point or a comma.
-func (r *reader) chooseDecimal() {
-	ahead, _ := r.input.Peek(MaxLine) // an error comes again when the line is read
+func (r *reader) chooseDecimal(ahead []byte) {
 	h, doubtful := r.file.header, ""
 	for line := range bytes.Lines(ahead) {
 		r.cells, _ = splitCells(r.cells[:0], string(line), h.separator)

@@ -4,11 +4,15 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 	"strings"
 )
 
 // maxValue bounds the quantities other than frame and position.
 const maxValue = 1e30
+
+// summaryWords label the rows that people add below a table.
+var summaryWords = []string{"total", "totals", "grandtotal", "subtotal", "sum", "mean", "average", "median", "sd", "stdev", "min", "max"}
 
 // readRow reads one line, or several if a quoted cell runs over them.
 func (r *reader) readRow() error {
@@ -71,6 +75,9 @@ func (r *reader) parseRow() (Row, error) {
 		return Row{}, r.fail("%d cells under a header of %d; if its numbers have decimal commas, save it with semicolons between the cells", used, len(h.names))
 	} else if used > len(h.names) || len(r.cells) < len(h.names) {
 		return Row{}, r.fail("%d cells under a header of %d, in %s; mend or delete the line", used, len(h.names), excerpt(strings.Join(r.cells, string(h.separator))))
+	}
+	if first := r.cells[0]; first != "" && first[0] > '9' && slices.Contains(summaryWords, plain(first)) {
+		return Row{}, r.fail("%s begins a row that sums up the others, and is no molecule; delete the line", excerpt(first))
 	}
 	values := [channelColumn]float64{frameColumn: float64(r.file.nameFrame)}
 	for q := range channelColumn {
