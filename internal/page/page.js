@@ -243,7 +243,9 @@ class Viewer {
   colourBar(c, layer, width, height) {
     const length = 112, left = width - 16 - length, top = height - 24, shades = c.createLinearGradient(left, 0, left + length, 0);
     layer.colours.forEach((colour, i) => shades.addColorStop(i / 255, `rgb(${colour})`));
-    label(c, `${brief(layer.low)} – ${brief(layer.top)} ${layer.unit}`, width - 15, top - 6, "right", 11);
+    const step = 10 ** Math.floor(Math.log10(layer.top - layer.low) - 2);
+    const end = value => +(Math.round(value / step) * step).toPrecision(8);
+    label(c, `${end(layer.low)} – ${end(layer.top)} ${layer.unit}`, width - 15, top - 6, "right", 11);
     c.fillRect(left - 1, top - 1, length + 2, 9);
     c.fillStyle = shades;
     c.fillRect(left, top, length, 7);

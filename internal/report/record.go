@@ -54,9 +54,9 @@ func solverSection(ctx context.Context, view *store.View, samples []store.Sample
 			iterations.add(outcome.Frame, float64(outcome.Iterations), 1)
 			done++
 		}
-		// A solver with an inner loop counts its inner iterations, and traces its outer ones.
+		// A trace is shorter than the count if the solver has an inner loop, or makes several passes.
 		if len(samples) > 0 && outcome.Frame == samples[0].Frame && outcome.Iterations > len(samples[0].Trace) {
-			stepName = "Outer iteration"
+			stepName = "Outer iteration, in the last pass"
 		}
 		if outcome.Converged {
 			converged++
@@ -69,8 +69,10 @@ func solverSection(ctx context.Context, view *store.View, samples []store.Sample
 	if chart := convergenceChart(samples, stepName); len(chart.Series) > 0 {
 		section.Charts = append(section.Charts, chart)
 	}
-	section.Charts = append(section.Charts,
-		iterations.chart("Iterations a frame", page.Axis{Label: "Iterations", Zero: true}, iterations.series("", page.Line)))
+	if done > 1 {
+		section.Charts = append(section.Charts,
+			iterations.chart("Iterations a frame", page.Axis{Label: "Iterations", Zero: true}, iterations.series("", page.Line)))
+	}
 	return section, nil
 }
 

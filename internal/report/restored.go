@@ -100,7 +100,7 @@ func (d *draft) addComparison(ctx context.Context, view *store.View, samples []s
 	}
 	residuals := page.Section{
 		Title: "Residual",
-		Text:  "The frame less what the microscope would make of the restored one. A good fit leaves only noise; outlines of the sample mean a wrong PSF or too much weight on the prior.",
+		Text:  "The frame less what the microscope would make of the restored one. A good fit leaves only noise, stronger where the sample is bright. Red or blue outlines mean a wrong PSF or too much weight on the prior.",
 	}
 	for _, sample := range spread(samples, min(max(pageRestoredSide*pageRestoredSide/(run.Width*run.Height), 1), 3)) {
 		result, err := resultOf(ctx, view, sample.Frame)
