@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -78,15 +77,17 @@ func eachWithTruth(ctx context.Context, view *store.View, truth *answer, visit f
 	answers := newCursor(truth.frames)
 	defer answers.stop()
 	var known store.TruthFrame
-	keep := func(next store.TruthFrame) error {
-		if next.Image.Pix == nil {
-			next.Image = known.Image
-		}
-		known = next
-		return nil
-	}
 	for result, err := range view.Results(ctx) {
-		if err := cmp.Or(err, answers.through(result.Frame, keep)); err != nil {
+		if err != nil {
+			return err
+		}
+		if err := answers.through(result.Frame, func(next store.TruthFrame) error {
+			if next.Image.Pix == nil {
+				next.Image = known.Image
+			}
+			known = next
+			return nil
+		}); err != nil {
 			return err
 		}
 		if known.Frame != result.Frame || len(known.Image.Pix) != len(result.Image.Pix) {

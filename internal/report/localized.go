@@ -53,6 +53,10 @@ func (d *draft) addLocalizedRun(ctx context.Context, view *store.View, samples [
 		}
 		d.page.Sections = append(d.page.Sections, section)
 	}
+	// Large frames would otherwise stay in memory beside the rendering.
+	for i := range samples {
+		samples[i].Input, samples[i].Model = frame.Frame{}, frame.Frame{}
+	}
 	return d.addLocalizations(l, truth)
 }
 
@@ -83,6 +87,9 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 	grid, err := render.NewGrid(l.field, d.settings.RenderPixel, l.cameraPixel)
 	if err != nil {
 		return &UsageError{err}
+	}
+	if side := min(l.field.Width, l.field.Height); truth != nil && 2*d.settings.Border >= side {
+		return usagef("--border %g leaves nothing of a field %g nm across; give a narrower margin, in nm", d.settings.Border, side)
 	}
 	census := census{perFrame: newTimeline(l.first, l.last)}
 	if d.summary.Files.Localizations, err = d.writeTable(tableFile, l.points, false, census.add); err != nil {

@@ -173,6 +173,10 @@ func TestOnlyTheRunsRegionAndFinishedFramesAreScored(t *testing.T) {
 	if s := l.report(run, request).Scores[0]; s.Jaccard != 1 {
 		t.Errorf("without the border: %+v", s)
 	}
+	request.Border = 400
+	if _, err := Write(t.Context(), l.db, run.ID, request); !errors.As(err, new(*UsageError)) {
+		t.Errorf("a border as wide as the field gave %v", err)
+	}
 }
 
 func TestDriftMergingAndPrecisionOnASimulation(t *testing.T) {

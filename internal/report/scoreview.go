@@ -82,13 +82,13 @@ func (d *draft) rulesSentence() string {
 }
 
 func (s *scorer) toleranceChart() page.Chart {
-	real, chance := page.Series{Name: "Jaccard"}, page.Series{Name: "Chance", Style: page.Reference}
+	jaccard, chance := page.Series{Name: "Jaccard"}, page.Series{Name: "Chance", Style: page.Reference}
 	for i, tolerance := range s.curve.tolerances {
-		real.Add(tolerance, s.curve.real[i].Jaccard())
+		jaccard.Add(tolerance, s.curve.real[i].Jaccard())
 		chance.Add(tolerance, s.curve.chance[i].Jaccard())
 	}
 	chart := page.Chart{
-		Title: "Jaccard against tolerance", Series: []page.Series{real},
+		Title: "Jaccard against tolerance", Series: []page.Series{jaccard},
 		X: page.Axis{Label: "Tolerance (nm)", Zero: true}, Y: page.Axis{Label: "Jaccard", To: 1},
 	}
 	if s.curve.chance[0].Found > 0 {
