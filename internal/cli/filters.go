@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/stack"
@@ -26,12 +25,12 @@ func readFilters(path string) ([]frame.Frame, error) {
 	var filters []frame.Frame
 	for i, line := range strings.Split(content, "\n") {
 		cells := filterCells(line)
-		weights, bad := parseWeights(cells)
+		weights, err := parseWeights(cells)
 		side := int(math.Sqrt(float64(len(cells))))
 		switch {
 		case len(cells) == 0 || strings.HasPrefix(cells[0], "#") || (len(weights) == 0 && len(filters) == 0):
-		case bad != "":
-			return nil, fmt.Errorf("%s: line %d: %q is not a finite number", path, i+1, bad)
+		case err != nil:
+			return nil, fmt.Errorf("%s: line %d: %w", path, i+1, err)
 		case side*side != len(cells):
 			return nil, fmt.Errorf("%s: line %d has %d numbers; each row must hold one square filter, such as 49 for 7x7", path, i+1, len(cells))
 		default:
@@ -44,22 +43,27 @@ func readFilters(path string) ([]frame.Frame, error) {
 	return filters, nil
 }
 
-// filterCells splits a row. Between semicolons or tabs, a comma is a decimal one.
-func filterCells(line string) []string {
-	if strings.ContainsAny(strings.TrimSpace(line), ";\t") && !strings.Contains(line, ".") {
-		line = strings.ReplaceAll(line, ",", ".")
+// filterCells splits a row, and drops the empty cells that end it. Between semicolons or tabs, a comma is
+// a decimal one.
+func filterCells(line string) (cells []string) {
+	line = strings.TrimSpace(strings.TrimRight(strings.ReplaceAll(line, `"`, ""), ",; \t"))
+	switch {
+	case strings.ContainsAny(line, ";\t"):
+		return strings.Split(strings.NewReplacer(",", ".", "\t", ";").Replace(line), ";")
+	case strings.Contains(line, ","):
+		return strings.Split(line, ",")
 	}
-	return strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+	return strings.Fields(line)
 }
 
-// parseWeights returns the cells that are numbers, and the first that is not.
-func parseWeights(cells []string) (weights []float32, bad string) {
+// parseWeights returns the cells that are numbers, and an error for one that is not.
+func parseWeights(cells []string) (weights []float32, trouble error) {
 	for _, cell := range cells {
-		if x, err := strconv.ParseFloat(cell, 32); err == nil && math.Abs(x) <= math.MaxFloat32 {
+		if x, err := strconv.ParseFloat(strings.TrimSpace(cell), 32); err == nil && math.Abs(x) <= math.MaxFloat32 {
 			weights = append(weights, float32(x))
-		} else if bad == "" {
-			bad = cell
+		} else {
+			trouble = fmt.Errorf("%q is not a finite number", cell)
 		}
 	}
-	return weights, bad
+	return weights, trouble
 }
