@@ -71,6 +71,29 @@ func (s *session) audit(ctx context.Context) error {
 	return err
 }
 
+// takeBackOrphans frees the frames of dead workers for an Ingest that will not stay to audit.
+func (s *session) takeBackOrphans(ctx context.Context) error {
+	frames, err := s.consumer(ctx, frameLane)
+	if err != nil || frames.CachedInfo().NumAckPending == 0 {
+		return err
+	}
+	missing := map[int]bool{}
+	for range 2 {
+		if err := pause(ctx, retryPause); err != nil { // for workers to answer the call, and frames to reach them
+			return err
+		}
+		answers := s.roster.ask(ctx)
+		if !answers.certain {
+			return nil
+		}
+		s.missing, missing = missing, map[int]bool{}
+		if err := s.reclaim(ctx, frames.CachedInfo().Delivered.Stream, answers.held, missing); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // watchResults frees results that were lost on their way here.
 func (s *session) watchResults(ctx context.Context, stored inventory) (err error) {
 	if len(stored.results) == 0 {

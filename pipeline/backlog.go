@@ -42,12 +42,16 @@ type backlog struct {
 	held    map[*delivery]bool
 	// shares has the feeds that hold a frame.
 	shares map[*feed]int
-	// lastRelease is when a frame last left.
+	// freed is closed and replaced when frames leave, and lastRelease is when they last did.
+	freed       chan struct{}
 	lastRelease time.Time
 }
 
 func newBacklog(jobs int) *backlog {
-	return &backlog{jobs: jobs, arrived: make(chan struct{}, 1), held: map[*delivery]bool{}, shares: map[*feed]int{}, lastRelease: time.Now()}
+	return &backlog{
+		jobs: jobs, arrived: make(chan struct{}, 1), held: map[*delivery]bool{}, shares: map[*feed]int{},
+		freed: make(chan struct{}), lastRelease: time.Now(),
+	}
 }
 
 func signal(c chan<- struct{}) {
@@ -57,8 +61,17 @@ func signal(c chan<- struct{}) {
 	}
 }
 
-// room is how many frames a feed should ask for now. It is positive whenever the feed holds none.
-func (b *backlog) room(f *feed) int {
+// opening is what the backlog can take from one feed.
+type opening struct {
+	frames int
+	// spare says that they would be slow frames with no job free, which an idle worker should have first.
+	spare bool
+	// freed is closed when frames next leave the backlog.
+	freed <-chan struct{}
+}
+
+// room is what a feed may ask for now.
+func (b *backlog) room(f *feed) opening {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	own, rivals := b.shares[f], len(b.shares)
@@ -66,7 +79,24 @@ func (b *backlog) room(f *feed) int {
 		rivals--
 	}
 	jobs := max((b.jobs+rivals)/(rivals+1), b.jobs-(len(b.held)-own))
-	return max(jobs*(1+f.ahead())-own, 0)
+	o := opening{frames: jobs*(1+f.ahead()) - own, freed: b.freed}
+	if f.ahead() == 0 {
+		slow := b.slowRoom()
+		o.frames, o.spare = min(o.frames, slow), slow == 1
+	}
+	return o
+}
+
+// slowRoom is how many more frames fit that are slow or of unknown pace. There is a place for each job,
+// and one more through which a new queue gets its turn.
+func (b *backlog) slowRoom() int {
+	room := b.jobs + 1
+	for f, count := range b.shares {
+		if f.ahead() == 0 {
+			room -= count
+		}
+	}
+	return room
 }
 
 // ahead is how many frames each job is given beyond the one that it works on.
@@ -77,12 +107,17 @@ func (f *feed) ahead() int {
 	return min(int(workAhead/f.pace), framesAhead)
 }
 
-func (b *backlog) add(d *delivery) {
+// add takes a delivery, unless other queues have taken its room since it was asked for.
+func (b *backlog) add(d *delivery) bool {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
+	if d.feed.ahead() == 0 && b.slowRoom() <= 0 {
+		return false
+	}
 	b.waiting, b.held[d] = append(b.waiting, d), true
 	b.shares[d.feed]++
 	signal(b.arrived)
+	return true
 }
 
 // next waits for a delivery, and returns nil if ctx ends or patience runs out first.
@@ -148,12 +183,10 @@ func (b *backlog) release(deliveries ...*delivery) {
 		delete(b.held, d)
 		if b.shares[d.feed]--; b.shares[d.feed] == 0 {
 			delete(b.shares, d.feed)
-			signal(d.feed.freed)
 		}
 	}
-	for f := range b.shares {
-		signal(f.freed)
-	}
+	close(b.freed)
+	b.freed = make(chan struct{})
 }
 
 func (b *backlog) all() []*delivery {

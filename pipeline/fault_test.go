@@ -60,6 +60,23 @@ func TestAResumeComputesNoRecordedFrame(t *testing.T) {
 	})
 }
 
+func TestDetachTakesBackTheFramesOfADeadWorker(t *testing.T) {
+	eachServer(t, func(t *testing.T, url string) {
+		r := newRig(t, 5, 8)
+		first := r.holdFrames(func(number int) bool { return number == 1 })
+		b, doomed := r.connect(url), r.connect(url)
+		r.check(r.detach(b))
+		stop := r.work(doomed, Worker{Jobs: 1})
+		await(t, first.reached)
+		die(doomed, stop)
+		close(first.opened)
+		r.check(r.detach(b))
+		r.work(r.connect(url), Worker{RecordTo: r.db})
+		r.log.Await(t, "finished and recorded")
+		r.wantAllDone()
+	})
+}
+
 func TestTheBrokerMayDie(t *testing.T) {
 	for _, wipe := range []bool{false, true} {
 		t.Run(fmt.Sprint("wiped=", wipe), func(t *testing.T) {

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +16,8 @@ const (
 	listInterval = time.Second
 	// pullWait is how long one request for frames stays open.
 	pullWait = 2 * time.Second
+	// spareDelay is the head start that a busy worker gives to the idle ones.
+	spareDelay = 100 * time.Millisecond
 )
 
 // feed brings the frames of one queue into a worker's backlog.
@@ -24,9 +27,8 @@ type feed struct {
 	stop context.CancelFunc
 	// queue is set before the first delivery.
 	queue *queue
-	// freed is signalled when the backlog may have room, posted when the outbox gets its first result,
-	// and due when it should be sent.
-	freed, posted, due chan struct{}
+	// posted is signalled when the outbox gets its first result, and due when it should be sent.
+	posted, due chan struct{}
 
 	// The backlog's mutex guards the rest.
 
@@ -87,7 +89,7 @@ func (w *worker) watchQueues(ctx context.Context) error {
 }
 
 func (w *worker) startFeed(ctx context.Context, name string) *feed {
-	f := &feed{freed: make(chan struct{}, 1), posted: make(chan struct{}, 1), due: make(chan struct{}, 1)}
+	f := &feed{posted: make(chan struct{}, 1), due: make(chan struct{}, 1)}
 	f.ctx, f.stop = context.WithCancel(ctx)
 	w.running.Go(func() {
 		for f.ctx.Err() == nil {
@@ -113,18 +115,38 @@ func (w *worker) pull(f *feed, name string) error {
 	frames, err := f.queue.stream.Consumer(request, frameLane)
 	cancel()
 	for err == nil {
-		if room := w.backlog.room(f); room > 0 {
-			err = f.queue.fetch(f.ctx, frames, room, pullWait, func(message jetstream.Msg) {
-				_, frame := splitSubject(message.Subject())
-				w.backlog.add(&delivery{feed: f, frame: frame, message: message})
-			})
-			continue
+		var room int
+		if room, err = w.awaitRoom(f); err != nil {
+			break
 		}
-		select {
-		case <-f.freed:
-		case <-f.ctx.Done():
-			return f.ctx.Err()
-		}
+		err = f.queue.fetch(f.ctx, frames, room, pullWait, func(message jetstream.Msg) {
+			_, frame := splitSubject(message.Subject())
+			if !w.backlog.add(&delivery{feed: f, frame: frame, message: message}) {
+				_ = message.NakWithDelay(spareDelay) // if this is lost, an Ingest or the broker's timer takes the frame back
+			}
+		})
 	}
 	return err
+}
+
+// awaitRoom returns how many frames a feed should ask for, once that is any.
+func (w *worker) awaitRoom(f *feed) (int, error) {
+	for waited := false; ; {
+		o := w.backlog.room(f)
+		if o.frames > 0 && (!o.spare || waited) {
+			return o.frames, nil
+		}
+		var turn <-chan time.Time
+		if o.frames > 0 {
+			turn = time.After(spareDelay/2 + rand.N(spareDelay/2)) // chance decides between the queues
+		}
+		select {
+		case <-turn:
+			waited = true
+		case <-o.freed:
+			waited = o.frames > 0
+		case <-f.ctx.Done():
+			return 0, f.ctx.Err()
+		}
+	}
 }

@@ -165,6 +165,30 @@ func TestALongQueueDoesNotStarveAShortOne(t *testing.T) {
 	})
 }
 
+func TestABusyWorkerLeavesSlowFramesToOthers(t *testing.T) {
+	eachServer(t, func(t *testing.T, url string) {
+		const runs = 8
+		var rigs []*rig
+		started := make(chan struct{}, runs)
+		for range runs {
+			r := newRig(t, 1, 4)
+			r.during = func(ctx context.Context, _ int, _ frame.Work) error {
+				started <- struct{}{}
+				<-ctx.Done()
+				return ctx.Err()
+			}
+			r.check(r.detach(r.connect(url)))
+			rigs = append(rigs, r)
+		}
+		rigs[0].work(rigs[0].connect(url), Worker{Jobs: 1})
+		await(t, started)
+		rigs[0].work(rigs[0].connect(url), Worker{Jobs: runs})
+		for range runs - 2 { // the first worker may keep one more for later
+			await(t, started)
+		}
+	})
+}
+
 func TestASlowFrameIsNotHandedOutTwice(t *testing.T) {
 	eachServer(t, func(t *testing.T, url string) {
 		const timer = 2 * time.Second

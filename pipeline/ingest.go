@@ -205,7 +205,10 @@ func (s *session) complete(ctx context.Context) error {
 }
 
 func (s *session) detach(ctx context.Context) error {
-	err := s.fill(ctx, math.MaxInt)
+	err := s.takeBackOrphans(ctx)
+	if err == nil {
+		err = s.fill(ctx, math.MaxInt)
+	}
 	if isFull(err) {
 		left := s.progress.Total - s.progress.Done - s.progress.Failed
 		return fatalError{fmt.Errorf("the NATS server at %s cannot hold the whole run: %d of %d frames are queued (%w); "+
