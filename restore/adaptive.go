@@ -3,102 +3,96 @@ package restore
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/operator"
 	"github.com/punctum/punctum/solve"
 )
 
-var tune = []float64{1, 0.1, 2, 3, 0.5, 0.5, 0.5, 0.1, 1, 4, 1, 1, 5, 5, 0}
-
-// The adaptive prior: half the sum of
+// The adaptive prior: half the sum of v * rough(x), where
 //
-//	rough(x) / (delta^2 + local mean of rough(pilot)),   rough(x) = laplacian(x)^2 + tension |gradient x|^2,
+//	rough(x) = laplacian(x)^2 + tension |gradient x|^2,
+//	1/v = (delta^2 + local mean of rough(pilot))^(3/4) * (mean roughness)^(1/4) * (relative noise at pilot),
 //
-// where the pilot is a quick restoration of the same frame. It smooths hard where the pilot is flat and
-// lightly where it has structure. Once the pilot is known the prior is quadratic.
+// and the pilot is a quick restoration of the same frame. It smooths hard where the pilot is flat or dim,
+// and lightly where it is bright or has structure. Once the pilot is known the prior is quadratic.
+//
+// The constants are round numbers on a broad optimum, over the kinds of image, PSF and noise that
+// internal/bench/methods simulates.
 
-func adaptiveWeight(r *recipe) float64 {
-	return tune[0] * r.Survey.PilotWeight * r.Survey.PilotRoughness
-}
+const (
+	tension = 3
+	// pooling is the width, in pixels, of the local mean.
+	pooling = 1
+	// flatShare is the share of the mean roughness that counts as flat: the default of delta^2.
+	flatShare = 0.02
+	// dimmest is the least variance of the noise, relative to its mean, that v heeds.
+	dimmest = 0.1
 
-func adaptiveSmoothing(r *recipe) float64 { return math.Sqrt(tune[1] * r.Survey.PilotRoughness) }
+	// The pilot starts with even weights, firstShare of those of the best linear filter, and is
+	// reweighted once. Each round ends when a step gains less than pilotTolerance of the objective.
+	firstShare     = 0.3
+	pilotRounds    = 2
+	pilotTolerance = 1e-2
+	pilotSteps     = 100
 
-// roughness is the term <x, Q x> / 2.
-type roughness struct {
-	*operator.Roughness
-	spread                  *operator.Blur
-	gradient, bend          []float32 // Q x, and Q direction
-	value, slope, curvature float64
-}
+	// adaptiveTolerance and adaptiveWindow are when Phila stops unless told. The objective is about the
+	// energy of the noise, so what is left to gain is then far below it.
+	adaptiveTolerance = 1e-4
+	adaptiveWindow    = 2
+)
 
-func newRoughness(width, height int) *roughness {
-	n := width * height
-	return &roughness{
-		Roughness: operator.NewRoughness(width, height, float32(tune[3])), spread: bendingSpread(width, height),
-		gradient: make([]float32, n), bend: make([]float32, n),
-	}
-}
+func adaptiveWeight(r *recipe) float64 { return 2 * r.Survey.PilotWeight * r.Survey.PilotRoughness }
 
-func (q *roughness) lipschitz() float64 { return q.Norm() * float64(slices.Max(q.Weights)) }
-
-func (q *roughness) Reset(x []float32) float64 {
-	q.Apply(q.gradient, x)
-	q.Local(q.bend, x)
-	q.value = kernel.Dot(q.bend, q.Weights) / 2
-	return q.value
-}
-
-func (q *roughness) Gradient(gradient, _ []float32) { copy(gradient, q.gradient) }
-
-func (q *roughness) Aim(_, direction []float32) {
-	q.Apply(q.bend, direction)
-	q.slope, q.curvature = kernel.Dot(q.gradient, direction), kernel.Dot(q.bend, direction)
-}
-
-func (q *roughness) Along(t float64) float64 { return t * (q.slope + t*q.curvature/2) }
-
-func (q *roughness) Advance(t float64) float64 {
-	kernel.AddScaled(q.gradient, q.gradient, q.bend, float32(t))
-	q.value += q.Along(t)
-	return q.value
-}
-
-func (q *roughness) Curvature(dst, _ []float32) {
-	q.spread.Apply(dst, q.Weights)
-	kernel.Affine(dst, dst, float32(q.Norm()/64*tune[10]), 0)
-}
+func adaptiveSmoothing(r *recipe) float64 { return math.Sqrt(flatShare * r.Survey.PilotRoughness) }
 
 // pilot finds the weights of the adaptive prior for each frame.
 type pilot struct {
-	*roughness
-	weight, floor float32 // floor is delta^2
-	pool          *operator.Blur
+	*quadratic
+	// even is the weight of the first round. The others are in units of the mean roughness.
+	even, weight, floor, roughness float32
+	pool                           *operator.Blur
+	solver                         *solve.Solver
 }
 
 func addAdaptive(m *variational, weight, smoothing float64) {
-	m.pilot = &pilot{newRoughness(m.width, m.height), float32(weight), squaredSmoothing(smoothing), smoother(tune[2], m.width, m.height)}
-	m.terms = append(m.terms, m.pilot.roughness)
+	roughness := m.Survey.PilotRoughness / (m.step * m.step)
+	m.pilot = &pilot{
+		quadratic: newQuadratic(m.width, m.height), pool: smoother(pooling, m.width, m.height),
+		even: float32(firstShare / 2 * weight / roughness), weight: float32(weight / roughness),
+		floor: float32(max(smoothing*smoothing/roughness, 1e-12)), roughness: float32(roughness),
+	}
+	for i, t := range m.terms {
+		if _, ok := t.(*squaredError); ok {
+			m.pilot.seen, m.pilot.data, m.terms[i] = &m.seen, m.data, m.pilot.quadratic
+			return
+		}
+	}
+	m.terms = append(m.terms, m.pilot.quadratic)
 }
 
-// run restores x with even weights, then with those that the result suggests, and sets the weights for
-// the restoration proper. It always uses Phila, so that every solver is given the same problem.
+// run restores x roughly, and sets the weights for the restoration proper. It always uses Phila, so
+// that every solver is given the same problem.
 func (p *pilot) run(ctx context.Context, m *variational, x []float32) (steps int, err error) {
-	fill(p.Weights, float32(tune[11]*m.Survey.PilotWeight*m.precision*m.step*m.step/m.size))
-	for _, n := range tune[12:15] {
-		if n == 0 {
-			break
+	if p.solver == nil {
+		p.solver, err = solve.New(solve.Choice{Solver: "phila", Metric: m.defaultMetric(), MaxIterations: pilotSteps, Tolerance: pilotTolerance})
+		if err != nil {
+			return 0, err
 		}
-		solver, _ := solve.New(solve.Choice{Solver: "phila", Metric: m.defaultMetric(), MaxIterations: int(n)})
-		result, err := solver.Minimize(ctx, m.problem(), x)
+		p.solver.Window = 1
+	}
+	p.refresh()
+	fill(p.Weights, p.even)
+	growth, base := m.relativeVariance()
+	for range pilotRounds {
+		result, err := p.solver.Minimize(ctx, m.problem(), x)
 		if err != nil {
 			return 0, err
 		}
 		steps += result.Iterations
 		p.Local(p.bend, x)
 		p.pool.Apply(p.Weights, p.bend)
-		kernel.OverSum(p.Weights, p.Weights, p.weight, p.floor)
+		kernel.AdaptiveWeights(p.Weights, x, p.weight, 1/p.roughness, p.floor, growth, base+growth*m.background, dimmest)
 	}
 	return steps, nil
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
 )
 
 // Calibration is what was learnt from a whole stack, so that all its frames are treated alike.
@@ -159,16 +160,9 @@ func (s *sample) levels() Survey {
 	found := assumedSurvey
 	found.Darkest, found.Mean, found.Brightest = math.Inf(1), 0, math.Inf(-1)
 	for _, f := range s.frames {
-		darkest, brightest, sum := f.Pix[0], f.Pix[0], 0.0
-		for _, v := range f.Pix {
-			if sum += float64(v); v < darkest {
-				darkest = v
-			} else if v > brightest {
-				brightest = v
-			}
-		}
+		darkest, brightest := kernel.Extremes(f.Pix)
 		found.Darkest, found.Brightest = min(found.Darkest, float64(darkest)), max(found.Brightest, float64(brightest))
-		found.Mean += sum / float64(len(f.Pix)*len(s.frames))
+		found.Mean += kernel.Total(f.Pix) / float64(len(f.Pix)*len(s.frames))
 	}
 	if !(found.span() > 0) {
 		found.Darkest, found.Brightest = 0, cmp.Or(s.flat, 1)

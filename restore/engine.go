@@ -27,6 +27,13 @@ type model interface {
 	predict(dst, image []float32)
 }
 
+const (
+	// logarithmicTolerance is the default where most of the objective is a constant sum of logarithms.
+	logarithmicTolerance = 2e-7
+	// leastWindow keeps one poor iteration of a reweighted method from ending a run.
+	leastWindow = 4
+)
+
 // engine is a model with its solver and memory.
 type engine struct {
 	*recipe
@@ -48,16 +55,25 @@ func newEngine(r *recipe, width, height int) (e *engine, err error) {
 		choice.Metric = e.model.defaultMetric()
 	}
 	e.x = make([]float32, e.model.unknowns())
-	e.solver, err = solve.New(choice)
-	return e, err
+	quick := r.has("adaptive") && choice.Solver == "phila" && choice.Tolerance == 0
+	switch {
+	case quick:
+		choice.Tolerance = adaptiveTolerance
+	case choice.Tolerance == 0 && r.noise.logarithmic:
+		choice.Tolerance = logarithmicTolerance
+	}
+	if e.solver, err = solve.New(choice); err != nil {
+		return nil, err
+	}
+	if e.solver.Window = max(e.solver.Window, leastWindow); quick {
+		e.solver.Window = adaptiveWindow
+	}
+	return e, nil
 }
 
+// restore takes a frame whose unknown pixels are filled.
 func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, detail bool) (result Result, err error) {
-	start := frame.Frame{Width: f.Width, Height: f.Height, Pix: e.x[:len(f.Pix)]}
-	kernel.Affine(start.Pix, f.Pix, float32(1/e.step), float32(-e.offset/e.step))
-	if known != nil {
-		fillUnknown(start, known)
-	}
+	kernel.Affine(e.x[:len(f.Pix)], f.Pix, float32(1/e.step), float32(-e.offset/e.step))
 	if result.Iterations, err = e.model.start(ctx, e.x, known); err != nil {
 		return Result{}, explain(err)
 	}
@@ -87,8 +103,8 @@ func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, de
 	kernel.Affine(image, image, float32(e.step), float32(e.offset))
 	kernel.Clamp(image, image, float32(e.lower), float32(e.upper))
 	if e.Task == inpaint { // Known pixels come back bit for bit.
-		for i, k := range known {
-			if k != 0 {
+		for i := range image {
+			if known == nil || known[i] != 0 {
 				image[i] = f.Pix[i]
 			}
 		}

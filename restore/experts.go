@@ -15,15 +15,16 @@ import (
 const cosineSide = 5
 
 func expertsWeight(r *recipe) float64 {
-	return tune[8] * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight) * expertsSmoothing(r)
+	return 2.5 * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight) * expertsSmoothing(r)
 }
 
-// expertsSmoothing is, for filters that were learnt, the grey level of the 8-bit images they were learnt on.
+// expertsSmoothing is, for filters that were learnt, the grey level of the 8-bit images they were
+// learnt on. The built-in ones do best with a few such levels.
 func expertsSmoothing(r *recipe) float64 {
 	if len(r.Filters) > 0 {
 		return r.Survey.span() / 255
 	}
-	return tune[9] * r.Survey.span() / 255
+	return 3 * r.Survey.span() / 255
 }
 
 // cosineBank returns the orthonormal basis of the discrete cosine transform, but for the constant.

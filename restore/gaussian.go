@@ -1,7 +1,6 @@
 package restore
 
 import (
-	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/operator"
 	"github.com/punctum/punctum/solve"
 )
@@ -40,8 +39,8 @@ func addMeasured(m *variational) {
 	m.weighsPixels = m.Survey.VarianceGrowth > 0
 }
 
-// inverseDeviations writes the mean deviation of the noise over that at each level, in working units.
-func (r *recipe) inverseDeviations(dst, levels []float32) {
-	growth := r.Survey.VarianceGrowth * r.step
-	kernel.InverseDeviation(dst, levels, float32(growth), float32(1-growth*float64(r.working(r.Survey.Mean))), leastVariance)
+// relativeVariance gives the variance of the noise over its mean as growth*level + base, for a level
+// in working units.
+func (r *recipe) relativeVariance() (growth, base float32) {
+	return float32(r.Survey.VarianceGrowth * r.step), float32(1 - r.Survey.VarianceGrowth*(r.Survey.Mean-r.offset))
 }

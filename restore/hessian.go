@@ -13,11 +13,11 @@ import (
 
 // hessianWeight is the noise variance over the typical size of a second difference.
 func hessianWeight(r *recipe) float64 {
-	return tune[6] * r.Survey.Noise * math.Sqrt(r.Survey.LaplacianWeight)
+	return 0.45 * r.Survey.Noise * math.Sqrt(r.Survey.LaplacianWeight)
 }
 
 func hessianSmoothing(r *recipe) float64 {
-	return tune[7] * r.Survey.Noise / math.Sqrt(r.Survey.LaplacianWeight)
+	return 0.03 * r.Survey.Noise / math.Sqrt(r.Survey.LaplacianWeight)
 }
 
 type hessian struct{ weight, floor float32 }

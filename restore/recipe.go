@@ -22,6 +22,8 @@ type noiseModel struct {
 	add func(m *variational)
 	// outliers says that single pixels may be far off, and nonnegative that the term needs x >= 0.
 	outliers, nonnegative bool
+	// logarithmic says that the term is far from zero at a perfect fit.
+	logarithmic bool
 }
 
 // noiseModels holds every data term under its name.
@@ -29,8 +31,8 @@ var noiseModels = map[string]noiseModel{
 	"measured":         {units: gaussianUnits, add: addMeasured},
 	"gaussian":         {units: gaussianUnits, add: addGaussian},
 	"poisson":          {units: poissonUnits, add: addPoisson, nonnegative: true},
-	"signal-dependent": {units: signalUnits, add: addSignalDependent, nonnegative: true},
-	"cauchy":           {units: cauchyUnits, add: addCauchy, outliers: true},
+	"signal-dependent": {units: signalUnits, add: addSignalDependent, nonnegative: true, logarithmic: true},
+	"cauchy":           {units: cauchyUnits, add: addCauchy, outliers: true, logarithmic: true},
 	"impulse":          {units: impulseUnits, add: addImpulse, outliers: true},
 }
 

@@ -31,7 +31,8 @@ type Result struct {
 // Restorer restores frames one after another, reusing its memory. It is not safe for concurrent use.
 type Restorer struct {
 	recipe *recipe
-	engine *engine
+	// engines are for one size of frame or tile. All but the first are for borrowed cores.
+	engines []*engine
 }
 
 // New prepares to restore frames, with the calibration that [Calibrate] gave for the same settings.
@@ -62,10 +63,31 @@ func (r *Restorer) Restore(ctx context.Context, f frame.Frame, work frame.Work) 
 	if err != nil {
 		return Result{}, err
 	}
-	if r.engine == nil || r.engine.width != f.Width || r.engine.height != f.Height {
-		if r.engine, err = newEngine(r.recipe, f.Width, f.Height); err != nil {
-			return Result{}, err
-		}
+	if known != nil {
+		f = f.Crop(0, 0, f.Width, f.Height)
+		fillUnknown(f, known)
 	}
-	return r.engine.restore(ctx, f, known, work.Detail)
+	tiles := r.recipe.tiling(f.Width, f.Height)
+	if err := r.prepare(1, tiles.across.side, tiles.down.side); err != nil {
+		return Result{}, err
+	}
+	if tiles.count() > 1 {
+		return r.restoreTiles(ctx, tiles, f, known, work)
+	}
+	return r.engines[0].restore(ctx, f, known, work.Detail)
+}
+
+// prepare makes sure of so many engines for a size.
+func (r *Restorer) prepare(count, width, height int) error {
+	if len(r.engines) > 0 && (r.engines[0].width != width || r.engines[0].height != height) {
+		r.engines = nil
+	}
+	for len(r.engines) < count {
+		e, err := newEngine(r.recipe, width, height)
+		if err != nil {
+			return err
+		}
+		r.engines = append(r.engines, e)
+	}
+	return nil
 }

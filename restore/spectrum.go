@@ -214,7 +214,7 @@ func (s spectrum) chooseWeights(found *Survey) {
 		}, math.Log(1e-7), math.Log(1e2))
 		return math.Exp(logWeight)
 	}
-	rough := func(l float64) float64 { return l * (l + tune[3]) }
+	rough := func(l float64) float64 { return l * (l + tension) }
 	found.GradientWeight, found.LaplacianWeight = best(func(l float64) float64 { return l }), best(func(l float64) float64 { return l * l })
 	found.PilotWeight = best(rough)
 	var count, roughness float64

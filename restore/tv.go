@@ -17,7 +17,7 @@ const bimodalSmoothing = 0.09
 
 // tvWeight is the noise variance over the typical size of a difference.
 func tvWeight(r *recipe) float64 {
-	return tune[4] * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight)
+	return 0.7 * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight)
 }
 
 // tvSmoothing is one grey level in 255, as in section 5.2.1 of the Phila paper.

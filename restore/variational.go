@@ -11,7 +11,7 @@ import (
 )
 
 // inexactLongestStep bounds the steplength where the prox is inexact, whose cost grows with it.
-const inexactLongestStep = 100
+var inexactLongestStep = 100.0
 
 // variational is the model of deblurring and denoising, a data term plus priors, for frames of one size.
 type variational struct {
@@ -119,7 +119,8 @@ func (m *variational) start(ctx context.Context, x, known []float32) (steps int,
 		}
 	}
 	if m.weighsPixels {
-		m.inverseDeviations(m.weights, m.weights)
+		growth, base := m.relativeVariance()
+		kernel.InverseDeviation(m.weights, m.weights, growth, base, leastVariance)
 		if m.seen.Weights = m.weights; known != nil {
 			kernel.Multiply(m.weights, m.weights, known)
 		}

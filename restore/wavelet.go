@@ -14,7 +14,7 @@ import (
 const defaultWaveletLevels = 3
 
 func waveletWeight(r *recipe) float64 {
-	return tune[5] * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight)
+	return 1.4 * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight)
 }
 
 func (r *recipe) haar(width, height int) *operator.Haar {

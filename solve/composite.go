@@ -1,8 +1,8 @@
 package solve
 
 import (
+	"cmp"
 	"math"
-	"slices"
 
 	"github.com/punctum/punctum/internal/kernel"
 )
@@ -130,15 +130,17 @@ func (c *Composite) Propose(direction []float32, s Step) Forecast {
 	}
 }
 
-// begin restarts the extrapolation and returns the dual steplength.
+// begin restarts the extrapolation and sets the dual steplengths. It returns that of the bounds. A term's
+// is in proportion to how far its w can go, so that a lightly weighted one does not slow the others.
 func (c *Composite) begin(s Step) float32 {
 	c.allocate(len(s.X))
 	copy(c.pullAhead, c.pull)
-	var lipschitz float64
+	var lipschitz, boundShare float64
+	share := func(term *Norm) float64 { return term.Weight / math.Sqrt(term.SquaredNorm) }
 	for _, term := range c.Terms {
 		term.place(s.X)
 		copy(term.ahead, term.dual)
-		lipschitz += term.SquaredNorm
+		lipschitz += share(term) * term.SquaredNorm
 	}
 	switch {
 	case s.dense != nil:
@@ -146,11 +148,15 @@ func (c *Composite) begin(s Step) float32 {
 			c.bound = zeroed(c.bound, len(s.X))
 		}
 		c.boundAhead = append(c.boundAhead[:0], c.bound...)
-		lipschitz = (lipschitz + 1) * s.dense.largest
+		boundShare = cmp.Or(lipschitz/4, 1)
+		lipschitz = (lipschitz + boundShare) * s.dense.largest
 	case s.Scale != nil:
-		lipschitz *= float64(slices.Max(s.Scale))
+		lipschitz *= float64(kernel.Greatest(s.Scale))
 	}
-	return float32(1 / (s.Length * lipschitz))
+	for _, term := range c.Terms {
+		term.pace = float32(share(term) / (s.Length * lipschitz))
+	}
+	return float32(boundShare / (s.Length * lipschitz))
 }
 
 // primal writes the move to the point of the extrapolated w, and takes the ascent step that it gives.
@@ -160,7 +166,7 @@ func (c *Composite) primal(direction []float32, s Step, step, momentum float32) 
 		for _, term := range c.Terms {
 			term.Operator.Apply(term.move, direction)
 			f.Change += term.change(1)
-			term.ascend(step, momentum)
+			term.ascend(momentum)
 		}
 		return f
 	}
@@ -169,7 +175,7 @@ func (c *Composite) primal(direction []float32, s Step, step, momentum float32) 
 	kernel.BoxAscent(c.bound, c.boundAhead, s.X, direction, step, c.Lower, c.Upper, momentum)
 	for _, term := range c.Terms {
 		term.Operator.Apply(term.move, direction)
-		term.ascend(step, momentum)
+		term.ascend(momentum)
 	}
 	kernel.ClampMove(direction, s.X, c.Lower, c.Upper)
 	for _, term := range c.Terms {

@@ -50,6 +50,8 @@ func (s *Solver) check(p *Problem) error {
 	switch {
 	case e.objection(p) != "":
 		return fmt.Errorf("--solver %s %s; %s", c.Solver, e.objection(p), wayOut("", nil, nil))
+	case !steplengths(c.Steplength) && len(e.steplengths) == 1:
+		return fmt.Errorf("--solver %s %s; %s", c.Solver, steplengthObjection(c.Steplength, p), wayOut("", nil, nil))
 	case !steplengths(c.Steplength):
 		return fmt.Errorf("--solver %s with --steplength %s %s; %s", c.Solver, c.Steplength,
 			steplengthObjection(c.Steplength, p), wayOut("--steplength", e.steplengths, steplengths))

@@ -8,13 +8,14 @@ import "github.com/punctum/punctum/internal/kernel"
 //
 //	dx = prox(x - alpha grad f0(x) + beta (x - u)) - x,   du = (1 + beta/alpha) dx + gamma (x - u).
 //
-// The stepper's s holds x - u, which is the last move whenever the whole step is taken.
+// The stepper's s holds x - u, which is the last move whenever the whole step is taken. As in
+// i2Piano, f is measured in units of the first estimate of the Lipschitz constant.
 
 const ipilaShrink = 0.5 // delta of Algorithm 2
 
 type iPila struct {
 	stepper
-	lipschitz float64
+	lipschitz, unit float64
 }
 
 func newIPila(Choice, metric) method { return &iPila{} }
@@ -22,11 +23,12 @@ func newIPila(Choice, metric) method { return &iPila{} }
 func (m *iPila) start(r *run) {
 	m.rest(r)
 	m.lipschitz = m.guessLipschitz(r)
+	m.unit = m.lipschitz
 }
 
 func (m *iPila) step(r *run) (moved bool) {
 	r.Smooth.Gradient(m.gradient, r.x)
-	length, inertia := pianoParameters(m.lipschitz, 2)                // Step 1
+	length, inertia := pianoParameters(m.lipschitz, m.unit, 2)        // Step 1
 	forecast := m.propose(r, r.Convex, Step{Length: length}, inertia) // Step 2
 	decrease := forecast.decrease(length) - pianoMargin*2*r.Inertial  // Step 4
 	if !(forecast.decrease(length) < 0) {
@@ -34,15 +36,15 @@ func (m *iPila) step(r *run) (moved bool) {
 	}
 	r.Smooth.Aim(r.x, m.direction)
 	r.Evaluations++
-	whole := r.Smooth.Along(1) + forecast.Change + forecast.Distance/2 - r.Inertial
+	whole := r.Smooth.Along(1) + forecast.Change + m.unit*forecast.Distance/2 - r.Inertial
 	if !(whole <= armijoFraction*decrease) {
 		m.lipschitz *= lipschitzGrowth
 		// Steps 5 and 6. After a step of t, x - u is kept times itself plus added times dx.
-		shares := func(t float64) (kept, added float64) { return 1 - t*pianoMargin, -t * inertia / length }
+		shares := func(t float64) (kept, added float64) { return 1 - t*pianoMargin, -t * inertia / (length * m.unit) }
 		product := kernel.Dot(m.last, m.direction)
 		inertial := func(t float64) float64 {
 			kept, added := shares(t)
-			return kept*kept*r.Inertial + kept*added*product + added*added*forecast.Distance/2
+			return kept*kept*r.Inertial + m.unit*added*(kept*product+added*forecast.Distance/2)
 		}
 		t, _, tries := backtrack(func(t float64) float64 {
 			return r.Smooth.Along(t) + r.Convex.Along(r.x, m.direction, t) + inertial(t) - r.Inertial
@@ -60,6 +62,6 @@ func (m *iPila) step(r *run) (moved bool) {
 		}
 	}
 	m.take(r, 1, forecast.Change)
-	r.Inertial = forecast.Distance / 2
+	r.Inertial = m.unit * forecast.Distance / 2
 	return true
 }

@@ -6,7 +6,8 @@ import "github.com/punctum/punctum/internal/kernel"
 type Norm struct {
 	// Operator is A. Its Adjoint may change elements of its argument that Apply always leaves zero.
 	Operator Operator
-	// Rows is the length of A x, and SquaredNorm a bound on the largest eigenvalue of A'A.
+	// Rows is the length of A x, and SquaredNorm a bound on the largest eigenvalue of A'A. It and
+	// Weight are above zero.
 	Rows        int
 	SquaredNorm float64
 	// Data may be nil, for zeros.
@@ -16,6 +17,7 @@ type Norm struct {
 	// the differences of an image that is its total variation.
 	Paired bool
 
+	pace        float32   // the dual steplength
 	at, move    []float32 // A x - Data, and A direction
 	dual, ahead []float32 // w, and its extrapolation
 }
@@ -60,11 +62,11 @@ func (n *Norm) gap() float64 {
 }
 
 // ascend takes a projected gradient step in w from its extrapolation, and extrapolates again.
-func (n *Norm) ascend(step, momentum float32) {
+func (n *Norm) ascend(momentum float32) {
 	if !n.Paired {
-		kernel.AbsAscent(n.dual, n.ahead, n.at, n.move, step, float32(n.Weight), momentum)
+		kernel.AbsAscent(n.dual, n.ahead, n.at, n.move, n.pace, float32(n.Weight), momentum)
 		return
 	}
 	h := n.Rows / 2
-	kernel.PairAscent(n.dual[:h], n.dual[h:], n.ahead, n.ahead[h:], n.at, n.at[h:], n.move, n.move[h:], step, float32(n.Weight), momentum)
+	kernel.PairAscent(n.dual[:h], n.dual[h:], n.ahead, n.ahead[h:], n.at, n.at[h:], n.move, n.move[h:], n.pace, float32(n.Weight), momentum)
 }

@@ -14,6 +14,9 @@ const (
 	philaMeritWeight = 1e-4 // gamma
 	philaShrink      = 0.5  // delta
 	philaMaxInertia  = 1.5  // beta_max
+	// philaSlack is tau: an inexact prox gains at least half of what the exact one would. The paper's
+	// 1e6 accepts any gain, and such steps can be so small that rule 48 stops the run early.
+	philaSlack = 2
 	// conjugateMaxInertia is beta_max for the cg rule, which a bound of 1.5 would cut short.
 	conjugateMaxInertia = 1e3
 	// longStep is how many times 1/L a fixed step is; 2 is the limit of convergence.
@@ -40,9 +43,9 @@ func (m *phila) start(r *run) {
 func (m *phila) step(r *run) (moved bool) {
 	r.Smooth.Gradient(m.gradient, r.x)
 	scale := m.metric.scale(&r.Problem, r.x)
-	inertia := m.choose(r, scale)                                                     // Step 1
-	forecast := m.propose(r, r.Convex, Step{Length: m.length, Scale: scale}, inertia) // Steps 2 and 4
-	decrease := forecast.decrease(m.length)                                           // Step 3
+	inertia := m.choose(r, scale)                                                                                            // Step 1
+	forecast := m.propose(r, r.Convex, Step{Length: m.length, Scale: scale, accuracy: accuracy{slack: philaSlack}}, inertia) // Steps 2 and 4
+	decrease := forecast.decrease(m.length)                                                                                  // Step 3
 	if !(decrease < 0) {
 		return m.stall(r)
 	}

@@ -52,3 +52,25 @@ func overSum(dst, x []float32, a, b float32) {
 		dst[i] = a / (x[i] + b)
 	}
 }
+
+// twoDots returns the inner products of x with y and with z.
+//
+//kernel:vector
+func twoDots(x, y, z []float32) (xy, xz float64) {
+	for i := range x {
+		xy += float64(x[i] * y[i])
+		xz += float64(x[i] * z[i])
+	}
+	return xy, xz
+}
+
+// adaptiveWeights replaces e by weight/(r^(3/4) s^(1/2)), where r is scale*e + floor and s is a*x + b,
+// raised to least.
+//
+//kernel:vector
+func adaptiveWeights(e, x []float32, weight, scale, floor, a, b, least float32) {
+	for i := range e {
+		r := scale*e[i] + floor
+		e[i] = weight / sqrt(r*sqrt(r)*max(a*x[i]+b, least))
+	}
+}

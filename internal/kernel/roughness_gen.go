@@ -92,3 +92,42 @@ func OverSum(dst []float32, x []float32, a float32, b float32) {
 
 //go:noescape
 func overSumVector(count int, p_dst *float32, p_x *float32, p_a float32, p_b float32)
+
+// TwoDots returns the inner products of x with y and with z.
+func TwoDots(x []float32, y []float32, z []float32) (xy float64, xz float64) {
+	count := len(x)
+	if len(y) < count || len(z) < count {
+		panic("kernel: TwoDots on a short slice")
+	}
+	var sums [2]float64
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		twoDotsVector(done, &x[0], &y[0], &z[0], &sums[0])
+	}
+	if done < count {
+		xy, xz = twoDots(x[done:count], y[done:count], z[done:count])
+	}
+	return xy + sums[0], xz + sums[1]
+}
+
+//go:noescape
+func twoDotsVector(count int, p_x *float32, p_y *float32, p_z *float32, sums *float64)
+
+// AdaptiveWeights replaces e by weight/(r^(3/4) s^(1/2)), where r is scale*e + floor and s is a*x + b,
+// raised to least.
+func AdaptiveWeights(e []float32, x []float32, weight float32, scale float32, floor float32, a float32, b float32, least float32) {
+	count := len(e)
+	if len(x) < count {
+		panic("kernel: AdaptiveWeights on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		adaptiveWeightsVector(done, &e[0], &x[0], weight, scale, floor, a, b, least)
+	}
+	if done < count {
+		adaptiveWeights(e[done:count], x[done:count], weight, scale, floor, a, b, least)
+	}
+}
+
+//go:noescape
+func adaptiveWeightsVector(count int, p_e *float32, p_x *float32, p_weight float32, p_scale float32, p_floor float32, p_a float32, p_b float32, p_least float32)

@@ -350,3 +350,187 @@ next16:
 	JLT          next16
 	VZEROUPPER
 	RET
+
+// func twoDotsVector(count int, p_x *float32, p_y *float32, p_z *float32, sums *float64)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·twoDotsVector(SB), NOSPLIT, $128-40
+	CMPQ    ·lanes+0(SB), $0x10
+	JEQ     avx512
+	MOVQ    p_x+8(FP), AX
+	MOVQ    p_y+16(FP), CX
+	MOVQ    p_z+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS Y0, (SP)
+	VMOVUPS Y0, 64(SP)
+
+block8:
+	LEAQ    128(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
+
+next8:
+	VMOVUPS      (AX)(SI*4), Y2
+	VMOVUPS      (CX)(SI*4), Y3
+	VMULPS       Y3, Y2, Y3
+	VADDPS       Y3, Y0, Y0
+	VMOVUPS      (DX)(SI*4), Y3
+	VMULPS       Y3, Y2, Y2
+	VADDPS       Y2, Y1, Y1
+	ADDQ         $0x08, SI
+	CMPQ         SI, DI
+	JLT          next8
+	VEXTRACTF128 $0x01, Y0, X2
+	VCVTPS2PD    X0, Y0
+	VCVTPS2PD    X2, Y2
+	VADDPD       Y2, Y0, Y0
+	VADDPD       (SP), Y0, Y0
+	VMOVUPD      Y0, (SP)
+	VEXTRACTF128 $0x01, Y1, X0
+	VCVTPS2PD    X1, Y1
+	VCVTPS2PD    X0, Y0
+	VADDPD       Y0, Y1, Y1
+	VADDPD       64(SP), Y1, Y1
+	VMOVUPD      Y1, 64(SP)
+	CMPQ         SI, BX
+	JLT          block8
+	MOVQ         sums+32(FP), AX
+	VMOVUPD      (SP), X0
+	VADDPD       16(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, (AX)
+	VMOVUPD      64(SP), X0
+	VADDPD       80(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, 8(AX)
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ    p_x+8(FP), AX
+	MOVQ    p_y+16(FP), CX
+	MOVQ    p_z+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Z0, Z0, Z0
+	VMOVUPS Z0, (SP)
+	VMOVUPS Z0, 64(SP)
+
+block16:
+	LEAQ    256(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+
+next16:
+	VMOVUPS       (AX)(SI*4), Z2
+	VMOVUPS       (CX)(SI*4), Z3
+	VMULPS        Z3, Z2, Z3
+	VADDPS        Z3, Z0, Z0
+	VMOVUPS       (DX)(SI*4), Z3
+	VMULPS        Z3, Z2, Z2
+	VADDPS        Z2, Z1, Z1
+	ADDQ          $0x10, SI
+	CMPQ          SI, DI
+	JLT           next16
+	VEXTRACTF32X8 $0x01, Z0, Y2
+	VCVTPS2PD     Y0, Z0
+	VCVTPS2PD     Y2, Z2
+	VADDPD        Z2, Z0, Z0
+	VADDPD        (SP), Z0, Z0
+	VMOVUPD       Z0, (SP)
+	VEXTRACTF32X8 $0x01, Z1, Y0
+	VCVTPS2PD     Y1, Z1
+	VCVTPS2PD     Y0, Z0
+	VADDPD        Z0, Z1, Z1
+	VADDPD        64(SP), Z1, Z1
+	VMOVUPD       Z1, 64(SP)
+	CMPQ          SI, BX
+	JLT           block16
+	MOVQ          sums+32(FP), AX
+	VMOVUPD       (SP), X0
+	VADDPD        16(SP), X0, X0
+	VADDPD        32(SP), X0, X0
+	VADDPD        48(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, (AX)
+	VMOVUPD       64(SP), X0
+	VADDPD        80(SP), X0, X0
+	VADDPD        96(SP), X0, X0
+	VADDPD        112(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, 8(AX)
+	VZEROUPPER
+	RET
+
+// func adaptiveWeightsVector(count int, p_e *float32, p_x *float32, p_weight float32, p_scale float32, p_floor float32, p_a float32, p_b float32, p_least float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·adaptiveWeightsVector(SB), NOSPLIT, $0-48
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_e+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next8:
+	VBROADCASTSS p_scale+28(FP), Y0
+	VMOVUPS      (AX)(BX*4), Y1
+	VBROADCASTSS p_floor+32(FP), Y2
+	VMOVAPS      Y2, Y2
+	VFMADD231PS  Y1, Y0, Y2
+	VBROADCASTSS p_weight+24(FP), Y0
+	VSQRTPS      Y2, Y1
+	VMULPS       Y1, Y2, Y1
+	VBROADCASTSS p_a+36(FP), Y2
+	VMOVUPS      (CX)(BX*4), Y3
+	VBROADCASTSS p_b+40(FP), Y4
+	VMOVAPS      Y4, Y4
+	VFMADD231PS  Y3, Y2, Y4
+	VBROADCASTSS p_least+44(FP), Y2
+	VMAXPS       Y4, Y2, Y2
+	VMULPS       Y2, Y1, Y1
+	VSQRTPS      Y1, Y1
+	VDIVPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (AX)(BX*4)
+	ADDQ         $0x08, BX
+	CMPQ         BX, DX
+	JLT          next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_e+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next16:
+	VBROADCASTSS p_scale+28(FP), Z0
+	VMOVUPS      (AX)(BX*4), Z1
+	VBROADCASTSS p_floor+32(FP), Z2
+	VMOVAPS      Z2, Z2
+	VFMADD231PS  Z1, Z0, Z2
+	VBROADCASTSS p_weight+24(FP), Z0
+	VSQRTPS      Z2, Z1
+	VMULPS       Z1, Z2, Z1
+	VBROADCASTSS p_a+36(FP), Z2
+	VMOVUPS      (CX)(BX*4), Z3
+	VBROADCASTSS p_b+40(FP), Z4
+	VMOVAPS      Z4, Z4
+	VFMADD231PS  Z3, Z2, Z4
+	VBROADCASTSS p_least+44(FP), Z2
+	VMAXPS       Z4, Z2, Z2
+	VMULPS       Z2, Z1, Z1
+	VSQRTPS      Z1, Z1
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      Z0, (AX)(BX*4)
+	ADDQ         $0x10, BX
+	CMPQ         BX, DX
+	JLT          next16
+	VZEROUPPER
+	RET

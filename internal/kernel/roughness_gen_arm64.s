@@ -209,3 +209,88 @@ next:
 widen:
 	CBNZ R0, block
 	RET
+
+TEXT ·twoDotsVector(SB), NOSPLIT, $0-40
+	MOVD count+0(FP), R0
+	MOVD p_x+8(FP), R1
+	MOVD p_y+16(FP), R2
+	MOVD p_z+24(FP), R3
+	MOVD sums+32(FP), R4
+	WORD $0x6e211c21 // eor v1 v1 v1
+	WORD $0x6e231c63 // eor v3 v3 v3
+block:
+	MOVD $16, R20
+	WORD $0x6e201c00 // eor v0 v0 v0
+	WORD $0x6e221c42 // eor v2 v2 v2
+next:
+	FMOVQ (R1), F4
+	FMOVQ (R2), F5
+	WORD $0x6e25dc86 // fmul v6 v4 v5
+	WORD $0x4e26d400 // fadd v0 v0 v6
+	FMOVQ (R3), F6
+	WORD $0x6e26dc85 // fmul v5 v4 v6
+	WORD $0x4e25d442 // fadd v2 v2 v5
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	WORD $0x0e617805 // fcvtl v5 v0
+	WORD $0x4e65d421 // fadd .2d v1 v1 v5
+	WORD $0x4e617805 // fcvtl2 v5 v0
+	WORD $0x4e65d421 // fadd .2d v1 v1 v5
+	WORD $0x0e617845 // fcvtl v5 v2
+	WORD $0x4e65d463 // fadd .2d v3 v3 v5
+	WORD $0x4e617845 // fcvtl2 v5 v2
+	WORD $0x4e65d463 // fadd .2d v3 v3 v5
+	CBNZ R0, block
+	WORD $0x7e70d825 // faddp d v5 v1
+	FMOVD F5, 0(R4)
+	WORD $0x7e70d865 // faddp d v5 v3
+	FMOVD F5, 8(R4)
+	RET
+
+TEXT ·adaptiveWeightsVector(SB), NOSPLIT, $0-48
+	MOVD count+0(FP), R0
+	MOVD p_e+8(FP), R1
+	MOVD p_x+16(FP), R2
+	MOVWU p_weight+24(FP), R19
+	VDUP R19, V0.S4
+	MOVWU p_scale+28(FP), R19
+	VDUP R19, V1.S4
+	MOVWU p_floor+32(FP), R19
+	VDUP R19, V2.S4
+	MOVWU p_a+36(FP), R19
+	VDUP R19, V3.S4
+	MOVWU p_b+40(FP), R19
+	VDUP R19, V4.S4
+	MOVWU p_least+44(FP), R19
+	VDUP R19, V5.S4
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R1), F6
+	WORD $0x4ea21c47 // orr v7 v2 v2
+	WORD $0x4e26cc27 // fmla v7 v1 v6
+	WORD $0x6ea1f8e6 // fsqrt v6 v7
+	WORD $0x6e26dce8 // fmul v8 v7 v6
+	FMOVQ (R2), F6
+	WORD $0x4ea41c87 // orr v7 v4 v4
+	WORD $0x4e26cc67 // fmla v7 v3 v6
+	WORD $0x4e25f4e6 // fmax v6 v7 v5
+	WORD $0x6e26dd07 // fmul v7 v8 v6
+	WORD $0x6ea1f8e6 // fsqrt v6 v7
+	WORD $0x6e26fc07 // fdiv v7 v0 v6
+	FMOVQ F7, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET

@@ -24,5 +24,13 @@ func init() {
 			OverSum(v[0], v[1], s[0], s[1])
 			return []float64{}
 		}},
+		loop{"TwoDots", 3, 0, false, func(v [][]float32, _ []float32) []float64 {
+			r0, r1 := TwoDots(v[0], v[1], v[2])
+			return []float64{r0, r1}
+		}},
+		loop{"AdaptiveWeights", 2, 6, true, func(v [][]float32, s []float32) []float64 {
+			AdaptiveWeights(v[0], v[1], s[0], s[1], s[2], s[3], s[4], s[5])
+			return []float64{}
+		}},
 	)
 }

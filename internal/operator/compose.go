@@ -37,7 +37,7 @@ func (w *Weighted) Adjoint(dst, y []float32) {
 func (w *Weighted) SquaredNorm() float64 {
 	largest := 1.0
 	if w.Weights != nil {
-		largest = float64(slices.Max(w.Weights))
+		largest = float64(kernel.Greatest(w.Weights))
 	}
 	return largest * largest * w.Linear.SquaredNorm()
 }

@@ -1,8 +1,6 @@
 package operator
 
 import (
-	"slices"
-
 	"github.com/punctum/punctum/internal/kernel"
 )
 
@@ -75,7 +73,7 @@ func (q *Roughness) Norm() float64 { return 64 + 8*float64(q.Tension) }
 
 // SquaredNorm implements [Linear].
 func (q *Roughness) SquaredNorm() float64 {
-	norm := q.Norm() * float64(slices.Max(q.Weights))
+	norm := q.Norm() * float64(kernel.Greatest(q.Weights))
 	return norm * norm
 }
 
