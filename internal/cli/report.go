@@ -121,17 +121,25 @@ func (a *reportAction) reportRuns(ctx context.Context, term *terminal, request r
 // reportEach goes on past a report that fails, so that it does not cost the others.
 func (a *reportAction) reportEach(ctx context.Context, term *terminal, count int, write func(int) (report.Summary, error)) error {
 	var summaries []report.Summary
+	var failures []error
 	for i := range count {
-		summary, err := write(i)
-		switch {
-		case err == nil:
+		if summary, err := write(i); err == nil {
 			summaries = append(summaries, summary)
-		case errors.As(err, new(*report.UsageError)) && len(summaries) == 0 && i == count-1:
-			return usageError{err}
-		case ctx.Err() != nil, len(summaries) == 0 && i == count-1:
+		} else if ctx.Err() != nil {
 			return err
-		default:
+		} else {
+			failures = append(failures, err)
+		}
+	}
+	failures = slices.CompactFunc(failures, func(a, b error) bool { return a.Error() == b.Error() })
+	for i, err := range failures {
+		switch {
+		case len(summaries) > 0 || i < len(failures)-1:
 			term.fail(err)
+		case errors.As(err, new(*report.UsageError)):
+			return usageError{err}
+		default:
+			return err
 		}
 	}
 	err := term.printReports(a.source.folder(), summaries, a.source.JSON)

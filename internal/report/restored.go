@@ -21,6 +21,9 @@ func (d *draft) addRestoredRun(ctx context.Context, view *store.View, samples []
 	d.page.Headlines = []page.Headline{{
 		Label: "Frames restored", Value: grouped(d.summary.Frames.Done), Note: optional(d.summary.MeanIterations, 0) + " iterations a frame",
 	}}
+	if d.settings.Processing != (Processing{}) {
+		d.warn("--drift, --merge, --keep-frames and the filters work on localizations, so they leave restored frames as they are")
+	}
 	if d.summary.Frames.Done == 0 {
 		return nil
 	}

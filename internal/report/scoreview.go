@@ -25,9 +25,13 @@ func (s Summary) scoreTable() page.Table {
 	}
 	t := page.Table{Columns: columns("#Within", "#Jaccard", "#Chance", "#Recall", "#Precision", "#RMSE", "#Bias x, y", "#Efficiency")}
 	for _, c := range s.Scores {
+		errors := []string{fixed(c.RMSE, 1) + " nm", fixed(c.BiasX, 1) + ", " + fixed(c.BiasY, 1) + " nm"}
+		if c.TruePositives == 0 {
+			errors = []string{absent, absent}
+		}
 		t.Rows = append(t.Rows, []string{
 			brief(c.Tolerance, 5) + " nm", fixed(c.Jaccard, 3), optional(c.Chance, 3), fixed(c.Recall, 3), fixed(c.Precision, 3),
-			fixed(c.RMSE, 1) + " nm", fixed(c.BiasX, 1) + ", " + fixed(c.BiasY, 1) + " nm", fixed(c.Efficiency, 1),
+			errors[0], errors[1], fixed(c.Efficiency, 1),
 		})
 	}
 	return t
@@ -44,8 +48,9 @@ func (d *draft) showScores(s *scorer) {
 	if main.Chance != nil {
 		headline.Note = "chance is " + fixed(*main.Chance, 3)
 	}
-	d.page.Headlines = append(d.page.Headlines, headline,
-		page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "of the matches"})
+	if d.page.Headlines = append(d.page.Headlines, headline); main.TruePositives > 0 {
+		d.page.Headlines = append(d.page.Headlines, page.Headline{Label: "RMSE", Value: fixed(main.RMSE, 1), Unit: "nm", Note: "of the matches"})
+	}
 
 	scores := d.summary.scoreTable()
 	scores.Note = "Chance is the Jaccard index of the same localizations against the truth of other frames."
