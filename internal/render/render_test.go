@@ -77,3 +77,12 @@ func TestShrinkAveragesPartBlocks(t *testing.T) {
 		t.Errorf("got %v in blocks of %d", small.Pix, block)
 	}
 }
+
+func TestMassQuantileWeighsByValue(t *testing.T) {
+	levels := Levels{1, 1, 1, 1, 6, 10}
+	for share, want := range map[float64]float64{0.1: 1, 0.4: 6, 0.9: 10} {
+		if got := levels.MassQuantile(share); got != want {
+			t.Errorf("%g of the sum lies below %g, want %g", share, got, want)
+		}
+	}
+}
