@@ -103,7 +103,7 @@ func (j *joiner) numberTime() (longest int32, joined bool) {
 	var sequence []*plane
 	gaps := false
 	for i, m := range j.members {
-		sequence = j.inTimeOrder(m, sequence[:0])
+		sequence = j.inTimeOrder(m, slices.Grow(sequence[:0], int(m.to-m.from)))
 		for _, p := range sequence {
 			t, seen := tracks[p.at.track()]
 			joined = joined || seen && t.member != int32(i)

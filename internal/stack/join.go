@@ -98,7 +98,11 @@ func (j *joiner) add(a *acquisition) {
 		for i := range p.planes {
 			p.planes[i].file = int32(len(j.paths))
 		}
-		j.paths, j.planes = append(j.paths, p.path), append(j.planes, p.planes...)
+		if j.paths = append(j.paths, p.path); j.planes == nil {
+			j.planes = p.planes // a long movie is not held twice
+		} else {
+			j.planes = append(j.planes, p.planes...)
+		}
 		m.format, m.pixelSize = cmp.Or(m.format, p.format), cmp.Or(m.pixelSize, p.pixelSize)
 		m.warnings = append(m.warnings, p.warnings...)
 	}

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -62,6 +63,36 @@ func TestWildClaimsAreRefusedCheaply(t *testing.T) {
 		if used := allocated(func() { _, err = OpenPath(folder) }); !strings.Contains(fmt.Sprint(err), c.cause) || used > 4<<20 {
 			t.Errorf("%s: got %v after allocating %d bytes, want %q", name, err, used, c.cause)
 		}
+	}
+}
+
+func TestAnEndlessChainIsRefusedCheaply(t *testing.T) {
+	for cause, count := range map[string]int{"the limit": tiff.MaxDirectories + 1, "loop": tiff.MaxDirectories - 1} {
+		// Directories of one field, each with its pointer in the next one's field, lie six bytes apart.
+		data := binary.LittleEndian.AppendUint32([]byte("II*\x00"), 8)
+		for i := range count + 2 {
+			next := uint32(8 + 6*((i-1+count)%count))
+			data = binary.LittleEndian.AppendUint32(append(data, 1, 0), next)
+		}
+		if cause != "loop" {
+			clear(data[len(data)-4:])
+		}
+		folder := one(data).write(t)
+		var err error
+		if used := allocated(func() { _, err = OpenPath(folder) }); !strings.Contains(fmt.Sprint(err), cause) || used > 4<<20 {
+			t.Errorf("got %v after allocating %d bytes, want %q", err, used, cause)
+		}
+	}
+}
+
+func TestDirectoriesThatShareHugeMetadataAreRefused(t *testing.T) {
+	f, text := tt.New(false, false), `{"FrameIndex":0}`+strings.Repeat(" ", 1<<20)
+	shared := tt.Field{Tag: 51123, Type: 2, At: f.Append([]byte(text)), Count: uint64(len(text))}
+	for n := range 500 {
+		f.AddPage(numbered(n), shared)
+	}
+	if _, err := OpenPath(one(f.Data).write(t)); !strings.Contains(fmt.Sprint(err), "overlap") {
+		t.Errorf("got %v", err)
 	}
 }
 

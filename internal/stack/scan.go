@@ -11,7 +11,9 @@ import (
 // scanner is the state of a walk over a part's directories.
 type scanner struct {
 	*part
-	pages int32
+	// pages counts the directories that have been visited, of all there are.
+	pages       int32
+	directories int
 	// kinds holds the planes of each shape; nearly always there is one.
 	kinds []kind
 	// start, span and room describe the first plane's pixels: see tiff.Page and tiff.Directory.Room.
@@ -29,8 +31,12 @@ type kind struct {
 const maxKinds = 64
 
 func (p *part) scan(f *tiff.File, known []dialect) error {
-	s := scanner{part: p}
-	err := f.Walk(func(d *tiff.Directory) error {
+	directories, err := f.Count()
+	if err != nil {
+		return err
+	}
+	s := scanner{part: p, directories: directories}
+	err = f.Walk(func(d *tiff.Directory) error {
 		defer func() { s.pages++ }()
 		// Where a thumbnail comes first, either it or the first image may carry the metadata.
 		if s.pages == 0 || len(s.kinds) == 0 && p.damage == nil && !d.Reduced() {
@@ -95,7 +101,9 @@ func (s *scanner) add(shape tiff.Shape, found plane) error {
 		if i = len(s.kinds); i == maxKinds {
 			return mixedShapes(s.kinds[0].shape, shape)
 		}
-		s.kinds = append(s.kinds, kind{shape: shape})
+		if s.kinds = append(s.kinds, kind{shape: shape}); i == 0 {
+			s.kinds[0].planes = make([]plane, 0, s.directories)
+		}
 	}
 	s.kinds[i].planes = append(s.kinds[i].planes, found)
 	return nil
@@ -140,6 +148,7 @@ func (s *scanner) addBarePlanes() error {
 	if present > tiff.MaxDirectories {
 		return fmt.Errorf("it has more than %d planes, the limit; split it into several files", tiff.MaxDirectories)
 	}
+	s.planes = slices.Grow(s.planes, max(present-have, 0))
 	for i := have; i < present; i++ {
 		s.planes = append(s.planes, plane{directory: s.planes[0].directory, shift: int64(i) * s.span, page: int32(i)})
 	}

@@ -98,24 +98,43 @@ func (d *Directory) Room(start int64) int64 {
 	return end - start
 }
 
-func (d *Directory) read(offset int64) error {
-	f, word := d.file, d.file.wordSize()
-	countSize, entrySize := int64(2), 4+2*word
+func (f *File) entrySize() int64 { return 4 + 2*f.wordSize() }
+
+// table returns where the fields of the directory at an offset begin, and how many there are.
+func (f *File) table(offset int64) (start, count int64, err error) {
+	countSize := int64(2)
 	if f.big {
 		countSize = 8
 	}
-	if offset < 2*word {
-		return fmt.Errorf("%w: it has no directory of images", ErrIncomplete)
+	if offset < 2*f.wordSize() {
+		return 0, 0, fmt.Errorf("%w: it has no directory of images", ErrIncomplete)
 	}
 	head, err := f.view(offset, countSize)
 	if err != nil {
+		return 0, 0, err
+	}
+	if count = f.integer(head); count < 1 || count > MaxEntries {
+		return 0, 0, fmt.Errorf("%w: the directory at byte %d claims %d tags (1 to %d are allowed)", ErrIncomplete, offset, uint64(count), MaxEntries)
+	}
+	return offset + countSize, count, nil
+}
+
+// pointer reads the offset of a directory. One that is cut off leads to the end of the file, where the
+// next read says so.
+func (f *File) pointer(at int64) int64 {
+	b, err := f.view(at, f.wordSize())
+	if err != nil {
+		return f.size
+	}
+	return f.word(b)
+}
+
+func (d *Directory) read(offset int64) error {
+	f, entrySize := d.file, d.file.entrySize()
+	start, count, err := f.table(offset)
+	if err != nil {
 		return err
 	}
-	count := f.integer(head)
-	if count < 1 || count > MaxEntries {
-		return fmt.Errorf("%w: the directory at byte %d claims %d tags (1 to %d are allowed)", ErrIncomplete, offset, uint64(count), MaxEntries)
-	}
-	start := offset + countSize
 	table, err := f.view(start, count*entrySize)
 	if err != nil {
 		return err
@@ -127,10 +146,7 @@ func (d *Directory) read(offset int64) error {
 			d.entries = append(d.entries, e)
 		}
 	}
-	d.next = f.size // if the pointer itself is cut off, the next read says so
-	if pointer, err := f.view(start+count*entrySize, word); err == nil {
-		d.next = f.word(pointer)
-	}
+	d.next = f.pointer(start + count*entrySize)
 	return nil
 }
 

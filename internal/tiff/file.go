@@ -45,8 +45,10 @@ type File struct {
 
 	window      []byte
 	windowStart int64
-	// parsed counts the bytes of directories and strip tables decoded so far.
+	// parsed counts the bytes of directories, strip tables and metadata decoded so far.
 	parsed int64
+	// directories is the result of Count, once that is known.
+	directories int
 }
 
 // NewFile reads the header of the size bytes in r.
@@ -89,35 +91,6 @@ func (f *File) Directory(offset int64) (*Directory, error) {
 	return d, d.read(offset)
 }
 
-// Walk visits the directories in order. A directory is valid only during its visit.
-func (f *File) Walk(visit func(*Directory) error) error {
-	d := &Directory{file: f}
-	f.parsed = 0
-	// Brent's method: a loop must come back to a landmark that moves ever more rarely.
-	landmark := int64(-1)
-	for offset, count := f.first, 1; ; offset, count = d.next, count+1 {
-		switch {
-		case offset == landmark:
-			return errors.New("its directories form a loop, so the file is damaged; copy or export it again")
-		case count > MaxDirectories:
-			return fmt.Errorf("it has more than %d directories, the limit; split it into several files", MaxDirectories)
-		case f.parsed > 4*f.size+(16<<20):
-			return errors.New("its directories overlap or loop, so the file is damaged; copy or export it again")
-		case count&(count-1) == 0:
-			landmark = offset
-		}
-		if err := d.read(offset); err != nil {
-			return err
-		}
-		if err := visit(d); err != nil {
-			return err
-		}
-		if d.next == 0 {
-			return nil
-		}
-	}
-}
-
 // Bytes returns a copy of some metadata.
 func (f *File) Bytes(offset, length int64) ([]byte, error) {
 	if length > MaxMetadata {
@@ -127,6 +100,7 @@ func (f *File) Bytes(offset, length int64) ([]byte, error) {
 	if err := f.holds(offset, length); err != nil {
 		return nil, err
 	}
+	f.parsed += length
 	data := make([]byte, length)
 	return data, f.readAt(data, offset)
 }
