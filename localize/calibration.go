@@ -32,6 +32,8 @@ type learnt struct {
 	ShapeError float64    `json:"shape_error,omitempty"`
 	Noise      noise      `json:"noise,omitzero"`
 	Brightness brightness `json:"brightness,omitzero"`
+	// Clustering is how much likelier a molecule is close to another than a few PSF widths from it.
+	Clustering float64 `json:"clustering,omitempty"`
 	// Camera turns counts into the photons of the results.
 	Camera camera `json:"camera"`
 	// HotPixels holds indexes into a frame, in rising order.
@@ -46,7 +48,7 @@ type camera struct {
 func (c Calibration) check(s Settings) error {
 	sound := c.Sigma*fwhmPerSigma > narrowestPSF/2 && c.Sigma*fwhmPerSigma < 2*widestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0
 	if b := c.Brightness; !s.paper() {
-		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && slices.IsSorted(c.HotPixels)
+		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && slices.IsSorted(c.HotPixels)
 	}
 	if !sound {
 		return errors.New("the calibration does not belong to these settings; make it with Calibrate")
@@ -184,6 +186,7 @@ func (c *Calibration) describeMolecules(st *study) {
 	}
 	c.state("brightness", c.Brightness.Median/c.Camera.Gain, unit, frame.Estimated, fmt.Sprintf("The median of %d molecules.", st.molecules))
 	c.state("brightness-spread", 100*c.Brightness.Spread, "%", frame.Estimated, note)
+	c.state("clustering", c.Clustering, "", frame.Estimated, "1 for molecules spread evenly, over 3 along thin filaments. The higher, the likelier that a bright blob is two.")
 	if c.SigmaSpread > 0 {
 		c.state("fwhm-spread", 100*c.SigmaSpread, "%", frame.Estimated, "Molecules differ in width, so each is fitted with its own.")
 	}

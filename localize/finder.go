@@ -47,7 +47,10 @@ func newFitFinder(width, height int, s Settings, c Calibration) (*fitFinder, err
 }
 
 func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile, detail bool) (finding, error) {
-	f.load(whole, t.area)
+	s, c := f.scene, &f.calibration
+	s.load(whole, t.area, &c.learnt)
+	// Being more sensitive is taking the noise to be smaller.
+	kernel.Distrust(s.trust.Pix, s.smooth.Pix, s.background.Pix, float32(c.ShapeError), float32(f.sensitivity*f.sensitivity))
 	found, err := f.detect(ctx, whole, t.core.Sub(t.area.Min), detail)
 	if err == nil {
 		err = f.search.run(ctx)
@@ -55,7 +58,7 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile, detail bo
 	if err != nil {
 		return found, err
 	}
-	s, noise, camera := f.scene, f.calibration.Noise, f.calibration.Camera
+	noise, camera := c.Noise, c.Camera
 	toPhotons := noise.Slope / camera.Gain
 	for _, m := range s.molecules {
 		background := float64(s.background.Pix[s.pixel(m.x, m.y)])
@@ -71,40 +74,6 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile, detail bo
 		kernel.Affine(found.Model.Pix, s.model.Pix, float32(noise.Slope), float32(noise.Zero))
 	}
 	return found, nil
-}
-
-// brightest bounds a pixel, in photons, so that no sum overflows. A pixel beyond it is a fault.
-const brightest = 1e12
-
-// load puts an area of a frame in the scene, with the trust in each pixel and a guess of the background.
-func (f *fitFinder) load(whole *exposure, area image.Rectangle) {
-	s, c := f.scene, &f.calibration
-	ceiling := whole.ceiling()
-	for y := range s.data.Height {
-		data, trust := s.data.Row(y), s.trust.Row(y)
-		for x, v := range whole.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
-			photons := (float64(v) - c.Noise.Zero) / c.Noise.Slope
-			// Far below zero is no reading of this camera, but padding or a dead pixel.
-			if data[x], trust[x] = float32(photons), 1; !(v < ceiling && photons < brightest && photons > -10) {
-				data[x], trust[x] = 0, 0
-			}
-		}
-		row := (area.Min.Y + y) * whole.Width
-		first, _ := slices.BinarySearch(c.HotPixels, row+area.Min.X)
-		for _, hot := range c.HotPixels[first:] {
-			if hot >= row+area.Max.X {
-				break
-			}
-			trust[hot-row-area.Min.X] = 0
-		}
-	}
-	for _, spike := range spikes(s.data, s.trust, c.Sigma, noise{Slope: 1}) {
-		s.trust.Pix[spike] = 0
-	}
-	s.average()
-	s.guessBackground()
-	// Being more sensitive is taking the noise to be smaller.
-	kernel.Distrust(s.trust.Pix, s.smooth.Pix, s.background.Pix, float32(c.ShapeError), float32(f.sensitivity*f.sensitivity))
 }
 
 // detect solves the CEL0 model for the light above the background, and makes the scene's molecules from it.

@@ -11,6 +11,8 @@ import (
 // spot is a molecule in the units of the fit: pixels of its tile, and photons as the noise counts them.
 type spot struct{ x, y, photons, sigma float64 }
 
+func (p spot) squaredDistance(q spot) float64 { return (p.x-q.x)*(p.x-q.x) + (p.y-q.y)*(p.y-q.y) }
+
 // patch is a small window of a tile, in which a few spots are fitted while all else stays fixed.
 // Its images are padded for the vector kernels, with no trust in the padding.
 type patch struct {

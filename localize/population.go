@@ -20,54 +20,51 @@ type population struct{ mean, spread, strays float64 }
 
 // belief is what is assumed of a population until measurements outweigh it.
 type belief struct {
-	// spread counts as much as weight measurements.
-	spread, weight float64
-	// straySpread gives the spread of the strays from that of the others.
-	straySpread func(spread float64) float64
+	// spread counts as much as one measurement.
+	spread float64
+	// wider is what the strays add to the spread of the others, in quadrature.
+	wider float64
 }
 
 // learn finds the population that best explains the measurements, their errors set aside, by
-// expectation and maximization. It starts from all of them and from their densest part, and keeps the better.
+// expectation and maximization.
 func (b belief) learn(measured []measurement) population {
 	values := make([]float64, len(measured))
 	for i, m := range measured {
 		values[i] = m.value
 	}
 	slices.Sort(values)
-	n, densest := len(values), 0
-	for i := range n - n/4 {
-		if values[i+n/4]-values[i] < values[densest+n/4]-values[densest] {
-			densest = i
-		}
-	}
-	broad, broadScore := b.climb(measured, population{values[n/2], max(values[3*n/4]-values[n/4], b.spread/5), 0.1})
-	tight, tightScore := b.climb(measured, population{values[densest+n/8], b.spread / 5, 0.5})
-	if tightScore > broadScore+1 {
-		return tight
-	}
-	return broad
-}
-
-func (b belief) climb(measured []measurement, p population) (_ population, score float64) {
-	for range 30 {
+	n := len(values)
+	p := population{values[n/2], max(0.75*(values[3*n/4]-values[n/4]), b.spread/5), 0.1}
+	for range 20 {
 		var members, sumW, sumWX, sumWW, sumExcess float64
-		wide := math.Pow(b.straySpread(p.spread), 2)
-		score = 0
 		for _, m := range measured {
-			d, usual, stray := m.value-p.mean, p.spread*p.spread+m.variance, wide+m.variance
-			ratio := (1 - p.strays) / p.strays * math.Sqrt(stray/usual) * math.Exp(d*d/2*(1/stray-1/usual))
-			share := ratio / (1 + ratio)
-			score += math.Log(p.strays*(1+ratio)/math.Sqrt(stray)) - d*d/(2*stray)
+			d, usual := m.value-p.mean, p.spread*p.spread+m.variance
+			stray := usual + b.wider*b.wider
+			odds := (1 - p.strays) / p.strays * math.Sqrt(stray/usual) * math.Exp(d*d/2*(1/stray-1/usual))
+			share := odds / (1 + odds)
 			members, sumW, sumWX = members+share, sumW+share/usual, sumWX+share*m.value/usual
 			sumWW, sumExcess = sumWW+share/(usual*usual), sumExcess+share*(d*d-m.variance)/(usual*usual)
 		}
 		if !(sumW > 0) {
 			break
 		}
-		// The belief is a few measurements without error.
-		assumed := b.weight / math.Pow(p.spread, 4)
+		assumed := 1 / math.Pow(p.spread, 4)
 		variance := max((sumExcess+assumed*b.spread*b.spread)/(sumWW+assumed), p.spread*p.spread/4)
-		p = population{sumWX / sumW, math.Sqrt((variance + p.spread*p.spread) / 2), (float64(len(measured)) - members + 1) / float64(len(measured)+4)}
+		p = population{sumWX / sumW, math.Sqrt((variance + p.spread*p.spread) / 2), (float64(n) - members + 1) / float64(n+4)}
 	}
-	return p, score - b.weight*(math.Log(p.spread)+b.spread*b.spread/(2*p.spread*p.spread))
+	return p
+}
+
+// logFlicker is the logarithm of the mean square over the mean, for a log-normal population.
+func (p population) logFlicker() float64 { return p.mean + 1.5*p.spread*p.spread }
+
+// trimmed returns the population with its bright side cut back to a lower logFlicker. Its dim side
+// stays where it is, because the dim blobs are the single molecules.
+func (p population) trimmed(logFlicker float64) population {
+	const dimSide = 1.5 // spreads below the mean
+	dim := p.mean - dimSide*p.spread
+	spread := (math.Sqrt(dimSide*dimSide+6*max(logFlicker-dim, 0)) - dimSide) / 3
+	spread = max(spread, p.spread/2)
+	return population{dim + dimSide*spread, spread, p.strays}
 }

@@ -15,8 +15,8 @@ type brightness struct {
 	Strays float64 `json:"strays"`
 }
 
-// straySpread is the spread of the strays.
-func (b brightness) straySpread() float64 { return math.Hypot(1, b.Spread) }
+// strayLight is what the strays add to the spread, in quadrature.
+const strayLight = 1
 
 // prior is what is believed about a molecule before its pixels are seen, in the units of the fit.
 type prior struct {
@@ -26,13 +26,15 @@ type prior struct {
 	heights, precisions [2]float64
 	// sigma is the PSF's standard deviation. If sigmaSpread is not zero, each molecule has its own.
 	sigma, sigmaSpread float64
+	// huddle is the power of the distance by which the density of molecules falls away from one of them.
+	huddle float64
 }
 
 func newPrior(c Calibration) prior {
 	b := c.Brightness
 	p := prior{median: b.Median / c.Noise.Slope, sigma: c.Sigma, sigmaSpread: c.SigmaSpread}
-	p.logMedian = math.Log(p.median)
-	for k, spread := range [2]float64{b.Spread, b.straySpread()} {
+	p.logMedian, p.huddle = math.Log(p.median), math.Log(c.Clustering)/math.Log(huddleReach/((closeRing[0]+closeRing[1])/2))
+	for k, spread := range [2]float64{b.Spread, math.Hypot(b.Spread, strayLight)} {
 		p.heights[k], p.precisions[k] = [2]float64{1 - b.Strays, b.Strays}[k]/(spread*math.Sqrt(2*math.Pi)), 1/(spread*spread)
 	}
 	return p
@@ -52,3 +54,6 @@ func (p *prior) light(photons float64) (cost, slope, curvature float64) {
 	curvature = (ratio*p.precisions[0] + p.precisions[1]) / (ratio + 1)
 	return p.precisions[1]*d*d/2 - math.Log(p.heights[1]*(1+ratio)), curvature * d, curvature
 }
+
+// huddleReach is the distance, in sigmas, from which a molecule makes another no likelier.
+const huddleReach = 2.2

@@ -20,8 +20,10 @@ const (
 	cropSide     = 96
 	// leastCrops is the number of crops to aim for when the frames are few.
 	leastCrops = 24
-	// steadyFrames are enough for their mean to show what does not blink.
+	// steadyFrames are enough to tell what blinks from what does not.
 	steadyFrames = 8
+	// The frames of a pair are near enough not to have drifted, and far enough for blinks to have ended.
+	pairGap, shortestGap = 100, 10
 )
 
 // sample is the part of a stack from which it is calibrated.
@@ -31,6 +33,9 @@ type sample struct {
 	// mean is the mean of the frames, of which there are count. It is NaN where any of them is.
 	mean  frame.Frame
 	count int
+	// apart is whether the frames of a pair are at least shortestGap apart.
+	apart bool
+	areas []image.Rectangle // of the last pair's crops
 }
 
 // crop is a part of a frame, with NaN for the pixels that have no usable value.
@@ -39,25 +44,36 @@ type crop struct {
 	area image.Rectangle
 }
 
+// samplePairs returns frames in pairs a gap apart, in an order that visits the whole stack early.
+func samplePairs(length int) (indexes []int) {
+	gap := min(pairGap, length/2)
+	firsts := frame.Spread(length-gap, sampleFrames/2)
+	for i := range 64 {
+		if k := int(bits.Reverse8(uint8(i)) >> 2); k < len(firsts) {
+			for _, index := range [2]int{firsts[k], firsts[k] + gap} {
+				if !slices.Contains(indexes, index) {
+					indexes = append(indexes, index)
+				}
+			}
+		}
+	}
+	return indexes
+}
+
 // takeSample passes over frames that are blank or cannot be read: those fail on their own later. It
 // returns an error only if no frame can be read.
 func takeSample(ctx context.Context, frames frame.Source, side int) (s sample, err error) {
-	indexes := frame.Spread(frames.Len(), sampleFrames)
-	// Bit-reversed order visits the whole stack early.
-	order := make([]int, len(indexes))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortFunc(order, func(a, b int) int { return cmp.Compare(bits.Reverse(uint(a)), bits.Reverse(uint(b))) })
+	indexes := samplePairs(frames.Len())
+	s.apart = frames.Len()/2 >= shortestGap
 	read := false
-	for _, i := range order {
+	for _, index := range indexes {
 		if ctx.Err() != nil {
 			return s, ctx.Err()
 		}
 		if s.count >= steadyFrames && s.count*len(s.mean.Pix) >= samplePixels {
 			break
 		}
-		f, readErr := frames.Frame(indexes[i])
+		f, readErr := frames.Frame(index)
 		if readErr != nil {
 			err = readErr
 			continue
@@ -79,6 +95,24 @@ func (s *sample) add(e *exposure, side, crops int) {
 		s.mean = frame.New(e.Width, e.Height)
 	}
 	kernel.AddScaled(s.mean.Pix, s.mean.Pix, e.Pix, 1)
+	if s.count%2 == 1 {
+		s.areas = livelyAreas(e.Frame, side, s.count/2*crops, crops)
+	}
+	ceiling := e.ceiling()
+	for _, area := range s.areas {
+		c := crop{e.Crop(area.Min.X, area.Min.Y, area.Dx(), area.Dy()), area}
+		for i, v := range c.Pix {
+			if !(v < ceiling && v >= -math.MaxFloat32) {
+				c.Pix[i] = float32(math.NaN())
+			}
+		}
+		s.crops = append(s.crops, c)
+	}
+}
+
+// livelyAreas returns up to count areas from the half of a frame with the most contrast. Later turns
+// give other areas, so that the crops show the whole field.
+func livelyAreas(e frame.Frame, side, turn, count int) (areas []image.Rectangle) {
 	type candidate struct {
 		area     image.Rectangle
 		contrast float64
@@ -100,18 +134,11 @@ func (s *sample) add(e *exposure, side, crops int) {
 		candidates = append(candidates, c)
 	}
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.contrast, a.contrast) })
-	// Crops take turns among the livelier half, so that they show the whole field.
-	lively, ceiling := max((len(candidates)+1)/2, min(crops, len(candidates))), e.ceiling()
-	for k := range min(crops, lively) {
-		area := candidates[((s.count-1)*crops+k)%lively].area
-		c := crop{e.Crop(area.Min.X, area.Min.Y, width, height), area}
-		for i, v := range c.Pix {
-			if !(v < ceiling && v >= -math.MaxFloat32) {
-				c.Pix[i] = float32(math.NaN())
-			}
-		}
-		s.crops = append(s.crops, c)
+	lively := max((len(candidates)+1)/2, min(count, len(candidates)))
+	for k := range min(count, lively) {
+		areas = append(areas, candidates[(turn+k)%lively].area)
 	}
+	return areas
 }
 
 // usable returns a frame that is 1 where f is finite.
@@ -125,12 +152,18 @@ func usable(f frame.Frame) frame.Frame {
 	return trust
 }
 
-// blinking returns the crops without what is steady in the stack, and without NaN.
+// blinking returns images without NaN in which little but the molecules varies: the differences of the
+// pairs of crops, or the crops themselves if the frames are too few for molecules to have changed.
 func (s *sample) blinking() (images []frame.Frame) {
+	firsts := map[image.Rectangle]frame.Frame{}
 	for _, c := range s.crops {
 		f := c.Crop(0, 0, c.Width, c.Height)
-		if s.count >= steadyFrames {
-			kernel.AddScaled(f.Pix, f.Pix, s.mean.Crop(c.area.Min.X, c.area.Min.Y, c.Width, c.Height).Pix, -1)
+		if first, ok := firsts[c.area]; ok {
+			kernel.AddScaled(f.Pix, f.Pix, first.Pix, -1)
+			delete(firsts, c.area)
+		} else if s.apart {
+			firsts[c.area] = f
+			continue
 		}
 		last := float32(0)
 		if first := slices.IndexFunc(f.Pix, func(v float32) bool { return finite(float64(v)) }); first >= 0 {

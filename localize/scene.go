@@ -24,7 +24,6 @@ type scene struct {
 
 	surface         *surface
 	values, weights frame.Frame
-	sample          []float32
 	canvas          patch
 }
 
@@ -34,6 +33,8 @@ type molecule struct {
 	// The posterior variances of the position on one axis, in squared pixels, and of the logarithms
 	// of the light and of sigma.
 	positionVariance, lightVariance, sigmaVariance float64
+	// crowd is the number of others within densityReach.
+	crowd float64
 	// unsettled marks a molecule whose surroundings changed since it was last looked at.
 	unsettled, gone bool
 }
@@ -42,7 +43,6 @@ const (
 	// darkest is the least background. Below it one stray count would look like a molecule.
 	darkest = 0.3
 	// bendShare is the usual second difference of the background's knots, as a share of its level.
-	bendShare = 0.1
 )
 
 func newScene(width, height int, sigma float64) *scene {
@@ -55,6 +55,37 @@ func newScene(width, height int, sigma float64) *scene {
 
 func (s *scene) bounds() image.Rectangle { return image.Rect(0, 0, s.data.Width, s.data.Height) }
 
+// brightest bounds a pixel, in photons, so that no sum overflows. A pixel beyond it is a fault.
+const brightest = 1e12
+
+// load puts an area of a frame in the scene, with the trust in each pixel and a guess of the background.
+func (s *scene) load(whole *exposure, area image.Rectangle, c *learnt) {
+	ceiling := whole.ceiling()
+	for y := range s.data.Height {
+		data, trust := s.data.Row(y), s.trust.Row(y)
+		for x, v := range whole.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
+			photons := (float64(v) - c.Noise.Zero) / c.Noise.Slope
+			// Far below zero is no reading of this camera, but padding or a dead pixel.
+			if data[x], trust[x] = float32(photons), 1; !(v < ceiling && photons < brightest && photons > -10) {
+				data[x], trust[x] = 0, 0
+			}
+		}
+		row := (area.Min.Y + y) * whole.Width
+		first, _ := slices.BinarySearch(c.HotPixels, row+area.Min.X)
+		for _, hot := range c.HotPixels[first:] {
+			if hot >= row+area.Max.X {
+				break
+			}
+			trust[hot-row-area.Min.X] = 0
+		}
+	}
+	for _, spike := range spikes(s.data, s.trust, c.Sigma, noise{Slope: 1}) {
+		s.trust.Pix[spike] = 0
+	}
+	s.average()
+	s.guessBackground()
+}
+
 // average sets smooth to the mean of the trusted pixels around each one.
 func (s *scene) average() {
 	kernel.Multiply(s.values.Pix, s.data.Pix, s.trust.Pix)
@@ -63,51 +94,48 @@ func (s *scene) average() {
 	kernel.ClampedRatio(s.smooth.Pix, s.smooth.Pix, s.weights.Pix, darkest, math.MaxFloat32)
 }
 
-// sumAround sets dst to the sums of src over 3x3 pixels, as far as those exist.
+// sumAround sets dst to the sums of src over 3x3 pixels, with the border pixels repeated beyond it.
 func sumAround(dst, src, spare frame.Frame) {
-	w, n := src.Width, len(src.Pix)
-	copy(spare.Pix, src.Pix)
-	kernel.AddScaled(spare.Pix[w:], spare.Pix[w:], src.Pix, 1)
-	kernel.AddScaled(spare.Pix[:n-w], spare.Pix, src.Pix[w:], 1)
-	copy(dst.Pix, spare.Pix)
 	for y := range src.Height {
-		out, in := dst.Row(y), spare.Row(y)
-		kernel.AddScaled(out[1:], out[1:], in, 1)
-		kernel.AddScaled(out[:w-1], out, in[1:], 1)
+		out, in, last := dst.Row(y), spare.Row(y), src.Width-1
+		kernel.AddScaled(in, src.Row(max(y-1, 0)), src.Row(y), 1)
+		kernel.AddScaled(in, in, src.Row(min(y+1, src.Height-1)), 1)
+		kernel.AddScaled(out[1:], in[1:], in, 1)
+		out[0] = 2 * in[0]
+		kernel.AddScaled(out[:last], out, in[1:], 1)
+		out[last] += in[last]
 	}
 }
 
-// guessBackground lowers a surface from the mean of the data onto its darkest parts, by leaving out
-// the pixels that stand above it. The surface starts stiff, so that it cannot settle in the dips of a
-// dense structure.
+// guessBackground fits a surface to the parts of the data that are smooth, since molecules make it
+// rough, and then lowers it by giving little weight to the pixels that stand above it.
 func (s *scene) guessBackground() {
-	s.sample = s.sample[:0]
-	for i, step := 0, len(s.smooth.Pix)/256|1; i < len(s.smooth.Pix); i += step {
-		if s.trust.Pix[i] > 0 {
-			s.sample = append(s.sample, s.smooth.Pix[i])
-		}
-	}
-	s.sample = append(s.sample, darkest)
-	slices.Sort(s.sample)
-	s.level = float64(s.sample[(len(s.sample)+4)/5%len(s.sample)])
-	kernel.Affine(s.background.Pix, s.trust.Pix, 0, s.sample[len(s.sample)/2])
-	for _, bend := range [...]float64{0.003, 0.01, 0.03, 0.1, 0.3, 1} {
-		kernel.BackgroundWeights(s.weights.Pix, s.smooth.Pix, s.background.Pix, s.trust.Pix)
-		s.fitBackground(s.data, bend)
+	sumAround(s.values, s.smooth, s.model)
+	kernel.Roughness(s.values.Pix, s.smooth.Pix, s.values.Pix)
+	sumAround(s.weights, s.values, s.model)
+	sumAround(s.values, s.weights, s.model)
+	kernel.SmoothWeights(s.weights.Pix, s.smooth.Pix, s.values.Pix, s.trust.Pix, float32(rough))
+	s.level = max(kernel.Dot(s.weights.Pix, s.smooth.Pix)/(kernel.Total(s.weights.Pix)+1e-30), darkest)
+	s.fitBackground(s.data)
+	for range lowerings {
+		kernel.BackgroundWeights(s.weights.Pix, s.smooth.Pix, s.background.Pix, s.trust.Pix, float32(cauchy))
+		s.fitBackground(s.data)
 	}
 }
 
-func (s *scene) fitBackground(values frame.Frame, bend float64) {
-	s.surface.fit(s.background, values, s.weights, bend*bendShare*s.level)
+var rough, cauchy, lowerings, bendShare = tune("RO", 0.1), tune("CA", 0.7), tuneInt("LO", 4), tune("BS", 0.3)
+
+func (s *scene) fitBackground(values frame.Frame) {
+	s.surface.fit(s.background, values, s.weights, bendShare*s.level)
 	kernel.AtLeast(s.background.Pix, s.background.Pix, darkest)
+	s.level = kernel.Total(s.background.Pix) / float64(len(s.background.Pix))
 }
 
 // refitBackground fits the background to what the molecules leave, and renders the model afresh.
 func (s *scene) refitBackground() {
 	kernel.PhotonMisfit(s.values.Pix, s.weights.Pix, s.data.Pix, s.model.Pix, s.trust.Pix)
 	kernel.AddScaled(s.values.Pix, s.values.Pix, s.background.Pix, 1)
-	s.fitBackground(s.values, 1)
-	s.level = kernel.Total(s.background.Pix) / float64(len(s.background.Pix))
+	s.fitBackground(s.values)
 	s.render()
 }
 

@@ -23,7 +23,7 @@ var (
 	// The density of molecules is judged within densityReach sigmas, where the tile's mean density
 	// counts as much as densityTrust molecules.
 	densityReach = tune("DR", 4)
-	densityTrust = tune("DT", 0.5)
+	densityTrust = tune("DT", 3)
 	// A peak of the residual is tried from this many standard deviations.
 	peakHeight = tune("PH", 3)
 	maxSweeps  = tuneInt("MS", 6)
@@ -46,8 +46,9 @@ type search struct {
 
 	group       []neighbour
 	best, trial fit
-	// price is minus the log of the density of molecules, per squared sigma, around the group.
-	price float64
+	// crowd is the number of molecules within densityReach of the group's centre, and usualCrowd its
+	// mean over the molecules. Others is the number in the tile.
+	crowd, usualCrowd, others float64
 }
 
 type neighbour struct {
@@ -68,7 +69,11 @@ func (s *search) run(ctx context.Context) error {
 	for sweep := range maxSweeps {
 		s.refitBackground()
 		changes := 0
-		for i := 0; i < len(s.molecules); i++ {
+		s.usualCrowd = 0
+		for _, m := range s.molecules {
+			s.usualCrowd += m.crowd / float64(len(s.molecules))
+		}
+		for i := range len(s.molecules) { // Those born in this sweep wait for the next.
 			if err := ctx.Err(); err != nil {
 				return err
 			}
@@ -114,7 +119,7 @@ func (s *search) gather(centre spot, own int) bool {
 	}
 	sigma := s.fitter.prior.sigma
 	s.group = s.group[:0]
-	near, all, reach := 0, 0, densityReach*densityReach*sigma*sigma
+	near, all, reach := 0.0, 0, densityReach*densityReach*sigma*sigma
 	for i := range s.molecules {
 		m := &s.molecules[i]
 		if m.gone || i == own {
@@ -122,7 +127,8 @@ func (s *search) gather(centre spot, own int) bool {
 		}
 		all++
 		if squared := (m.x-centre.x)*(m.x-centre.x) + (m.y-centre.y)*(m.y-centre.y); squared < reach {
-			near++
+			// Dim ones count for less, or each that was added would make the next cheaper.
+			near += min(m.photons/s.fitter.prior.median, 2)
 			if squared < groupReach*groupReach*sigma*sigma {
 				s.group = append(s.group, neighbour{i, squared})
 			}
@@ -134,9 +140,10 @@ func (s *search) gather(centre spot, own int) bool {
 	slices.SortFunc(s.group, func(a, b neighbour) int { return cmp.Compare(a.squared, b.squared) })
 	s.group = s.group[:min(len(s.group), groupSize)]
 
-	mean := (float64(all) + 0.2) / float64(len(s.data.Pix))
-	s.price = bias - math.Log(sigma*sigma*(float64(near)+densityTrust)/(math.Pi*reach+densityTrust/mean))
-
+	s.crowd, s.others = near, float64(all)
+	if own >= 0 {
+s.molecules[own].crowd = near
+}
 	s.best.spots = s.best.spots[:0]
 	for _, n := range s.group {
 		p := s.molecules[n.index].spot
@@ -165,6 +172,30 @@ func (s *search) keep(changed bool) {
 	}
 }
 
+// price is minus the log of the density of molecules, per squared sigma, where spot k is.
+func (s *search) price(spots []spot, k int) float64 {
+	nearest := math.Inf(1)
+	for i, other := range spots {
+		if i != k {
+			nearest = min(nearest, other.squaredDistance(spots[k]))
+		}
+	}
+	return s.priceAt(math.Sqrt(nearest) / s.fitter.prior.sigma)
+}
+
+// priceAt is the price at a distance, in sigmas, from the nearest other molecule.
+func (s *search) priceAt(distance float64) float64 {
+	p, area := &s.fitter.prior, math.Pi*densityReach*densityReach
+	// Even an empty tile is taken to hold a fraction of a molecule.
+	usual, closeness := (s.others+0.2)/float64(len(s.data.Pix))*p.sigma*p.sigma, 0.0
+	if distance < huddleReach {
+		usual, closeness = max(usual, s.usualCrowd/area), p.huddle*math.Log(huddleReach/max(distance, closest))
+	}
+	return bias - closeness - math.Log((s.crowd+densityTrust)/(area+densityTrust/usual))
+}
+
+var closest = tune("CL", 0.3)
+
 // attempt fits the trial, and keeps it if it is better than the best.
 func (s *search) attempt(kind int) bool {
 	if p := &s.fitter.prior; p.narrow() {
@@ -175,8 +206,14 @@ func (s *search) attempt(kind int) bool {
 			}
 		}
 	}
-	bar := s.best.evidence + s.price*float64(len(s.best.spots)-len(s.trial.spots)) - clearGain
-	s.fitter.improve(&s.trial, trialSteps, bar)
+	bar := s.best.evidence - clearGain
+	if len(s.trial.spots) < len(s.best.spots) {
+		bar += s.price(s.best.spots, 0)
+		s.fitter.improve(&s.trial, trialSteps, bar)
+	} else {
+		s.fitter.improve(&s.trial, trialSteps, bar-s.priceAt(0))
+		bar -= s.price(s.trial.spots, len(s.trial.spots)-1)
+	}
 	stat(kind, s.trial.evidence < bar)
 	if !(s.trial.evidence < bar) {
 		return false

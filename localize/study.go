@@ -6,10 +6,8 @@ import (
 	"fmt"
 	"image"
 	"math"
-	"slices"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/kernel"
 )
 
 // study is a calibration in the making. It first guesses the noise and the PSF from statistics of the
@@ -26,6 +24,7 @@ type study struct {
 	multiplied bool
 	// measuredSigma is zero if the frames do not show it.
 	measuredSigma float64
+	flicker float64
 	// molecules is the number from which the brightness was learnt.
 	molecules int
 }
@@ -41,8 +40,8 @@ var (
 	// Widths that differ by less than sameWidths are taken to be equal.
 	sameWidths = tune("SW", 0.06)
 
-	lightBelief = belief{spread: 0.5, weight: 1, straySpread: func(s float64) float64 { return brightness{Spread: s}.straySpread() }}
-	widthBelief = belief{spread: 0.05, weight: 1, straySpread: func(s float64) float64 { return math.Hypot(0.3, s) }}
+	lightBelief = belief{spread: 0.5, wider: strayLight}
+	widthBelief = belief{spread: 0.05, wider: 0.3}
 )
 
 func (st *study) learn(ctx context.Context, frames frame.Source) (err error) {
@@ -88,10 +87,9 @@ func (st *study) guess() {
 	st.surveyNoise()
 	// Until the PSF is known, only what is sharper than any usable one is a hot pixel.
 	st.dropSpikes(cmp.Or(st.Sigma, 0.6))
-	if len(s.crops) > 0 {
-		if sigma, ok := guessSigma(s.blinking()); ok {
-			st.measuredSigma = sigma
-		}
+	changes := s.blinking()
+	if sigma, ok := guessSigma(changes); ok {
+		st.measuredSigma = sigma
 	}
 	if st.Sigma == 0 {
 		st.Sigma = cmp.Or(st.measuredSigma, min(max(usualFWHM/fwhmPerSigma/st.settings.PixelSize, 0.8), 3))
@@ -99,7 +97,8 @@ func (st *study) guess() {
 	}
 	st.surveyNoise()
 	st.setZoom()
-	st.SigmaSpread, st.ShapeError, st.Camera.Gain = tune("S0", 0.1), tune("E0", 0.03), 1
+	st.flicker = flicker(s, changes, st.learnt)
+	st.SigmaSpread, st.ShapeError, st.Clustering, st.Camera.Gain = tune("S0", 0.1), tune("E0", 0.03), 1, 1
 	st.Brightness = brightness{Median: 30 * st.Sigma * math.Sqrt(st.line.variance), Spread: 2, Strays: 0.1}
 	if debug > 0 {
 		fmt.Printf("  guess: %+v %+v sigma %.3f\n", st.line, st.Noise, st.measuredSigma)
@@ -155,16 +154,6 @@ func (st *study) dropSpikes(sigma float64) {
 	}
 }
 
-// lesson is what one round saw.
-type lesson struct {
-	count          int
-	lights, widths []measurement
-	// The sums that give the shape error, over the pixels that molecules light, and the skew of the
-	// noise, over the others.
-	excess, excessScale  float64
-	dark, squares, cubes float64
-}
-
 // localize works on the first crops.
 func (st *study) localize(ctx context.Context, wanted int) (seen lesson, err error) {
 	c := Calibration{learnt: st.learnt}
@@ -175,6 +164,7 @@ func (st *study) localize(ctx context.Context, wanted int) (seen lesson, err err
 	if err != nil {
 		return seen, err
 	}
+	seen.earlier = map[image.Rectangle][]molecule{}
 	all := image.Rect(0, 0, first.Width, first.Height)
 	for _, crop := range st.sample.crops {
 		e, exposeErr := expose(crop.Frame)
@@ -184,48 +174,24 @@ func (st *study) localize(ctx context.Context, wanted int) (seen lesson, err err
 		if _, err := finder.find(ctx, e, tile{all, all}, false); err != nil {
 			return seen, err
 		}
-		if seen.add(finder.scene, &finder.search.fitter.prior, st.Noise); seen.count >= wanted {
+		if st.sample.apart {
+seen.compare(crop.area, finder.scene.molecules, &finder.search.fitter.prior)
+}
+		if seen.add(finder.scene, &finder.search.fitter.prior, st.Noise); seen.count >= wanted && (seen.near > 0 || !st.sample.apart || seen.count >= 3*wanted) {
 			break
 		}
 	}
 	return seen, nil
 }
 
-func (l *lesson) add(s *scene, p *prior, n noise) {
-	for _, m := range s.molecules {
-		if !holds(s.bounds(), m.x, m.y, -p.sigma) {
-			continue
-		}
-		l.count++
-		_, _, precision := p.light(m.photons)
-		if light, ok := withoutPrior(math.Log(m.photons), m.lightVariance, p.logMedian, precision, tune("LL", 0.25)); ok {
-			light.value += math.Log(n.Slope)
-			l.lights = append(l.lights, light)
-		}
-		if p.sigmaSpread > 0 {
-			if width, ok := withoutPrior(math.Log(m.sigma), m.sigmaVariance, math.Log(p.sigma), 1/(p.sigmaSpread*p.sigmaSpread), tune("WL", 0.2)); ok {
-				l.widths = append(l.widths, width)
-			}
-		}
-	}
-	for i, trust := range s.trust.Pix {
-		model, background := float64(s.model.Pix[i]), float64(s.background.Pix[i])
-		r, light := float64(s.data.Pix[i])-model, model-background
-		switch {
-		case trust == 0:
-		case light < 0.1*background:
-			l.dark, l.squares, l.cubes = l.dark+1, l.squares+r*r/model, l.cubes+r*r*r/model
-		case light > background:
-			// A squared residual has the mean model + (error * light)^2. Trust tells its variance.
-			w := light * light * float64(trust*trust) / (model * model)
-			l.excess, l.excessScale = l.excess+w*(r*r-model), l.excessScale+w*light*light
-		}
-	}
-}
-
 func (st *study) update(seen lesson, round int) {
 	if st.molecules = len(seen.lights); st.molecules > 0 {
 		p := lightBelief.learn(seen.lights)
+		// Blobs of several molecules make them seem brighter, by no more than their crowding allows.
+		if single := math.Log(st.flicker); single < p.logFlicker() {
+			p = p.trimmed(max(single, p.logFlicker()-math.Log1p(seen.overlap())))
+		}
+if debug>0 {fmt.Printf("   %+v\n",p)}
 		st.Brightness = brightness{Median: math.Exp(p.mean), Spread: max(p.spread, tune("LS", 0.03)), Strays: min(max(p.strays, tune("ST", 0.01)), 0.9)}
 	}
 	if len(seen.widths) > 0 {
@@ -238,14 +204,14 @@ func (st *study) update(seen lesson, round int) {
 		// A given width that is wrong is one from which every molecule differs.
 		st.SigmaSpread = min(math.Hypot(p.spread, p.mean-math.Log(st.Sigma)), 0.4)
 	}
-	if st.ShapeError = 0; seen.excess > 3*math.Sqrt(2*seen.excessScale) {
-		st.ShapeError = math.Sqrt(seen.excess / seen.excessScale)
+	st.ShapeError, st.Clustering, st.multiplied = seen.shapeError(), seen.clustering(), seen.multiplied()
+	// A narrow PSF leaks into the first measure of the noise, but is gone from the residuals.
+	if line := seen.noise.fit(st.quietest); st.Sigma < leakySigma && line.lit && line.slope < st.line.slope {
+		st.setNoise(line)
 	}
-	// Photons have a third cumulant equal to their variance, and multiplied ones half as much again.
-	if seen.dark > 0 && debug > 0 {
-		fmt.Println("   skew", seen.cubes/seen.squares, seen.squares/seen.dark, seen.dark)
+	if debug > 0 {
+		fmt.Printf("   skew %.2f %.2f %+v\n", seen.cubes/seen.cubesScale, math.Sqrt(15/seen.cubesScale), seen.noise.fit(st.quietest))
 	}
 }
+const leakySigma = 1
 
-var _ = slices.Max[[]int]
-var _ = kernel.Dot

@@ -18,6 +18,9 @@ import (
 // however dense they are. A term in d^2 takes up the background. It reports false if the images have
 // no such contrast.
 func guessSigma(images []frame.Frame) (sigma float64, ok bool) {
+	if len(images) == 0 {
+return 0, false
+}
 	longest := min(int(5*widestPSF/fwhmPerSigma), images[0].Width/2, images[0].Height/2)
 	var halves []float64
 	var pixels float64

@@ -42,14 +42,36 @@ func photonMisfit(residual, weight, data, model, trust []float32) (sum float64) 
 	return sum
 }
 
-// backgroundWeights sets weight to trust/background where smooth, a mean of nine Poisson pixels, is
-// within about two standard deviations above the background, and to next to nothing elsewhere.
+// roughness sets dst to the squared difference of x from a ninth of sums.
 //
 //kernel:vector
-func backgroundWeights(weight, smooth, background, trust []float32) {
+func roughness(dst, x, sums []float32) {
+	for i := range dst {
+		d := x[i] - sums[i]*0.11111111
+		dst[i] = d * d
+	}
+}
+
+// smoothWeights sets weight to trust over a variance: the Poisson variance smooth, times one plus the
+// square of scale*rough/smooth.
+//
+//kernel:vector
+func smoothWeights(weight, smooth, rough, trust []float32, scale float32) {
+	for i := range weight {
+		r := scale * rough[i] / smooth[i]
+		weight[i] = trust[i] / (smooth[i] * (1 + r*r))
+	}
+}
+
+// backgroundWeights sets weight to trust/background, and to much less where smooth, a mean of nine
+// Poisson pixels, is above the background by more than its noise.
+//
+//kernel:vector
+func backgroundWeights(weight, smooth, background, trust []float32, scale float32) {
 	for i := range weight {
 		excess := max(smooth[i]-background[i], 0)
-		weight[i] = trust[i] / background[i] * pick(excess*excess < 0.5*background[i], 1, 0.00001)
+		r := scale * excess * excess / background[i]
+		weight[i] = trust[i] / (background[i] * (1 + r*r))
 	}
 }
 

@@ -43,24 +43,61 @@ func PhotonMisfit(residual []float32, weight []float32, data []float32, model []
 //go:noescape
 func photonMisfitVector(count int, p_residual *float32, p_weight *float32, p_data *float32, p_model *float32, p_trust *float32, sums *float64)
 
-// BackgroundWeights sets weight to trust/background where smooth, a mean of nine Poisson pixels, is
-// within about two standard deviations above the background, and to next to nothing elsewhere.
-func BackgroundWeights(weight []float32, smooth []float32, background []float32, trust []float32) {
+// Roughness sets dst to the squared difference of x from a ninth of sums.
+func Roughness(dst []float32, x []float32, sums []float32) {
+	count := len(dst)
+	if len(x) < count || len(sums) < count {
+		panic("kernel: Roughness on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		roughnessVector(done, &dst[0], &x[0], &sums[0])
+	}
+	if done < count {
+		roughness(dst[done:count], x[done:count], sums[done:count])
+	}
+}
+
+//go:noescape
+func roughnessVector(count int, p_dst *float32, p_x *float32, p_sums *float32)
+
+// SmoothWeights sets weight to trust over a variance: the Poisson variance smooth, times one plus the
+// square of scale*rough/smooth.
+func SmoothWeights(weight []float32, smooth []float32, rough []float32, trust []float32, scale float32) {
+	count := len(weight)
+	if len(smooth) < count || len(rough) < count || len(trust) < count {
+		panic("kernel: SmoothWeights on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		smoothWeightsVector(done, &weight[0], &smooth[0], &rough[0], &trust[0], scale)
+	}
+	if done < count {
+		smoothWeights(weight[done:count], smooth[done:count], rough[done:count], trust[done:count], scale)
+	}
+}
+
+//go:noescape
+func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32, p_scale float32)
+
+// BackgroundWeights sets weight to trust/background, and to much less where smooth, a mean of nine
+// Poisson pixels, is above the background by more than its noise.
+func BackgroundWeights(weight []float32, smooth []float32, background []float32, trust []float32, scale float32) {
 	count := len(weight)
 	if len(smooth) < count || len(background) < count || len(trust) < count {
 		panic("kernel: BackgroundWeights on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		backgroundWeightsVector(done, &weight[0], &smooth[0], &background[0], &trust[0])
+		backgroundWeightsVector(done, &weight[0], &smooth[0], &background[0], &trust[0], scale)
 	}
 	if done < count {
-		backgroundWeights(weight[done:count], smooth[done:count], background[done:count], trust[done:count])
+		backgroundWeights(weight[done:count], smooth[done:count], background[done:count], trust[done:count], scale)
 	}
 }
 
 //go:noescape
-func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32)
+func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32, p_scale float32)
 
 // AtLeast sets dst to x, or to floor where that is more.
 func AtLeast(dst []float32, x []float32, floor float32) {

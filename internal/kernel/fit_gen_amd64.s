@@ -433,9 +433,116 @@ GLOBL c40000000<>(SB), RODATA|NOPTR, $4
 DATA c3f317218<>+0(SB)/4, $0x3f317218
 GLOBL c3f317218<>(SB), RODATA|NOPTR, $4
 
-// func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32)
-// Requires: AVX, AVX512F
-TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-40
+// func roughnessVector(count int, p_dst *float32, p_x *float32, p_sums *float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·roughnessVector(SB), NOSPLIT, $0-32
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_dst+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ p_sums+24(FP), DX
+	MOVQ count+0(FP), BX
+	XORQ SI, SI
+
+next8:
+	VMOVUPS      (DX)(SI*4), Y0
+	VBROADCASTSS c3de38e39<>+0(SB), Y1
+	VMOVUPS      (CX)(SI*4), Y2
+	VMOVAPS      Y2, Y2
+	VFNMADD231PS Y1, Y0, Y2
+	VMULPS       Y2, Y2, Y0
+	VMOVUPS      Y0, (AX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, BX
+	JLT          next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_dst+8(FP), AX
+	MOVQ p_x+16(FP), CX
+	MOVQ p_sums+24(FP), DX
+	MOVQ count+0(FP), BX
+	XORQ SI, SI
+
+next16:
+	VMOVUPS      (DX)(SI*4), Z0
+	VBROADCASTSS c3de38e39<>+0(SB), Z1
+	VMOVUPS      (CX)(SI*4), Z2
+	VMOVAPS      Z2, Z2
+	VFNMADD231PS Z1, Z0, Z2
+	VMULPS       Z2, Z2, Z0
+	VMOVUPS      Z0, (AX)(SI*4)
+	ADDQ         $0x10, SI
+	CMPQ         SI, BX
+	JLT          next16
+	VZEROUPPER
+	RET
+
+DATA c3de38e39<>+0(SB)/4, $0x3de38e39
+GLOBL c3de38e39<>(SB), RODATA|NOPTR, $4
+
+// func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32, p_scale float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-44
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_weight+8(FP), AX
+	MOVQ p_smooth+16(FP), CX
+	MOVQ p_rough+24(FP), DX
+	MOVQ p_trust+32(FP), BX
+	MOVQ count+0(FP), SI
+	XORQ DI, DI
+
+next8:
+	VBROADCASTSS p_scale+40(FP), Y0
+	VMOVUPS      (DX)(DI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      (CX)(DI*4), Y1
+	VDIVPS       Y1, Y0, Y0
+	VMOVUPS      (BX)(DI*4), Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VMOVAPS      Y3, Y3
+	VFMADD231PS  Y0, Y0, Y3
+	VMULPS       Y3, Y1, Y0
+	VDIVPS       Y0, Y2, Y0
+	VMOVUPS      Y0, (AX)(DI*4)
+	ADDQ         $0x08, DI
+	CMPQ         DI, SI
+	JLT          next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_weight+8(FP), AX
+	MOVQ p_smooth+16(FP), CX
+	MOVQ p_rough+24(FP), DX
+	MOVQ p_trust+32(FP), BX
+	MOVQ count+0(FP), SI
+	XORQ DI, DI
+
+next16:
+	VBROADCASTSS p_scale+40(FP), Z0
+	VMOVUPS      (DX)(DI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(DI*4), Z1
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      (BX)(DI*4), Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VMOVAPS      Z3, Z3
+	VFMADD231PS  Z0, Z0, Z3
+	VMULPS       Z3, Z1, Z0
+	VDIVPS       Z0, Z2, Z0
+	VMOVUPS      Z0, (AX)(DI*4)
+	ADDQ         $0x10, DI
+	CMPQ         DI, SI
+	JLT          next16
+	VZEROUPPER
+	RET
+
+// func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32, p_scale float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-44
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_weight+8(FP), AX
@@ -451,16 +558,16 @@ next8:
 	VSUBPS       Y1, Y0, Y0
 	VBROADCASTSS c00000000<>+0(SB), Y2
 	VMAXPS       Y0, Y2, Y0
-	VMOVUPS      (BX)(DI*4), Y2
-	VDIVPS       Y1, Y2, Y2
-	VMULPS       Y0, Y0, Y0
-	VBROADCASTSS c3f000000<>+0(SB), Y3
-	VMULPS       Y1, Y3, Y1
-	VCMPPS       $0x01, Y1, Y0, Y0
-	VBROADCASTSS c3f800000<>+0(SB), Y1
-	VBROADCASTSS c3727c5ac<>+0(SB), Y3
-	VBLENDVPS    Y0, Y1, Y3, Y0
+	VBROADCASTSS p_scale+40(FP), Y2
+	VMULPS       Y0, Y2, Y2
 	VMULPS       Y0, Y2, Y0
+	VDIVPS       Y1, Y0, Y0
+	VMOVUPS      (BX)(DI*4), Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VMOVAPS      Y3, Y3
+	VFMADD231PS  Y0, Y0, Y3
+	VMULPS       Y3, Y1, Y0
+	VDIVPS       Y0, Y2, Y0
 	VMOVUPS      Y0, (AX)(DI*4)
 	ADDQ         $0x08, DI
 	CMPQ         DI, SI
@@ -480,27 +587,24 @@ next16:
 	VMOVUPS      (CX)(DI*4), Z0
 	VMOVUPS      (DX)(DI*4), Z1
 	VSUBPS       Z1, Z0, Z0
-	VBROADCASTSS c00000000<>+0(SB), Z3
-	VMAXPS       Z0, Z3, Z0
-	VMOVUPS      (BX)(DI*4), Z3
-	VDIVPS       Z1, Z3, Z3
-	VMULPS       Z0, Z0, Z0
-	VBROADCASTSS c3f000000<>+0(SB), Z4
-	VMULPS       Z1, Z4, Z1
-	VCMPPS       $0x01, Z1, Z0, K1
-	VBROADCASTSS c3f800000<>+0(SB), Z0
-	VBROADCASTSS c3727c5ac<>+0(SB), Z1
-	VBLENDMPS    Z0, Z1, K1, Z2
-	VMULPS       Z2, Z3, Z0
+	VBROADCASTSS c00000000<>+0(SB), Z2
+	VMAXPS       Z0, Z2, Z0
+	VBROADCASTSS p_scale+40(FP), Z2
+	VMULPS       Z0, Z2, Z2
+	VMULPS       Z0, Z2, Z0
+	VDIVPS       Z1, Z0, Z0
+	VMOVUPS      (BX)(DI*4), Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VMOVAPS      Z3, Z3
+	VFMADD231PS  Z0, Z0, Z3
+	VMULPS       Z3, Z1, Z0
+	VDIVPS       Z0, Z2, Z0
 	VMOVUPS      Z0, (AX)(DI*4)
 	ADDQ         $0x10, DI
 	CMPQ         DI, SI
 	JLT          next16
 	VZEROUPPER
 	RET
-
-DATA c3727c5ac<>+0(SB)/4, $0x3727c5ac
-GLOBL c3727c5ac<>(SB), RODATA|NOPTR, $4
 
 // func atLeastVector(count int, p_dst *float32, p_x *float32, p_floor float32)
 // Requires: AVX, AVX512F

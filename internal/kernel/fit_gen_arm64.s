@@ -215,36 +215,96 @@ widen:
 	FMOVD F6, 0(R6)
 	RET
 
-TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-40
+TEXT ·roughnessVector(SB), NOSPLIT, $0-32
+	MOVD count+0(FP), R0
+	MOVD p_dst+8(FP), R1
+	MOVD p_x+16(FP), R2
+	MOVD p_sums+24(FP), R3
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R3), F0
+	MOVW $1038323257, R19
+	VDUP R19, V1.S4
+	FMOVQ (R2), F2
+	WORD $0x4ea21c43 // orr v3 v2 v2
+	WORD $0x4ea1cc03 // fmls v3 v0 v1
+	WORD $0x6e23dc61 // fmul v1 v3 v3
+	FMOVQ F1, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET
+
+TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-44
+	MOVD count+0(FP), R0
+	MOVD p_weight+8(FP), R1
+	MOVD p_smooth+16(FP), R2
+	MOVD p_rough+24(FP), R3
+	MOVD p_trust+32(FP), R4
+	MOVWU p_scale+40(FP), R19
+	VDUP R19, V0.S4
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R3), F1
+	WORD $0x6e21dc02 // fmul v2 v0 v1
+	FMOVQ (R2), F1
+	WORD $0x6e21fc43 // fdiv v3 v2 v1
+	FMOVQ (R4), F2
+	MOVW $1065353216, R19
+	VDUP R19, V4.S4
+	WORD $0x4ea41c85 // orr v5 v4 v4
+	WORD $0x4e23cc65 // fmla v5 v3 v3
+	WORD $0x6e25dc23 // fmul v3 v1 v5
+	WORD $0x6e23fc45 // fdiv v5 v2 v3
+	FMOVQ F5, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET
+
+TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-44
 	MOVD count+0(FP), R0
 	MOVD p_weight+8(FP), R1
 	MOVD p_smooth+16(FP), R2
 	MOVD p_background+24(FP), R3
 	MOVD p_trust+32(FP), R4
+	MOVWU p_scale+40(FP), R19
+	VDUP R19, V0.S4
 block:
 	MOVD $16, R20
 next:
-	FMOVQ (R2), F0
-	FMOVQ (R3), F1
-	WORD $0x4ea1d402 // fsub v2 v0 v1
+	FMOVQ (R2), F1
+	FMOVQ (R3), F2
+	WORD $0x4ea2d423 // fsub v3 v1 v2
 	MOVW $0, R19
-	VDUP R19, V0.S4
-	WORD $0x4e20f443 // fmax v3 v2 v0
-	FMOVQ (R4), F0
-	WORD $0x6e21fc02 // fdiv v2 v0 v1
-	WORD $0x6e23dc60 // fmul v0 v3 v3
-	MOVW $1056964608, R19
-	VDUP R19, V3.S4
-	WORD $0x6e21dc64 // fmul v4 v3 v1
-	WORD $0x6ea0e481 // fcmgt v1 v4 v0
+	VDUP R19, V1.S4
+	WORD $0x4e21f464 // fmax v4 v3 v1
+	WORD $0x6e24dc01 // fmul v1 v0 v4
+	WORD $0x6e24dc23 // fmul v3 v1 v4
+	WORD $0x6e22fc64 // fdiv v4 v3 v2
+	FMOVQ (R4), F3
 	MOVW $1065353216, R19
-	VDUP R19, V4.S4
-	MOVW $925353388, R19
-	VDUP R19, V0.S4
-	WORD $0x4ea11c23 // orr v3 v1 v1
-	WORD $0x6e601c83 // bsl v3 v4 v0
-	WORD $0x6e23dc40 // fmul v0 v2 v3
-	FMOVQ F0, (R1)
+	VDUP R19, V1.S4
+	WORD $0x4ea11c25 // orr v5 v1 v1
+	WORD $0x4e24cc85 // fmla v5 v4 v4
+	WORD $0x6e25dc44 // fmul v4 v2 v5
+	WORD $0x6e24fc65 // fdiv v5 v3 v4
+	FMOVQ F5, (R1)
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3

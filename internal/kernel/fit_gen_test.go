@@ -12,8 +12,16 @@ func init() {
 			r0 := PhotonMisfit(v[0], v[1], v[2], v[3], v[4])
 			return []float64{r0}
 		}},
-		loop{"BackgroundWeights", 4, 0, true, func(v [][]float32, _ []float32) []float64 {
-			BackgroundWeights(v[0], v[1], v[2], v[3])
+		loop{"Roughness", 3, 0, false, func(v [][]float32, _ []float32) []float64 {
+			Roughness(v[0], v[1], v[2])
+			return []float64{}
+		}},
+		loop{"SmoothWeights", 4, 1, true, func(v [][]float32, s []float32) []float64 {
+			SmoothWeights(v[0], v[1], v[2], v[3], s[0])
+			return []float64{}
+		}},
+		loop{"BackgroundWeights", 4, 1, true, func(v [][]float32, s []float32) []float64 {
+			BackgroundWeights(v[0], v[1], v[2], v[3], s[0])
 			return []float64{}
 		}},
 		loop{"AtLeast", 2, 1, false, func(v [][]float32, s []float32) []float64 {

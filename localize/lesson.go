@@ -1,0 +1,124 @@
+package localize
+
+import (
+	"image"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// lesson is what a round of calibration saw in the scenes that it solved.
+type lesson struct {
+	count          int
+	crowds float64 // summed over those counted
+	lights, widths []measurement
+	noise          noiseSurvey
+	// earlier holds the molecules of a crop until the other of its pair is seen. Close and near are the
+	// pairs of molecules, one from each, in the closeRing and within densityReach.
+	earlier     map[image.Rectangle][]molecule
+	close, near float64
+	// Weighted sums for the shape error and for the skew of the noise, each with its normalizer.
+	excess, excessScale float64
+	cubes, cubesScale   float64
+}
+
+// Measurements of the logarithm of light and of width are used up to these standard errors.
+const usefulLightError, usefulWidthError = 0.25, 0.2
+
+func (l *lesson) add(s *scene, p *prior, n noise) {
+	l.addMolecules(s, p, n)
+	residual, counts := frame.New(s.data.Width, s.data.Height), frame.New(s.data.Width, s.data.Height)
+	for i, trust := range s.trust.Pix {
+		model, light := float64(s.model.Pix[i]), float64(s.model.Pix[i]-s.background.Pix[i])
+		r := float64(s.data.Pix[i]) - model
+		if trust == 0 {
+			r = math.NaN()
+		} else if 2*light > model {
+			// A squared residual has the mean model + (error * light)^2. Trust tells its variance.
+			w := light * light * float64(trust*trust) / (model * model)
+			l.excess, l.excessScale = l.excess+w*(r*r-model), l.excessScale+w*light*light
+		}
+		residual.Pix[i], counts.Pix[i] = float32(r*n.Slope), float32(model*n.Slope+n.Zero)
+	}
+	l.noise.add(residual, counts)
+	// A pixel less the mean of its four neighbours has 15/16 of its third cumulant, and little of any
+	// molecule that was too dim to find.
+	for w, i := residual.Width, residual.Width; i < len(residual.Pix)-w; i++ {
+		r, model := residual.Pix, float64(s.model.Pix[i])
+		if d := float64(r[i]-(r[i-1]+r[i+1]+r[i-w]+r[i+w])/4) / n.Slope; d*d < 60*model && model > 2 {
+			l.cubes, l.cubesScale = l.cubes+d*d*d*16/15/(model*model), l.cubesScale+1/model
+		}
+	}
+}
+
+func (l *lesson) addMolecules(s *scene, p *prior, n noise) {
+	for _, m := range s.molecules {
+		if !holds(s.bounds(), m.x, m.y, -p.sigma) {
+			continue
+		}
+		l.count, l.crowds = l.count+1, l.crowds+m.crowd
+		_, _, precision := p.light(m.photons)
+		if light, ok := withoutPrior(math.Log(m.photons), m.lightVariance, p.logMedian, precision, usefulLightError); ok {
+			light.value += math.Log(n.Slope)
+			l.lights = append(l.lights, light)
+		}
+		if width, ok := withoutPrior(math.Log(m.sigma), m.sigmaVariance, math.Log(p.sigma), 1/(p.sigmaSpread*p.sigmaSpread), usefulWidthError); ok {
+			l.widths = append(l.widths, width)
+		}
+	}
+}
+
+// overlap is a generous estimate of how many others share a molecule's blob: those within a sigma.
+func (l *lesson) overlap() float64 {
+	return l.crowds / float64(l.count) * l.clustering() / (densityReach * densityReach)
+}
+
+// shapeError is the share of their light by which pixels differ from the model beyond their noise,
+// or zero if that is within chance.
+func (l *lesson) shapeError() float64 {
+	if l.excess <= 3*math.Sqrt(2*l.excessScale) {
+		return 0
+	}
+	return math.Sqrt(l.excess / l.excessScale)
+}
+
+// multiplied reports whether the noise is skewed as by electron multiplication. In the units of the
+// fit, photons have a third cumulant equal to their variance, and multiplied ones half as much again.
+func (l *lesson) multiplied() bool {
+	skew, doubt := l.cubes/l.cubesScale, math.Sqrt(15/l.cubesScale)
+	return skew > max(1.2, 1+2.5*doubt)
+}
+
+// compare counts the pairs that a crop's molecules make with those of another frame at the same
+// place. Two molecules of one frame cannot be seen to be close, but two of different frames can.
+func (l *lesson) compare(area image.Rectangle, molecules []molecule, p *prior) {
+	earlier, ok := l.earlier[area]
+	if !ok {
+		l.earlier[area] = slices.Clone(molecules)
+	} else {
+		delete(l.earlier, area)
+	}
+	for _, a := range earlier {
+		for _, b := range molecules {
+			if squared := a.squaredDistance(b.spot) / (p.sigma * p.sigma); squared < densityReach*densityReach {
+				// Weighing by light counts a blob the same however it was split.
+				weight := min(a.photons/p.median, 3) * min(b.photons/p.median, 3)
+				if l.near += weight; squared > closeRing[0]*closeRing[0] && squared < closeRing[1]*closeRing[1] {
+					l.close += weight
+				}
+			}
+		}
+	}
+}
+
+// closeRing, in sigmas, leaves out the centre, where a molecule that shines again meets itself.
+var closeRing = [2]float64{0.3, 0.8}
+
+// clustering is how much denser molecules are in the closeRing of another than within densityReach.
+// It is kept between 1, for an even spread, and the value for a lone straight line.
+func (l *lesson) clustering() float64 {
+	const doubt = 5 // pairs
+	even := l.near * (closeRing[1]*closeRing[1] - closeRing[0]*closeRing[0]) / (densityReach * densityReach)
+	return min(max((l.close+doubt)/(even+doubt), 1), densityReach/(closeRing[0]+closeRing[1]))
+}
