@@ -16,9 +16,9 @@ var (
 	// deviations, so eta is half its square. The search then has the last word.
 	detectorHeight = tune("DH", 4)
 	// detectorTolerance is loose, because the fit goes on from where the detector stops.
-	detectorTolerance = tune("TOL", 1e-4)
+	detectorTolerance = tune("TOL", 1e-3)
 	// mergeReach is the distance, in sigmas, within which lit fine pixels start as one molecule.
-	mergeReach = tune("MR", 0.8)
+	mergeReach = tune("MR", 0.4)
 )
 
 // fitFinder is the default method: background, detection by CEL0 under the camera's noise, and the search.

@@ -63,6 +63,9 @@ func (l *lesson) addMolecules(s *scene, p *prior, n noise) {
 			light.value += math.Log(n.Slope)
 			l.lights = append(l.lights, light)
 		}
+		if p.sigmaSpread == 0 {
+continue
+}
 		if width, ok := withoutPrior(math.Log(m.sigma), m.sigmaVariance, math.Log(p.sigma), 1/(p.sigmaSpread*p.sigmaSpread), usefulWidthError); ok {
 			l.widths = append(l.widths, width)
 		}

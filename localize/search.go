@@ -18,21 +18,21 @@ import (
 
 var (
 	// A group is a molecule and its nearest neighbours within groupReach sigmas, groupSize at most.
-	groupSize  = tuneInt("GS", 6)
+	groupSize  = tuneInt("GS", 5)
 	groupReach = tune("GR", 3.5)
 	// The density of molecules is judged within densityReach sigmas, where the tile's mean density
 	// counts as much as densityTrust molecules.
 	densityReach = tune("DR", 4)
-	densityTrust = tune("DT", 3)
+	densityTrust = tune("DT", 6)
 	// A peak of the residual is tried from this many standard deviations.
 	peakHeight = tune("PH", 3)
-	maxSweeps  = tuneInt("MS", 6)
+	maxSweeps  = tuneInt("MS", 4)
 	// trialSteps bounds the steps of one fit.
 	trialSteps = tuneInt("TS", 8)
 	// clearGain is the least gain in log evidence for which a change is kept.
-	clearGain = tune("CG", 0.2)
-	splitDist = tune("SD", 0.4)
-	bias      = tune("BI", 0)
+	clearGain = tune("CG", 0.05)
+	splitDist = tune("SD", 0.25)
+	bias      = tune("BI", 0.6)
 	reset     = tune("RS", 2.2)
 )
 

@@ -30,7 +30,7 @@ type study struct {
 }
 
 // Each round localizes crops until it has seen this many molecules.
-var roundMolecules = [...]int{300, 400, 600, 1000}
+var roundMolecules = [...]int{600, 400, 600, 1000}
 
 var (
 	// usualFWHM, in nm, stands in when the frames show nothing.
@@ -195,14 +195,17 @@ if debug>0 {fmt.Printf("   %+v\n",p)}
 		st.Brightness = brightness{Median: math.Exp(p.mean), Spread: max(p.spread, tune("LS", 0.03)), Strays: min(max(p.strays, tune("ST", 0.01)), 0.9)}
 	}
 	if len(seen.widths) > 0 {
-		p := widthBelief.learn(seen.widths)
+		p, before := widthBelief.learn(seen.widths), st.Sigma
 		st.measuredSigma, st.SigmaSpread = math.Exp(p.mean), p.spread
 		if st.settings.FWHM == 0 {
 			st.Sigma = min(max(st.measuredSigma, narrowestPSF/fwhmPerSigma), widestPSF/fwhmPerSigma)
 			st.setZoom()
 		}
-		// A given width that is wrong is one from which every molecule differs.
-		st.SigmaSpread = min(math.Hypot(p.spread, p.mean-math.Log(st.Sigma)), 0.4)
+		// A width that is still wrong is one from which every molecule differs. Once it is right it is
+		// left alone: under a tight prior, a narrower PSF and more molecules would each excuse the other.
+		if st.SigmaSpread = min(math.Hypot(p.spread, p.mean-math.Log(before)), 0.4); st.SigmaSpread < sameWidths {
+			st.SigmaSpread = 0
+		}
 	}
 	st.ShapeError, st.Clustering, st.multiplied = seen.shapeError(), seen.clustering(), seen.multiplied()
 	// A narrow PSF leaks into the first measure of the noise, but is gone from the residuals.
