@@ -119,7 +119,7 @@ func (s *session) watchRoom(ctx context.Context, blocked bool) error {
 		return s.noRoom(errors.New("not even for one result"))
 	}
 	s.windowLimit = max(len(s.queued)/4, 1)
-	return errors.Join(errors.New("it is full, so fewer frames will be queued at a time"), s.deleteQueue(ctx, s.queue.name))
+	return errors.Join(errors.New("it is full, so fewer frames will be queued at a time"), s.deleteQueue(ctx, s.name))
 }
 
 // watchWorkers says when there is no worker, and gives up a queue that delivers nothing to those there are.
@@ -135,7 +135,7 @@ func (s *session) watchWorkers(ctx context.Context, idle bool) error {
 	if !idle {
 		s.ignored = 0
 	} else if s.ignored++; s.ignored >= wedgedAudits {
-		return errors.Join(errors.New("the queue delivers nothing, so it is being made anew"), s.deleteQueue(ctx, s.queue.name))
+		return errors.Join(errors.New("the queue delivers nothing, so it is being made anew"), s.deleteQueue(ctx, s.name))
 	}
 	return nil
 }

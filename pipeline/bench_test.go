@@ -4,6 +4,7 @@ package pipeline
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"path/filepath"
 	"syscall"
@@ -62,9 +63,9 @@ func working(b *testing.B, broker *Broker, beside func() error) error {
 	ctx, stop := context.WithCancel(b.Context())
 	stopped := make(chan error)
 	go func() { stopped <- Worker{Jobs: 4}.Run(ctx, broker) }()
-	defer func() { <-stopped }()
-	defer stop()
-	return beside()
+	err := beside()
+	stop()
+	return errors.Join(err, <-stopped)
 }
 
 // BenchmarkRates gives the frames that one core's second carries through an external broker, and through

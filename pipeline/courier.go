@@ -71,10 +71,11 @@ func stored(ctx context.Context, receipt jetstream.PubAckFuture) bool {
 	select {
 	case <-receipt.Ok():
 		return true
-	case <-receipt.Err():
+	case err := <-receipt.Err():
+		return err == nil
 	case <-ctx.Done():
+		return false
 	}
-	return false
 }
 
 // insist delivers one result of any size, for as long as that takes.

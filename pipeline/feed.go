@@ -93,9 +93,8 @@ func (w *worker) startFeed(ctx context.Context, name string) *feed {
 	f.ctx, f.stop = context.WithCancel(ctx)
 	w.running.Go(func() {
 		for f.ctx.Err() == nil {
-			if err := w.pull(f, name); err != nil {
-				_ = pause(f.ctx, retryPause)
-			}
+			_ = w.pull(f, name) // the broker's trouble is logged elsewhere, and a queue that is gone ends the feed
+			_ = pause(f.ctx, retryPause)
 		}
 	})
 	w.running.Go(func() { w.carryResults(f) })

@@ -154,7 +154,7 @@ func TestManyMayCreateOneDatabaseAtOnce(t *testing.T) {
 func TestANetworkFileSystemGetsNoWriteAheadLog(t *testing.T) {
 	local := exampleDB(t)
 	check(t, local.Close())
-	defer func(real func(string) string) { networkFileSystem = real }(networkFileSystem)
+	defer func(usual func(string) string) { networkFileSystem = usual }(networkFileSystem)
 	networkFileSystem = func(string) string { return "NFS" }
 	db := openAt(t, local.path)
 	var mode string

@@ -14,6 +14,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/punctum/punctum/internal/filelock"
@@ -125,7 +126,11 @@ func (db *DB) Claim(ctx context.Context, run int64, patience time.Duration) (rel
 }
 
 func (db *DB) lock(ctx context.Context, name string, patience time.Duration) (release func(), err error) {
-	return filelock.Acquire(ctx, db.file+"-"+name+".lock", patience)
+	release, err = filelock.Acquire(ctx, db.file+"-"+name+".lock", patience)
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, syscall.ENOLCK) {
+		err = &Fault{fmt.Errorf("%s: its file system offers no locks, without which it is not safe; put it on a local disk with --db", db.path)}
+	}
+	return release, err
 }
 
 // write runs change in one transaction. Statements get a context that cannot be cancelled, because the

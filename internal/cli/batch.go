@@ -53,6 +53,9 @@ func (b *batch) execute(parent context.Context, inputs []stack.Input) (err error
 	b.meter = startMeter(b.term, len(inputs))
 	outcomes := make([]outcome, len(inputs))
 	for i, in := range inputs {
+		if b.db != nil && b.db.Warning() != "" {
+			b.running.Wait() // on a network file system, one run's report would lock out the next one's results
+		}
 		if b.meter.waitForRoom(ctx) != nil {
 			break
 		}
@@ -98,7 +101,7 @@ func (b *batch) start(ctx context.Context, in stack.Input, several bool, gauge *
 }
 
 func (b *batch) prepare(ctx context.Context, j *job, gauge *gauge) (*pipeline.Ingest, error) {
-	if err := b.setUp(ctx); err != nil {
+	if err := b.setUp(ctx, gauge); err != nil {
 		return nil, setupError{err}
 	}
 	shared := b.meter.active() > 1
@@ -144,7 +147,7 @@ type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
 
-func (b *batch) setUp(ctx context.Context) (err error) {
+func (b *batch) setUp(ctx context.Context, gauge *gauge) (err error) {
 	if b.db != nil {
 		return nil
 	}
@@ -154,6 +157,7 @@ func (b *batch) setUp(ctx context.Context) (err error) {
 	if b.db, err = openDatabase(ctx, b.term, b.output.database()); err != nil {
 		return err
 	}
+	gauge.announce("reaching the NATS server")
 	b.broker, b.stop, err = b.connect(b.db)
 	return err
 }

@@ -36,7 +36,10 @@ func TestAWorkerJoinsARunAndCtrlCSaysHowToGoOn(t *testing.T) {
 	worker := start(t, "worker", "--nats", url, "--nats-token", "s3cret", "--jobs", "1", "--metrics", "127.0.0.1:0")
 	metrics := worker.Err.Await(t, "metrics are at ")
 	awaitRecorded(t, out, 1)
-	response := must(http.Get(metrics))
+	response, err := http.Get(metrics)
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer func() { _ = response.Body.Close() }()
 	if text := string(must(io.ReadAll(response.Body))); !strings.Contains(text, "punctum_worker_connected 1") {
 		t.Errorf("the metrics are:\n%s", text)
