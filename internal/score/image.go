@@ -45,7 +45,7 @@ func (m moments) plus(weight float64, o moments) moments {
 func similarity(image, truth frame.Frame, peak float64) float64 {
 	across, down := window(truth.Width), window(truth.Height)
 	width, height := truth.Width-len(across)+1, truth.Height-len(down)+1
-	c1, c2 := math.Pow(0.01*peak, 2), math.Pow(0.03*peak, 2)
+	c1, c2 := 0.01*0.01*peak*peak, 0.03*0.03*peak*peak
 	pixels, sums, recent := make([]moments, truth.Width), make([]moments, width), make([]moments, len(down)*width)
 	recentRow := func(y int) []moments { return recent[y%len(down)*width:][:width] }
 	total := 0.0

@@ -49,10 +49,10 @@ func TestOurTableReadsBackInFrameOrderHoweverItIsSpilled(t *testing.T) {
 			return Row{rapid.IntRange(1, 9).Draw(t, "frame"), v[0], v[1], v[2], v[3], v[4], v[5], v[6]}
 		})).Draw(t, "rows")
 		table, err := parse(written(rows), rapid.IntRange(0, 5).Draw(t, "run length"))
-		defer table.Close() //nolint:errcheck // only read
 		if err != nil {
 			t.Fatal(err)
 		}
+		defer table.Close() //nolint:errcheck // only read
 		slices.SortStableFunc(rows, func(a, b Row) int { return a.Frame - b.Frame })
 		for range 2 {
 			if got := allRows(t, table); !slices.EqualFunc(got, rows, func(a, b Row) bool { return near(a, b, 0.0011) }) {
