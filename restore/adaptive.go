@@ -17,8 +17,7 @@ import (
 // and the pilot is a quick restoration of the same frame. It smooths hard where the pilot is flat or dim,
 // and lightly where it is bright or has structure. Once the pilot is known the prior is quadratic.
 //
-// The constants are round numbers on a broad optimum, over the kinds of image, PSF and noise that
-// internal/bench/methods simulates.
+// The constants are round numbers on a broad optimum; docs/methods.md says on what they were chosen.
 
 const (
 	tension = 3
@@ -39,10 +38,14 @@ const (
 	// adaptiveTolerance and adaptiveWindow are when Phila stops unless told. The objective is about the
 	// energy of the noise, so what is left to gain is then far below it.
 	adaptiveTolerance = 1e-4
-	adaptiveWindow    = 2
+	adaptiveWindow    = 3
 )
 
-func adaptiveWeight(r *recipe) float64 { return 2 * r.Survey.PilotWeight * r.Survey.PilotRoughness }
+// adaptiveWeight grows with the contrast, since on a dark ground all the structure lies where the
+// relative noise is high and v is low.
+func adaptiveWeight(r *recipe) float64 {
+	return 2 * r.Survey.PilotWeight * r.Survey.PilotRoughness * math.Pow(r.Survey.Contrast, 0.25)
+}
 
 func adaptiveSmoothing(r *recipe) float64 { return math.Sqrt(flatShare * r.Survey.PilotRoughness) }
 

@@ -89,14 +89,18 @@ func (b bead) statistics(pixels []int) (mean, deviation float64) {
 // a flat floor well below the peak. The wings of a PSF that fills its image still fall, and are none.
 func (b bead) surround() (level, noise float64, flat bool) {
 	n := len(b.Pix)
-	count := n / 8
-	if count < 4 {
+	count := max(n/16, 4)
+	if n < 25 {
 		return 0, 0, false
 	}
 	level, noise = b.statistics(b.outwards[n-count:])
 	inner, _ := b.statistics(b.outwards[n-2*count : n-count])
-	allowed := min(0.1*math.Abs(level), 0.02*(1-level)) + 4*noise*math.Sqrt(2/float64(count))
-	return level, noise, math.Abs(inner-level) <= allowed && 1-level > 8*noise+0.01
+	scatter := 4 * noise * math.Sqrt(2/float64(count))
+	if count < 16 { // So few pixels show their own slope more than their noise.
+		scatter = min(scatter, 0.02*(1-level))
+	}
+	flat = math.Abs(inner-level) <= min(0.1*math.Abs(level), 0.02*(1-level))+scatter
+	return level, noise, flat && 1-level > 8*noise+0.01
 }
 
 // isolate subtracts the pedestal, and clears what lies beyond the last ring that rises above the noise.

@@ -29,6 +29,9 @@ type Survey struct {
 	// the fraction VarianceGrowth * (v - Mean).
 	Noise          float64 `json:"noise"`
 	VarianceGrowth float64 `json:"variance_growth"`
+	// Contrast is the arithmetic mean of that variance over its geometric mean: 1 for even noise, and
+	// several for a few bright objects on black.
+	Contrast float64 `json:"contrast"`
 	// These are the weights of the squared gradient, the squared Laplacian and the adaptive prior's
 	// roughness with which a linear filter is expected to restore the frames best.
 	GradientWeight  float64 `json:"gradient_weight"`
@@ -36,12 +39,13 @@ type Survey struct {
 	PilotWeight     float64 `json:"pilot_weight"`
 	// PilotRoughness is the mean roughness of what the last of those filters gives.
 	PilotRoughness float64 `json:"pilot_roughness"`
+	Rim            Rim     `json:"rim"`
 }
 
 func (s Survey) span() float64 { return s.Brightest - s.Darkest }
 
 // assumedSurvey serves where the frames show nothing.
-var assumedSurvey = Survey{Mean: 0.5, Brightest: 1, Noise: 0.01, GradientWeight: 0.01, LaplacianWeight: 0.01, PilotWeight: 0.01, PilotRoughness: 0.01}
+var assumedSurvey = Survey{Mean: 0.5, Brightest: 1, Noise: 0.01, Contrast: 1, GradientWeight: 0.01, LaplacianWeight: 0.01, PilotWeight: 0.01, PilotRoughness: 0.01}
 
 const (
 	sampleFrames = 8
@@ -140,10 +144,21 @@ func (s *sample) survey(r *recipe) Survey {
 	if r.Task == inpaint || len(s.frames) == 0 {
 		return found
 	}
-	found.Noise, found.VarianceGrowth = s.noiseLaw(found)
+	if r.Task == deblur && r.local() {
+		found.Rim = s.rim(r.psf)
+	}
+	if found.Rim != (Rim{}) {
+		for k, f := range s.frames {
+			s.frames[k], s.known[k] = found.Rim.inside(f), found.Rim.inside(frame.Frame{Width: f.Width, Height: f.Height, Pix: s.known[k]}).Pix
+		}
+	}
+	s.fitNoise(&found)
 	spectrum := newSpectrum(s.frames, r.psf, found.span())
 	found.Noise = cmp.Or(r.NoiseLevel, max(found.Noise, spectrum.stopBandNoise(), r.leastNoise(found)))
 	spectrum.chooseWeights(&found)
+	if !(found.Noise+found.VarianceGrowth+found.Contrast+found.PilotRoughness < math.Inf(1)) {
+		return s.levels()
+	}
 	return found
 }
 
@@ -164,7 +179,10 @@ func (s *sample) levels() Survey {
 		found.Darkest, found.Brightest = min(found.Darkest, float64(darkest)), max(found.Brightest, float64(brightest))
 		found.Mean += kernel.Total(f.Pix) / float64(len(f.Pix)*len(s.frames))
 	}
-	if !(found.span() > 0) {
+	if !(math.Abs(found.Mean) < math.Inf(1)) { // A sum went beyond float32.
+		found.Mean = (found.Darkest + found.Brightest) / 2
+	}
+	if !(found.span() > 0 && found.span() < math.Inf(1)) {
 		found.Darkest, found.Brightest = 0, cmp.Or(s.flat, 1)
 		found.Mean = found.Brightest / 2
 	}
@@ -183,6 +201,10 @@ func (s *sample) warn(r *recipe) {
 			}
 		}
 		return
+	}
+	if rim := found.Rim; rim != (Rim{}) {
+		r.warn("the frames have a rim that is too sharp to be part of the image (%d pixels at the left, %d at the top, %d at the right, %d at the bottom); it is left as it is, and --roi can crop it",
+			rim.Left, rim.Top, rim.Right, rim.Bottom)
 	}
 	if s.notFinite {
 		r.warn("some pixels are not finite numbers; they are treated as unknown and filled from their surroundings")

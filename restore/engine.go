@@ -109,7 +109,7 @@ func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, de
 			}
 		}
 	}
-	if square := kernel.Dot(e.x, e.x) + result.Objective; math.IsNaN(square) || math.IsInf(square, 0) || math.IsInf(kernel.SumAbs(image), 0) {
+	if total := kernel.SumAbs(e.x) + kernel.SumAbs(image) + math.Abs(result.Objective); !(total < math.Inf(1)) {
 		return Result{}, explain(solve.ErrNotFinite)
 	}
 	return result, nil

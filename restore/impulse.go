@@ -5,10 +5,12 @@ import "github.com/punctum/punctum/solve"
 // Impulse noise: the sum of |H x - g|. It is not smooth, so it joins the constraints in f1.
 
 // impulseUnits make the image span a few hundred, for which a steplength near one suits. An absolute
-// error has no curvature; its precision is the one that gives good weights.
+// error has no curvature; good weights follow from a precision of one over the noise, and of up to
+// three times that where the pixels that were not hit are exact.
 func impulseUnits(r *recipe) units {
 	step := powerOfTwo(r.Survey.span() / 128)
-	return units{step: step, size: step, precision: 3 / r.Survey.Noise}
+	noise := r.Survey.Noise
+	return units{step: step, size: step, precision: 1 / max(noise-2*r.leastNoise(r.Survey)/3, noise/3)}
 }
 
 func addImpulse(m *variational) {

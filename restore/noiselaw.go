@@ -23,7 +23,7 @@ const (
 // patch is the mean of a small square and the variance of its finest detail, both relative to the span.
 type patch struct{ level, variance float64 }
 
-// patches cuts the sample into squares. Those that are flat (blank or saturated) say nothing of the noise.
+// patches cuts the sample into squares.
 func (s *sample) patches(found Survey) (all []patch) {
 	w, h := s.frames[0].Width, s.frames[0].Height
 	// The second difference along both axes passes white noise as it is, and next to nothing that was blurred.
@@ -49,7 +49,7 @@ func (s *sample) patches(found Survey) (all []patch) {
 					}
 				}
 			}
-			if p.variance > 1e-13*count {
+			if count > 0 {
 				all = append(all, patch{(p.level/count - found.Mean) / found.span(), p.variance / count})
 			}
 		}
@@ -57,12 +57,15 @@ func (s *sample) patches(found Survey) (all []patch) {
 	return all
 }
 
-// noiseLaw fits the variance of the noise as a straight line in the intensity, and returns it as a
-// [Survey] holds it. A slope that the patches do not clearly show is zero.
-func (s *sample) noiseLaw(found Survey) (noise, growth float64) {
-	patches := s.patches(found)
+// fitNoise fits the variance of the noise as a straight line in the intensity, for a survey whose levels
+// are known. A slope that the patches do not clearly show is zero.
+func (s *sample) fitNoise(found *Survey) {
+	all := s.patches(*found)
+	// Flat patches (blank or saturated) say nothing of the noise.
+	patches := slices.DeleteFunc(slices.Clone(all), func(p patch) bool { return p.variance < 1e-13 })
 	if len(patches) == 0 {
-		return 0, 0
+		found.Noise = 0
+		return
 	}
 	variances := make([]float64, len(patches))
 	for i, p := range patches {
@@ -73,7 +76,12 @@ func (s *sample) noiseLaw(found Survey) (noise, growth float64) {
 	if !(significance > 6 && variance > 0) {
 		variance, slope, _ = fitLine(patches, variances[len(variances)/2], false)
 	}
-	return math.Sqrt(variance) * found.span(), slope / variance / found.span()
+	var logarithms float64
+	for _, p := range all {
+		logarithms += math.Log(max(1+slope/variance*p.level, leastVariance))
+	}
+	found.Noise, found.VarianceGrowth = math.Sqrt(variance)*found.span(), slope/variance/found.span()
+	found.Contrast = max(math.Exp(-logarithms/float64(len(all))), 1)
 }
 
 // fitLine fits variance + slope*level by reweighted least squares. It also returns the slope over its

@@ -10,6 +10,7 @@ import (
 	"fmt"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
 )
 
 // Result is one restored frame.
@@ -67,6 +68,21 @@ func (r *Restorer) Restore(ctx context.Context, f frame.Frame, work frame.Work) 
 		f = f.Crop(0, 0, f.Width, f.Height)
 		fillUnknown(f, known)
 	}
+	rim := r.recipe.Survey.Rim
+	if rim == (Rim{}) || min(f.Width, f.Height) < shortestSide {
+		return r.restoreFilled(ctx, f, known, work)
+	}
+	result, err := r.restoreFilled(ctx, rim.inside(f), rim.inside(frame.Frame{Width: f.Width, Height: f.Height, Pix: known}).Pix, work)
+	if err != nil {
+		return Result{}, err
+	}
+	result.Image, result.Model = rim.around(result.Image, f), rim.around(result.Model, f)
+	kernel.Clamp(result.Image.Pix, result.Image.Pix, float32(r.recipe.lower), float32(r.recipe.upper))
+	return result, nil
+}
+
+// restoreFilled restores a frame whose unknown pixels are filled.
+func (r *Restorer) restoreFilled(ctx context.Context, f frame.Frame, known []float32, work frame.Work) (Result, error) {
 	tiles := r.recipe.tiling(f.Width, f.Height)
 	if err := r.prepare(1, tiles.across.side, tiles.down.side); err != nil {
 		return Result{}, err

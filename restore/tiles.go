@@ -66,12 +66,17 @@ func filled(n int, value float32) []float32 {
 	return v
 }
 
+// local reports whether a part of a frame can be restored on its own.
+func (r *recipe) local() bool {
+	return len(r.priors) == 1 && r.has("adaptive") && r.Boundary != "periodic"
+}
+
 // tiling cuts frames of one size.
 type tiling struct{ across, down cut }
 
 func (r *recipe) tiling(width, height int) tiling {
 	margin := max(r.psf.Width, r.psf.Height, tileBlend)
-	if len(r.priors) != 1 || !r.has("adaptive") || r.Boundary == "periodic" {
+	if !r.local() {
 		margin = max(width, height)
 	}
 	return tiling{newCut(width, margin), newCut(height, margin)}

@@ -11,7 +11,7 @@ import (
 )
 
 // inexactLongestStep bounds the steplength where the prox is inexact, whose cost grows with it.
-var inexactLongestStep = 100.0
+const inexactLongestStep = 100
 
 // variational is the model of deblurring and denoising, a data term plus priors, for frames of one size.
 type variational struct {

@@ -18,6 +18,9 @@ const (
 	defaultSlack      = 1e6 // tau, as in the papers
 	dualDamping       = 2.1 // a
 	maxDualIterations = 500 // a step that needs more is at the limit of float32
+	// maxScheduledIterations is where a point that descends is taken although it misses its schedule. The
+	// warm start then catches up over the next steps.
+	maxScheduledIterations = 50
 )
 
 // accuracy says when an inexact proximal point will do. The zero value is the adaptive test with the
@@ -39,10 +42,10 @@ func vanishingGap(steps int) accuracy {
 	return accuracy{share: min(0.5, math.Pow(float64(steps+1), -2.1))}
 }
 
-func (a accuracy) met(primal, dual, firstGap float64) bool {
+func (a accuracy) met(primal, dual, firstGap float64, inner int) bool {
 	switch {
 	case a.share > 0: // A dual that is not negative shows that no point has a negative h.
-		return primal-dual <= a.share*firstGap && (primal < 0 || dual >= 0)
+		return (primal-dual <= a.share*firstGap || inner >= maxScheduledIterations) && (primal < 0 || dual >= 0)
 	case a.slack > 0:
 		return primal-dual <= -a.slack/2*primal
 	}
@@ -124,7 +127,7 @@ func (c *Composite) Propose(direction []float32, s Step) Forecast {
 		if c.firstGap == 0 {
 			c.firstGap = value - dual
 		}
-		if s.accuracy.met(value, dual, c.firstGap) || inner >= maxDualIterations || math.IsNaN(value) { // Step 2
+		if s.accuracy.met(value, dual, c.firstGap, inner) || inner >= maxDualIterations || math.IsNaN(value) { // Step 2
 			return f
 		}
 	}

@@ -50,25 +50,46 @@ func haarAlong(dst, left, centre, right, role []float32) {
 	}
 }
 
-// splitButterfly replaces the complex numbers a and b by a + b and (a - b)(cos + i sin).
+// sumAndDifference replaces a and b by a + b and a - b.
 //
 //kernel:vector
-func splitButterfly(aRe, aIm, bRe, bIm []float32, cos, sin float32) {
-	for i := range aRe {
-		ar, ai, br, bi := aRe[i], aIm[i], bRe[i], bIm[i]
-		re, im := ar-br, ai-bi
-		aRe[i], aIm[i], bRe[i], bIm[i] = ar+br, ai+bi, re*cos-im*sin, re*sin+im*cos
+func sumAndDifference(a, b []float32) {
+	for i := range a {
+		a[i], b[i] = a[i]+b[i], a[i]-b[i]
 	}
 }
 
-// joinButterfly undoes SplitButterfly, but for a factor of two.
+// splitButterfly is two levels of a Fourier transform by decimation in frequency, on the complex numbers
+// a, b, c and d. It leaves their sums 0, 2, 1 and 3, each turned by the angle of that number.
 //
 //kernel:vector
-func joinButterfly(aRe, aIm, bRe, bIm []float32, cos, sin float32) {
+func splitButterfly(aRe, aIm, bRe, bIm, cRe, cIm, dRe, dIm []float32, cos1, sin1, cos2, sin2, cos3, sin3 float32) {
 	for i := range aRe {
-		ar, ai := aRe[i], aIm[i]
-		re, im := bRe[i]*cos+bIm[i]*sin, bIm[i]*cos-bRe[i]*sin
-		aRe[i], aIm[i], bRe[i], bIm[i] = ar+re, ai+im, ar-re, ai-im
+		evenRe, lowRe := aRe[i]+cRe[i], aRe[i]-cRe[i]
+		evenIm, lowIm := aIm[i]+cIm[i], aIm[i]-cIm[i]
+		oddRe, highIm := bRe[i]+dRe[i], dRe[i]-bRe[i]
+		oddIm, highRe := bIm[i]+dIm[i], bIm[i]-dIm[i]
+		re, im := evenRe-oddRe, evenIm-oddIm
+		aRe[i], aIm[i], bRe[i], bIm[i] = evenRe+oddRe, evenIm+oddIm, re*cos2-im*sin2, re*sin2+im*cos2
+		re, im = lowRe+highRe, lowIm+highIm
+		cRe[i], cIm[i] = re*cos1-im*sin1, re*sin1+im*cos1
+		re, im = lowRe-highRe, lowIm-highIm
+		dRe[i], dIm[i] = re*cos3-im*sin3, re*sin3+im*cos3
+	}
+}
+
+// joinButterfly undoes SplitButterfly, but for a factor of four.
+//
+//kernel:vector
+func joinButterfly(aRe, aIm, bRe, bIm, cRe, cIm, dRe, dIm []float32, cos1, sin1, cos2, sin2, cos3, sin3 float32) {
+	for i := range aRe {
+		re, im := bRe[i]*cos2+bIm[i]*sin2, bIm[i]*cos2-bRe[i]*sin2
+		evenRe, evenIm, oddRe, oddIm := aRe[i]+re, aIm[i]+im, aRe[i]-re, aIm[i]-im
+		re, im = cRe[i]*cos1+cIm[i]*sin1, cIm[i]*cos1-cRe[i]*sin1
+		thirdRe, thirdIm := dRe[i]*cos3+dIm[i]*sin3, dIm[i]*cos3-dRe[i]*sin3
+		lowRe, lowIm, highRe, highIm := re+thirdRe, im+thirdIm, re-thirdRe, im-thirdIm
+		aRe[i], aIm[i], cRe[i], cIm[i] = evenRe+lowRe, evenIm+lowIm, evenRe-lowRe, evenIm-lowIm
+		bRe[i], bIm[i], dRe[i], dIm[i] = oddRe-highIm, oddIm+highRe, oddRe+highIm, oddIm-highRe
 	}
 }
 

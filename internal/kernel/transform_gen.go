@@ -94,41 +94,60 @@ func HaarAlong(dst []float32, left []float32, centre []float32, right []float32,
 //go:noescape
 func haarAlongVector(count int, p_dst *float32, p_left *float32, p_centre *float32, p_right *float32, p_role *float32)
 
-// SplitButterfly replaces the complex numbers a and b by a + b and (a - b)(cos + i sin).
-func SplitButterfly(aRe []float32, aIm []float32, bRe []float32, bIm []float32, cos float32, sin float32) {
+// SumAndDifference replaces a and b by a + b and a - b.
+func SumAndDifference(a []float32, b []float32) {
+	count := len(a)
+	if len(b) < count {
+		panic("kernel: SumAndDifference on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		sumAndDifferenceVector(done, &a[0], &b[0])
+	}
+	if done < count {
+		sumAndDifference(a[done:count], b[done:count])
+	}
+}
+
+//go:noescape
+func sumAndDifferenceVector(count int, p_a *float32, p_b *float32)
+
+// SplitButterfly is two levels of a Fourier transform by decimation in frequency, on the complex numbers
+// a, b, c and d. It leaves their sums 0, 2, 1 and 3, each turned by the angle of that number.
+func SplitButterfly(aRe []float32, aIm []float32, bRe []float32, bIm []float32, cRe []float32, cIm []float32, dRe []float32, dIm []float32, cos1 float32, sin1 float32, cos2 float32, sin2 float32, cos3 float32, sin3 float32) {
 	count := len(aRe)
-	if len(aIm) < count || len(bRe) < count || len(bIm) < count {
+	if len(aIm) < count || len(bRe) < count || len(bIm) < count || len(cRe) < count || len(cIm) < count || len(dRe) < count || len(dIm) < count {
 		panic("kernel: SplitButterfly on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		splitButterflyVector(done, &aRe[0], &aIm[0], &bRe[0], &bIm[0], cos, sin)
+		splitButterflyVector(done, &aRe[0], &aIm[0], &bRe[0], &bIm[0], &cRe[0], &cIm[0], &dRe[0], &dIm[0], cos1, sin1, cos2, sin2, cos3, sin3)
 	}
 	if done < count {
-		splitButterfly(aRe[done:count], aIm[done:count], bRe[done:count], bIm[done:count], cos, sin)
+		splitButterfly(aRe[done:count], aIm[done:count], bRe[done:count], bIm[done:count], cRe[done:count], cIm[done:count], dRe[done:count], dIm[done:count], cos1, sin1, cos2, sin2, cos3, sin3)
 	}
 }
 
 //go:noescape
-func splitButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cos float32, p_sin float32)
+func splitButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cRe *float32, p_cIm *float32, p_dRe *float32, p_dIm *float32, p_cos1 float32, p_sin1 float32, p_cos2 float32, p_sin2 float32, p_cos3 float32, p_sin3 float32)
 
-// JoinButterfly undoes SplitButterfly, but for a factor of two.
-func JoinButterfly(aRe []float32, aIm []float32, bRe []float32, bIm []float32, cos float32, sin float32) {
+// JoinButterfly undoes SplitButterfly, but for a factor of four.
+func JoinButterfly(aRe []float32, aIm []float32, bRe []float32, bIm []float32, cRe []float32, cIm []float32, dRe []float32, dIm []float32, cos1 float32, sin1 float32, cos2 float32, sin2 float32, cos3 float32, sin3 float32) {
 	count := len(aRe)
-	if len(aIm) < count || len(bRe) < count || len(bIm) < count {
+	if len(aIm) < count || len(bRe) < count || len(bIm) < count || len(cRe) < count || len(cIm) < count || len(dRe) < count || len(dIm) < count {
 		panic("kernel: JoinButterfly on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		joinButterflyVector(done, &aRe[0], &aIm[0], &bRe[0], &bIm[0], cos, sin)
+		joinButterflyVector(done, &aRe[0], &aIm[0], &bRe[0], &bIm[0], &cRe[0], &cIm[0], &dRe[0], &dIm[0], cos1, sin1, cos2, sin2, cos3, sin3)
 	}
 	if done < count {
-		joinButterfly(aRe[done:count], aIm[done:count], bRe[done:count], bIm[done:count], cos, sin)
+		joinButterfly(aRe[done:count], aIm[done:count], bRe[done:count], bIm[done:count], cRe[done:count], cIm[done:count], dRe[done:count], dIm[done:count], cos1, sin1, cos2, sin2, cos3, sin3)
 	}
 }
 
 //go:noescape
-func joinButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cos float32, p_sin float32)
+func joinButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cRe *float32, p_cIm *float32, p_dRe *float32, p_dIm *float32, p_cos1 float32, p_sin1 float32, p_cos2 float32, p_sin2 float32, p_cos3 float32, p_sin3 float32)
 
 // MultiplyConjugate multiplies the complex numbers a by the conjugates of b.
 func MultiplyConjugate(aRe []float32, aIm []float32, bRe []float32, bIm []float32) {

@@ -276,43 +276,129 @@ next16:
 	VZEROUPPER
 	RET
 
-// func splitButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cos float32, p_sin float32)
+// func sumAndDifferenceVector(count int, p_a *float32, p_b *float32)
+// Requires: AVX, AVX512F
+TEXT ·sumAndDifferenceVector(SB), NOSPLIT, $0-24
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_a+8(FP), AX
+	MOVQ p_b+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next8:
+	VMOVUPS (AX)(BX*4), Y0
+	VMOVUPS (CX)(BX*4), Y1
+	VADDPS  Y1, Y0, Y2
+	VSUBPS  Y1, Y0, Y0
+	VMOVUPS Y2, (AX)(BX*4)
+	VMOVUPS Y0, (CX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, DX
+	JLT     next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_a+8(FP), AX
+	MOVQ p_b+16(FP), CX
+	MOVQ count+0(FP), DX
+	XORQ BX, BX
+
+next16:
+	VMOVUPS (AX)(BX*4), Z0
+	VMOVUPS (CX)(BX*4), Z1
+	VADDPS  Z1, Z0, Z2
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z2, (AX)(BX*4)
+	VMOVUPS Z0, (CX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, DX
+	JLT     next16
+	VZEROUPPER
+	RET
+
+// func splitButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cRe *float32, p_cIm *float32, p_dRe *float32, p_dIm *float32, p_cos1 float32, p_sin1 float32, p_cos2 float32, p_sin2 float32, p_cos3 float32, p_sin3 float32)
 // Requires: AVX, AVX512F, FMA3
-TEXT ·splitButterflyVector(SB), NOSPLIT, $0-48
+TEXT ·splitButterflyVector(SB), NOSPLIT, $0-96
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_aRe+8(FP), AX
 	MOVQ p_aIm+16(FP), CX
 	MOVQ p_bRe+24(FP), DX
 	MOVQ p_bIm+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+	MOVQ p_cRe+40(FP), SI
+	MOVQ p_cIm+48(FP), DI
+	MOVQ p_dRe+56(FP), R8
+	MOVQ p_dIm+64(FP), R9
+	MOVQ count+0(FP), R10
+	XORQ R11, R11
 
 next8:
-	VMOVUPS      (AX)(DI*4), Y0
-	VMOVUPS      (CX)(DI*4), Y1
-	VMOVUPS      (DX)(DI*4), Y2
-	VMOVUPS      (BX)(DI*4), Y3
-	VSUBPS       Y2, Y0, Y4
-	VSUBPS       Y3, Y1, Y5
-	VADDPS       Y2, Y0, Y0
-	VADDPS       Y3, Y1, Y1
-	VBROADCASTSS p_sin+44(FP), Y2
-	VBROADCASTSS p_cos+40(FP), Y3
-	VMULPS       Y3, Y4, Y3
+	VMOVUPS      (AX)(R11*4), Y0
+	VMOVUPS      (SI)(R11*4), Y1
+	VADDPS       Y1, Y0, Y2
+	VSUBPS       Y1, Y0, Y0
+	VMOVUPS      (CX)(R11*4), Y1
+	VMOVUPS      (DI)(R11*4), Y3
+	VADDPS       Y3, Y1, Y4
+	VSUBPS       Y3, Y1, Y1
+	VMOVUPS      (DX)(R11*4), Y3
+	VMOVUPS      (R8)(R11*4), Y5
+	VADDPS       Y5, Y3, Y6
+	VSUBPS       Y3, Y5, Y3
+	VMOVUPS      (BX)(R11*4), Y5
+	VMOVUPS      (R9)(R11*4), Y7
+	VADDPS       Y7, Y5, Y8
+	VSUBPS       Y7, Y5, Y5
+	VSUBPS       Y6, Y2, Y7
+	VSUBPS       Y8, Y4, Y9
+	VADDPS       Y6, Y2, Y2
+	VADDPS       Y8, Y4, Y4
+	VBROADCASTSS p_sin2+84(FP), Y6
+	VBROADCASTSS p_cos2+80(FP), Y8
+	VMULPS       Y8, Y7, Y8
+	VMOVAPS      Y8, Y8
+	VFNMADD231PS Y6, Y9, Y8
+	VBROADCASTSS p_cos2+80(FP), Y6
+	VBROADCASTSS p_sin2+84(FP), Y10
+	VMULPS       Y10, Y7, Y7
+	VMOVAPS      Y7, Y7
+	VFMADD231PS  Y6, Y9, Y7
+	VMOVUPS      Y2, (AX)(R11*4)
+	VMOVUPS      Y4, (CX)(R11*4)
+	VMOVUPS      Y8, (DX)(R11*4)
+	VMOVUPS      Y7, (BX)(R11*4)
+	VADDPS       Y5, Y0, Y2
+	VADDPS       Y3, Y1, Y4
+	VBROADCASTSS p_sin1+76(FP), Y6
+	VBROADCASTSS p_cos1+72(FP), Y7
+	VMULPS       Y7, Y2, Y7
+	VMOVAPS      Y7, Y7
+	VFNMADD231PS Y6, Y4, Y7
+	VBROADCASTSS p_cos1+72(FP), Y6
+	VBROADCASTSS p_sin1+76(FP), Y8
+	VMULPS       Y8, Y2, Y2
+	VMOVAPS      Y2, Y2
+	VFMADD231PS  Y6, Y4, Y2
+	VMOVUPS      Y7, (SI)(R11*4)
+	VMOVUPS      Y2, (DI)(R11*4)
+	VSUBPS       Y5, Y0, Y0
+	VSUBPS       Y3, Y1, Y1
+	VBROADCASTSS p_sin3+92(FP), Y2
+	VBROADCASTSS p_cos3+88(FP), Y3
+	VMULPS       Y3, Y0, Y3
 	VMOVAPS      Y3, Y3
-	VFNMADD231PS Y2, Y5, Y3
-	VBROADCASTSS p_cos+40(FP), Y2
-	VBROADCASTSS p_sin+44(FP), Y6
-	VMULPS       Y6, Y4, Y4
-	VMOVAPS      Y4, Y4
-	VFMADD231PS  Y2, Y5, Y4
-	VMOVUPS      Y0, (AX)(DI*4)
-	VMOVUPS      Y1, (CX)(DI*4)
-	VMOVUPS      Y3, (DX)(DI*4)
-	VMOVUPS      Y4, (BX)(DI*4)
-	ADDQ         $0x08, DI
-	CMPQ         DI, SI
+	VFNMADD231PS Y2, Y1, Y3
+	VBROADCASTSS p_cos3+88(FP), Y2
+	VBROADCASTSS p_sin3+92(FP), Y4
+	VMULPS       Y4, Y0, Y0
+	VMOVAPS      Y0, Y0
+	VFMADD231PS  Y2, Y1, Y0
+	VMOVUPS      Y3, (R8)(R11*4)
+	VMOVUPS      Y0, (R9)(R11*4)
+	ADDQ         $0x08, R11
+	CMPQ         R11, R10
 	JLT          next8
 	VZEROUPPER
 	RET
@@ -322,75 +408,163 @@ avx512:
 	MOVQ p_aIm+16(FP), CX
 	MOVQ p_bRe+24(FP), DX
 	MOVQ p_bIm+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+	MOVQ p_cRe+40(FP), SI
+	MOVQ p_cIm+48(FP), DI
+	MOVQ p_dRe+56(FP), R8
+	MOVQ p_dIm+64(FP), R9
+	MOVQ count+0(FP), R10
+	XORQ R11, R11
 
 next16:
-	VMOVUPS      (AX)(DI*4), Z0
-	VMOVUPS      (CX)(DI*4), Z1
-	VMOVUPS      (DX)(DI*4), Z2
-	VMOVUPS      (BX)(DI*4), Z3
-	VSUBPS       Z2, Z0, Z4
-	VSUBPS       Z3, Z1, Z5
-	VADDPS       Z2, Z0, Z0
-	VADDPS       Z3, Z1, Z1
-	VBROADCASTSS p_sin+44(FP), Z2
-	VBROADCASTSS p_cos+40(FP), Z3
-	VMULPS       Z3, Z4, Z3
+	VMOVUPS      (AX)(R11*4), Z0
+	VMOVUPS      (SI)(R11*4), Z1
+	VADDPS       Z1, Z0, Z2
+	VSUBPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(R11*4), Z1
+	VMOVUPS      (DI)(R11*4), Z3
+	VADDPS       Z3, Z1, Z4
+	VSUBPS       Z3, Z1, Z1
+	VMOVUPS      (DX)(R11*4), Z3
+	VMOVUPS      (R8)(R11*4), Z5
+	VADDPS       Z5, Z3, Z6
+	VSUBPS       Z3, Z5, Z3
+	VMOVUPS      (BX)(R11*4), Z5
+	VMOVUPS      (R9)(R11*4), Z7
+	VADDPS       Z7, Z5, Z8
+	VSUBPS       Z7, Z5, Z5
+	VSUBPS       Z6, Z2, Z7
+	VSUBPS       Z8, Z4, Z9
+	VADDPS       Z6, Z2, Z2
+	VADDPS       Z8, Z4, Z4
+	VBROADCASTSS p_sin2+84(FP), Z6
+	VBROADCASTSS p_cos2+80(FP), Z8
+	VMULPS       Z8, Z7, Z8
+	VMOVAPS      Z8, Z8
+	VFNMADD231PS Z6, Z9, Z8
+	VBROADCASTSS p_cos2+80(FP), Z6
+	VBROADCASTSS p_sin2+84(FP), Z10
+	VMULPS       Z10, Z7, Z7
+	VMOVAPS      Z7, Z7
+	VFMADD231PS  Z6, Z9, Z7
+	VMOVUPS      Z2, (AX)(R11*4)
+	VMOVUPS      Z4, (CX)(R11*4)
+	VMOVUPS      Z8, (DX)(R11*4)
+	VMOVUPS      Z7, (BX)(R11*4)
+	VADDPS       Z5, Z0, Z2
+	VADDPS       Z3, Z1, Z4
+	VBROADCASTSS p_sin1+76(FP), Z6
+	VBROADCASTSS p_cos1+72(FP), Z7
+	VMULPS       Z7, Z2, Z7
+	VMOVAPS      Z7, Z7
+	VFNMADD231PS Z6, Z4, Z7
+	VBROADCASTSS p_cos1+72(FP), Z6
+	VBROADCASTSS p_sin1+76(FP), Z8
+	VMULPS       Z8, Z2, Z2
+	VMOVAPS      Z2, Z2
+	VFMADD231PS  Z6, Z4, Z2
+	VMOVUPS      Z7, (SI)(R11*4)
+	VMOVUPS      Z2, (DI)(R11*4)
+	VSUBPS       Z5, Z0, Z0
+	VSUBPS       Z3, Z1, Z1
+	VBROADCASTSS p_sin3+92(FP), Z2
+	VBROADCASTSS p_cos3+88(FP), Z3
+	VMULPS       Z3, Z0, Z3
 	VMOVAPS      Z3, Z3
-	VFNMADD231PS Z2, Z5, Z3
-	VBROADCASTSS p_cos+40(FP), Z2
-	VBROADCASTSS p_sin+44(FP), Z6
-	VMULPS       Z6, Z4, Z4
-	VMOVAPS      Z4, Z4
-	VFMADD231PS  Z2, Z5, Z4
-	VMOVUPS      Z0, (AX)(DI*4)
-	VMOVUPS      Z1, (CX)(DI*4)
-	VMOVUPS      Z3, (DX)(DI*4)
-	VMOVUPS      Z4, (BX)(DI*4)
-	ADDQ         $0x10, DI
-	CMPQ         DI, SI
+	VFNMADD231PS Z2, Z1, Z3
+	VBROADCASTSS p_cos3+88(FP), Z2
+	VBROADCASTSS p_sin3+92(FP), Z4
+	VMULPS       Z4, Z0, Z0
+	VMOVAPS      Z0, Z0
+	VFMADD231PS  Z2, Z1, Z0
+	VMOVUPS      Z3, (R8)(R11*4)
+	VMOVUPS      Z0, (R9)(R11*4)
+	ADDQ         $0x10, R11
+	CMPQ         R11, R10
 	JLT          next16
 	VZEROUPPER
 	RET
 
-// func joinButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cos float32, p_sin float32)
+// func joinButterflyVector(count int, p_aRe *float32, p_aIm *float32, p_bRe *float32, p_bIm *float32, p_cRe *float32, p_cIm *float32, p_dRe *float32, p_dIm *float32, p_cos1 float32, p_sin1 float32, p_cos2 float32, p_sin2 float32, p_cos3 float32, p_sin3 float32)
 // Requires: AVX, AVX512F, FMA3
-TEXT ·joinButterflyVector(SB), NOSPLIT, $0-48
+TEXT ·joinButterflyVector(SB), NOSPLIT, $0-96
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_aRe+8(FP), AX
 	MOVQ p_aIm+16(FP), CX
 	MOVQ p_bRe+24(FP), DX
 	MOVQ p_bIm+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+	MOVQ p_cRe+40(FP), SI
+	MOVQ p_cIm+48(FP), DI
+	MOVQ p_dRe+56(FP), R8
+	MOVQ p_dIm+64(FP), R9
+	MOVQ count+0(FP), R10
+	XORQ R11, R11
 
 next8:
-	VMOVUPS      (AX)(DI*4), Y0
-	VMOVUPS      (CX)(DI*4), Y1
-	VMOVUPS      (BX)(DI*4), Y2
-	VBROADCASTSS p_sin+44(FP), Y3
-	VMOVUPS      (DX)(DI*4), Y4
-	VBROADCASTSS p_cos+40(FP), Y5
-	VMULPS       Y5, Y4, Y5
-	VMOVAPS      Y5, Y5
-	VFMADD231PS  Y3, Y2, Y5
-	VBROADCASTSS p_sin+44(FP), Y3
-	VBROADCASTSS p_cos+40(FP), Y6
-	VMULPS       Y6, Y2, Y2
-	VMOVAPS      Y2, Y2
-	VFNMADD231PS Y3, Y4, Y2
-	VADDPS       Y5, Y0, Y3
-	VADDPS       Y2, Y1, Y4
-	VSUBPS       Y5, Y0, Y0
-	VSUBPS       Y2, Y1, Y1
-	VMOVUPS      Y3, (AX)(DI*4)
-	VMOVUPS      Y4, (CX)(DI*4)
-	VMOVUPS      Y0, (DX)(DI*4)
-	VMOVUPS      Y1, (BX)(DI*4)
-	ADDQ         $0x08, DI
-	CMPQ         DI, SI
+	VMOVUPS      (BX)(R11*4), Y0
+	VBROADCASTSS p_sin2+84(FP), Y1
+	VMOVUPS      (DX)(R11*4), Y2
+	VBROADCASTSS p_cos2+80(FP), Y3
+	VMULPS       Y3, Y2, Y3
+	VMOVAPS      Y3, Y3
+	VFMADD231PS  Y1, Y0, Y3
+	VBROADCASTSS p_sin2+84(FP), Y1
+	VBROADCASTSS p_cos2+80(FP), Y4
+	VMULPS       Y4, Y0, Y0
+	VMOVAPS      Y0, Y0
+	VFNMADD231PS Y1, Y2, Y0
+	VMOVUPS      (AX)(R11*4), Y1
+	VADDPS       Y3, Y1, Y2
+	VMOVUPS      (CX)(R11*4), Y4
+	VADDPS       Y0, Y4, Y5
+	VSUBPS       Y3, Y1, Y1
+	VSUBPS       Y0, Y4, Y0
+	VMOVUPS      (DI)(R11*4), Y3
+	VBROADCASTSS p_sin1+76(FP), Y4
+	VMOVUPS      (SI)(R11*4), Y6
+	VBROADCASTSS p_cos1+72(FP), Y7
+	VMULPS       Y7, Y6, Y7
+	VMOVAPS      Y7, Y7
+	VFMADD231PS  Y4, Y3, Y7
+	VBROADCASTSS p_sin1+76(FP), Y4
+	VBROADCASTSS p_cos1+72(FP), Y8
+	VMULPS       Y8, Y3, Y3
+	VMOVAPS      Y3, Y3
+	VFNMADD231PS Y4, Y6, Y3
+	VMOVUPS      (R9)(R11*4), Y4
+	VBROADCASTSS p_sin3+92(FP), Y6
+	VMOVUPS      (R8)(R11*4), Y8
+	VBROADCASTSS p_cos3+88(FP), Y9
+	VMULPS       Y9, Y8, Y9
+	VMOVAPS      Y9, Y9
+	VFMADD231PS  Y6, Y4, Y9
+	VBROADCASTSS p_sin3+92(FP), Y6
+	VBROADCASTSS p_cos3+88(FP), Y10
+	VMULPS       Y10, Y4, Y4
+	VMOVAPS      Y4, Y4
+	VFNMADD231PS Y6, Y8, Y4
+	VADDPS       Y9, Y7, Y6
+	VADDPS       Y4, Y3, Y8
+	VSUBPS       Y9, Y7, Y7
+	VSUBPS       Y4, Y3, Y3
+	VADDPS       Y6, Y2, Y4
+	VADDPS       Y8, Y5, Y9
+	VSUBPS       Y6, Y2, Y2
+	VSUBPS       Y8, Y5, Y5
+	VMOVUPS      Y4, (AX)(R11*4)
+	VMOVUPS      Y9, (CX)(R11*4)
+	VMOVUPS      Y2, (SI)(R11*4)
+	VMOVUPS      Y5, (DI)(R11*4)
+	VSUBPS       Y3, Y1, Y2
+	VADDPS       Y7, Y0, Y4
+	VADDPS       Y3, Y1, Y1
+	VSUBPS       Y7, Y0, Y0
+	VMOVUPS      Y2, (DX)(R11*4)
+	VMOVUPS      Y4, (BX)(R11*4)
+	VMOVUPS      Y1, (R8)(R11*4)
+	VMOVUPS      Y0, (R9)(R11*4)
+	ADDQ         $0x08, R11
+	CMPQ         R11, R10
 	JLT          next8
 	VZEROUPPER
 	RET
@@ -400,34 +574,78 @@ avx512:
 	MOVQ p_aIm+16(FP), CX
 	MOVQ p_bRe+24(FP), DX
 	MOVQ p_bIm+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+	MOVQ p_cRe+40(FP), SI
+	MOVQ p_cIm+48(FP), DI
+	MOVQ p_dRe+56(FP), R8
+	MOVQ p_dIm+64(FP), R9
+	MOVQ count+0(FP), R10
+	XORQ R11, R11
 
 next16:
-	VMOVUPS      (AX)(DI*4), Z0
-	VMOVUPS      (CX)(DI*4), Z1
-	VMOVUPS      (BX)(DI*4), Z2
-	VBROADCASTSS p_sin+44(FP), Z3
-	VMOVUPS      (DX)(DI*4), Z4
-	VBROADCASTSS p_cos+40(FP), Z5
-	VMULPS       Z5, Z4, Z5
-	VMOVAPS      Z5, Z5
-	VFMADD231PS  Z3, Z2, Z5
-	VBROADCASTSS p_sin+44(FP), Z3
-	VBROADCASTSS p_cos+40(FP), Z6
-	VMULPS       Z6, Z2, Z2
-	VMOVAPS      Z2, Z2
-	VFNMADD231PS Z3, Z4, Z2
-	VADDPS       Z5, Z0, Z3
-	VADDPS       Z2, Z1, Z4
-	VSUBPS       Z5, Z0, Z0
-	VSUBPS       Z2, Z1, Z1
-	VMOVUPS      Z3, (AX)(DI*4)
-	VMOVUPS      Z4, (CX)(DI*4)
-	VMOVUPS      Z0, (DX)(DI*4)
-	VMOVUPS      Z1, (BX)(DI*4)
-	ADDQ         $0x10, DI
-	CMPQ         DI, SI
+	VMOVUPS      (BX)(R11*4), Z0
+	VBROADCASTSS p_sin2+84(FP), Z1
+	VMOVUPS      (DX)(R11*4), Z2
+	VBROADCASTSS p_cos2+80(FP), Z3
+	VMULPS       Z3, Z2, Z3
+	VMOVAPS      Z3, Z3
+	VFMADD231PS  Z1, Z0, Z3
+	VBROADCASTSS p_sin2+84(FP), Z1
+	VBROADCASTSS p_cos2+80(FP), Z4
+	VMULPS       Z4, Z0, Z0
+	VMOVAPS      Z0, Z0
+	VFNMADD231PS Z1, Z2, Z0
+	VMOVUPS      (AX)(R11*4), Z1
+	VADDPS       Z3, Z1, Z2
+	VMOVUPS      (CX)(R11*4), Z4
+	VADDPS       Z0, Z4, Z5
+	VSUBPS       Z3, Z1, Z1
+	VSUBPS       Z0, Z4, Z0
+	VMOVUPS      (DI)(R11*4), Z3
+	VBROADCASTSS p_sin1+76(FP), Z4
+	VMOVUPS      (SI)(R11*4), Z6
+	VBROADCASTSS p_cos1+72(FP), Z7
+	VMULPS       Z7, Z6, Z7
+	VMOVAPS      Z7, Z7
+	VFMADD231PS  Z4, Z3, Z7
+	VBROADCASTSS p_sin1+76(FP), Z4
+	VBROADCASTSS p_cos1+72(FP), Z8
+	VMULPS       Z8, Z3, Z3
+	VMOVAPS      Z3, Z3
+	VFNMADD231PS Z4, Z6, Z3
+	VMOVUPS      (R9)(R11*4), Z4
+	VBROADCASTSS p_sin3+92(FP), Z6
+	VMOVUPS      (R8)(R11*4), Z8
+	VBROADCASTSS p_cos3+88(FP), Z9
+	VMULPS       Z9, Z8, Z9
+	VMOVAPS      Z9, Z9
+	VFMADD231PS  Z6, Z4, Z9
+	VBROADCASTSS p_sin3+92(FP), Z6
+	VBROADCASTSS p_cos3+88(FP), Z10
+	VMULPS       Z10, Z4, Z4
+	VMOVAPS      Z4, Z4
+	VFNMADD231PS Z6, Z8, Z4
+	VADDPS       Z9, Z7, Z6
+	VADDPS       Z4, Z3, Z8
+	VSUBPS       Z9, Z7, Z7
+	VSUBPS       Z4, Z3, Z3
+	VADDPS       Z6, Z2, Z4
+	VADDPS       Z8, Z5, Z9
+	VSUBPS       Z6, Z2, Z2
+	VSUBPS       Z8, Z5, Z5
+	VMOVUPS      Z4, (AX)(R11*4)
+	VMOVUPS      Z9, (CX)(R11*4)
+	VMOVUPS      Z2, (SI)(R11*4)
+	VMOVUPS      Z5, (DI)(R11*4)
+	VSUBPS       Z3, Z1, Z2
+	VADDPS       Z7, Z0, Z4
+	VADDPS       Z3, Z1, Z1
+	VSUBPS       Z7, Z0, Z0
+	VMOVUPS      Z2, (DX)(R11*4)
+	VMOVUPS      Z4, (BX)(R11*4)
+	VMOVUPS      Z1, (R8)(R11*4)
+	VMOVUPS      Z0, (R9)(R11*4)
+	ADDQ         $0x10, R11
+	CMPQ         R11, R10
 	JLT          next16
 	VZEROUPPER
 	RET

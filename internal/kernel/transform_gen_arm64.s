@@ -167,41 +167,21 @@ widen:
 	CBNZ R0, block
 	RET
 
-TEXT ·splitButterflyVector(SB), NOSPLIT, $0-48
+TEXT ·sumAndDifferenceVector(SB), NOSPLIT, $0-24
 	MOVD count+0(FP), R0
-	MOVD p_aRe+8(FP), R1
-	MOVD p_aIm+16(FP), R2
-	MOVD p_bRe+24(FP), R3
-	MOVD p_bIm+32(FP), R4
-	MOVWU p_cos+40(FP), R19
-	VDUP R19, V0.S4
-	MOVWU p_sin+44(FP), R19
-	VDUP R19, V1.S4
+	MOVD p_a+8(FP), R1
+	MOVD p_b+16(FP), R2
 block:
 	MOVD $16, R20
 next:
-	FMOVQ (R1), F2
-	FMOVQ (R2), F3
-	FMOVQ (R3), F4
-	FMOVQ (R4), F5
-	WORD $0x4ea4d446 // fsub v6 v2 v4
-	WORD $0x4ea5d467 // fsub v7 v3 v5
-	WORD $0x4e24d448 // fadd v8 v2 v4
-	WORD $0x4e25d464 // fadd v4 v3 v5
-	WORD $0x6e20dcc5 // fmul v5 v6 v0
-	WORD $0x4ea51ca3 // orr v3 v5 v5
-	WORD $0x4ea1cce3 // fmls v3 v7 v1
-	WORD $0x6e21dcc5 // fmul v5 v6 v1
-	WORD $0x4ea51ca6 // orr v6 v5 v5
-	WORD $0x4e20cce6 // fmla v6 v7 v0
-	FMOVQ F8, (R1)
-	FMOVQ F4, (R2)
-	FMOVQ F3, (R3)
-	FMOVQ F6, (R4)
+	FMOVQ (R1), F0
+	FMOVQ (R2), F1
+	WORD $0x4e21d402 // fadd v2 v0 v1
+	WORD $0x4ea1d403 // fsub v3 v0 v1
+	FMOVQ F2, (R1)
+	FMOVQ F3, (R2)
 	ADD $16, R1
 	ADD $16, R2
-	ADD $16, R3
-	ADD $16, R4
 	SUB $4, R0
 	CBZ R0, widen
 	SUB $1, R20
@@ -210,41 +190,180 @@ widen:
 	CBNZ R0, block
 	RET
 
-TEXT ·joinButterflyVector(SB), NOSPLIT, $0-48
+TEXT ·splitButterflyVector(SB), NOSPLIT, $0-96
 	MOVD count+0(FP), R0
 	MOVD p_aRe+8(FP), R1
 	MOVD p_aIm+16(FP), R2
 	MOVD p_bRe+24(FP), R3
 	MOVD p_bIm+32(FP), R4
-	MOVWU p_cos+40(FP), R19
+	MOVD p_cRe+40(FP), R5
+	MOVD p_cIm+48(FP), R6
+	MOVD p_dRe+56(FP), R7
+	MOVD p_dIm+64(FP), R8
+	MOVWU p_cos1+72(FP), R19
 	VDUP R19, V0.S4
-	MOVWU p_sin+44(FP), R19
+	MOVWU p_sin1+76(FP), R19
 	VDUP R19, V1.S4
+	MOVWU p_cos2+80(FP), R19
+	VDUP R19, V2.S4
+	MOVWU p_sin2+84(FP), R19
+	VDUP R19, V3.S4
+	MOVWU p_cos3+88(FP), R19
+	VDUP R19, V4.S4
+	MOVWU p_sin3+92(FP), R19
+	VDUP R19, V5.S4
 block:
 	MOVD $16, R20
 next:
-	FMOVQ (R1), F2
-	FMOVQ (R2), F3
-	FMOVQ (R4), F4
-	FMOVQ (R3), F5
-	WORD $0x6e20dca6 // fmul v6 v5 v0
-	WORD $0x4ea61cc7 // orr v7 v6 v6
-	WORD $0x4e21cc87 // fmla v7 v4 v1
-	WORD $0x6e20dc86 // fmul v6 v4 v0
-	WORD $0x4ea61cc4 // orr v4 v6 v6
-	WORD $0x4ea1cca4 // fmls v4 v5 v1
-	WORD $0x4e27d445 // fadd v5 v2 v7
-	WORD $0x4e24d466 // fadd v6 v3 v4
-	WORD $0x4ea7d448 // fsub v8 v2 v7
-	WORD $0x4ea4d467 // fsub v7 v3 v4
-	FMOVQ F5, (R1)
-	FMOVQ F6, (R2)
-	FMOVQ F8, (R3)
+	FMOVQ (R1), F6
+	FMOVQ (R5), F7
+	WORD $0x4e27d4c8 // fadd v8 v6 v7
+	WORD $0x4ea7d4c9 // fsub v9 v6 v7
+	FMOVQ (R2), F7
+	FMOVQ (R6), F6
+	WORD $0x4e26d4ea // fadd v10 v7 v6
+	WORD $0x4ea6d4eb // fsub v11 v7 v6
+	FMOVQ (R3), F6
+	FMOVQ (R7), F7
+	WORD $0x4e27d4cc // fadd v12 v6 v7
+	WORD $0x4ea6d4ed // fsub v13 v7 v6
+	FMOVQ (R4), F6
+	FMOVQ (R8), F7
+	WORD $0x4e27d4ce // fadd v14 v6 v7
+	WORD $0x4ea7d4cf // fsub v15 v6 v7
+	WORD $0x4eacd507 // fsub v7 v8 v12
+	WORD $0x4eaed546 // fsub v6 v10 v14
+	WORD $0x4e2cd510 // fadd v16 v8 v12
+	WORD $0x4e2ed54c // fadd v12 v10 v14
+	WORD $0x6e22dcee // fmul v14 v7 v2
+	WORD $0x4eae1dca // orr v10 v14 v14
+	WORD $0x4ea3ccca // fmls v10 v6 v3
+	WORD $0x6e23dcee // fmul v14 v7 v3
+	WORD $0x4eae1dc7 // orr v7 v14 v14
+	WORD $0x4e22ccc7 // fmla v7 v6 v2
+	FMOVQ F16, (R1)
+	FMOVQ F12, (R2)
+	FMOVQ F10, (R3)
 	FMOVQ F7, (R4)
+	WORD $0x4e2fd527 // fadd v7 v9 v15
+	WORD $0x4e2dd56a // fadd v10 v11 v13
+	WORD $0x6e20dcec // fmul v12 v7 v0
+	WORD $0x4eac1d90 // orr v16 v12 v12
+	WORD $0x4ea1cd50 // fmls v16 v10 v1
+	WORD $0x6e21dcec // fmul v12 v7 v1
+	WORD $0x4eac1d87 // orr v7 v12 v12
+	WORD $0x4e20cd47 // fmla v7 v10 v0
+	FMOVQ F16, (R5)
+	FMOVQ F7, (R6)
+	WORD $0x4eafd527 // fsub v7 v9 v15
+	WORD $0x4eadd56f // fsub v15 v11 v13
+	WORD $0x6e24dced // fmul v13 v7 v4
+	WORD $0x4ead1dab // orr v11 v13 v13
+	WORD $0x4ea5cdeb // fmls v11 v15 v5
+	WORD $0x6e25dced // fmul v13 v7 v5
+	WORD $0x4ead1da7 // orr v7 v13 v13
+	WORD $0x4e24cde7 // fmla v7 v15 v4
+	FMOVQ F11, (R7)
+	FMOVQ F7, (R8)
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3
 	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET
+
+TEXT ·joinButterflyVector(SB), NOSPLIT, $0-96
+	MOVD count+0(FP), R0
+	MOVD p_aRe+8(FP), R1
+	MOVD p_aIm+16(FP), R2
+	MOVD p_bRe+24(FP), R3
+	MOVD p_bIm+32(FP), R4
+	MOVD p_cRe+40(FP), R5
+	MOVD p_cIm+48(FP), R6
+	MOVD p_dRe+56(FP), R7
+	MOVD p_dIm+64(FP), R8
+	MOVWU p_cos1+72(FP), R19
+	VDUP R19, V0.S4
+	MOVWU p_sin1+76(FP), R19
+	VDUP R19, V1.S4
+	MOVWU p_cos2+80(FP), R19
+	VDUP R19, V2.S4
+	MOVWU p_sin2+84(FP), R19
+	VDUP R19, V3.S4
+	MOVWU p_cos3+88(FP), R19
+	VDUP R19, V4.S4
+	MOVWU p_sin3+92(FP), R19
+	VDUP R19, V5.S4
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R4), F6
+	FMOVQ (R3), F7
+	WORD $0x6e22dce8 // fmul v8 v7 v2
+	WORD $0x4ea81d09 // orr v9 v8 v8
+	WORD $0x4e23ccc9 // fmla v9 v6 v3
+	WORD $0x6e22dcc8 // fmul v8 v6 v2
+	WORD $0x4ea81d06 // orr v6 v8 v8
+	WORD $0x4ea3cce6 // fmls v6 v7 v3
+	FMOVQ (R1), F7
+	WORD $0x4e29d4e8 // fadd v8 v7 v9
+	FMOVQ (R2), F10
+	WORD $0x4e26d54b // fadd v11 v10 v6
+	WORD $0x4ea9d4ec // fsub v12 v7 v9
+	WORD $0x4ea6d549 // fsub v9 v10 v6
+	FMOVQ (R6), F6
+	FMOVQ (R5), F10
+	WORD $0x6e20dd47 // fmul v7 v10 v0
+	WORD $0x4ea71ced // orr v13 v7 v7
+	WORD $0x4e21cccd // fmla v13 v6 v1
+	WORD $0x6e20dcc7 // fmul v7 v6 v0
+	WORD $0x4ea71ce6 // orr v6 v7 v7
+	WORD $0x4ea1cd46 // fmls v6 v10 v1
+	FMOVQ (R8), F10
+	FMOVQ (R7), F7
+	WORD $0x6e24dcee // fmul v14 v7 v4
+	WORD $0x4eae1dcf // orr v15 v14 v14
+	WORD $0x4e25cd4f // fmla v15 v10 v5
+	WORD $0x6e24dd4e // fmul v14 v10 v4
+	WORD $0x4eae1dca // orr v10 v14 v14
+	WORD $0x4ea5ccea // fmls v10 v7 v5
+	WORD $0x4e2fd5a7 // fadd v7 v13 v15
+	WORD $0x4e2ad4ce // fadd v14 v6 v10
+	WORD $0x4eafd5b0 // fsub v16 v13 v15
+	WORD $0x4eaad4cf // fsub v15 v6 v10
+	WORD $0x4e27d50a // fadd v10 v8 v7
+	WORD $0x4e2ed566 // fadd v6 v11 v14
+	WORD $0x4ea7d50d // fsub v13 v8 v7
+	WORD $0x4eaed567 // fsub v7 v11 v14
+	FMOVQ F10, (R1)
+	FMOVQ F6, (R2)
+	FMOVQ F13, (R5)
+	FMOVQ F7, (R6)
+	WORD $0x4eafd587 // fsub v7 v12 v15
+	WORD $0x4e30d52d // fadd v13 v9 v16
+	WORD $0x4e2fd586 // fadd v6 v12 v15
+	WORD $0x4eb0d52f // fsub v15 v9 v16
+	FMOVQ F7, (R3)
+	FMOVQ F13, (R4)
+	FMOVQ F6, (R7)
+	FMOVQ F15, (R8)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
 	SUB $4, R0
 	CBZ R0, widen
 	SUB $1, R20

@@ -24,12 +24,16 @@ func init() {
 			HaarAlong(v[0], v[1], v[2], v[3], v[4])
 			return []float64{}
 		}},
-		loop{"SplitButterfly", 4, 2, false, func(v [][]float32, s []float32) []float64 {
-			SplitButterfly(v[0], v[1], v[2], v[3], s[0], s[1])
+		loop{"SumAndDifference", 2, 0, false, func(v [][]float32, _ []float32) []float64 {
+			SumAndDifference(v[0], v[1])
 			return []float64{}
 		}},
-		loop{"JoinButterfly", 4, 2, false, func(v [][]float32, s []float32) []float64 {
-			JoinButterfly(v[0], v[1], v[2], v[3], s[0], s[1])
+		loop{"SplitButterfly", 8, 6, false, func(v [][]float32, s []float32) []float64 {
+			SplitButterfly(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], s[0], s[1], s[2], s[3], s[4], s[5])
+			return []float64{}
+		}},
+		loop{"JoinButterfly", 8, 6, false, func(v [][]float32, s []float32) []float64 {
+			JoinButterfly(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], s[0], s[1], s[2], s[3], s[4], s[5])
 			return []float64{}
 		}},
 		loop{"MultiplyConjugate", 4, 0, false, func(v [][]float32, _ []float32) []float64 {

@@ -9,7 +9,7 @@ import (
 
 // fourierCost is the time of one level of the transforms for one element of a tile, in multiplications
 // of the separable correlator. BenchmarkBlur compares the two.
-const fourierCost = 7
+const fourierCost = 13
 
 // fourierPlan cuts an image into tiles whose sides are powers of two.
 type fourierPlan struct {
@@ -52,7 +52,7 @@ type complexImage struct {
 
 func newComplexImage(width, height int) complexImage {
 	c := complexImage{re: frame.New(width, height), im: frame.New(width, height)}
-	for k := range height / 2 {
+	for k := range height {
 		sin, cos := math.Sincos(-2 * math.Pi * float64(k) / float64(height))
 		c.cos, c.sin = append(c.cos, float32(cos)), append(c.sin, float32(sin))
 	}
@@ -127,32 +127,40 @@ func (f *fourier) load(tile frame.Frame, image []float32, x, y int) {
 }
 
 // split transforms count rows, down their columns, by decimation in frequency.
-func (c complexImage) split(first, count int) {
-	if half := count / 2; half > 0 {
-		c.butterflies(first, half, kernel.SplitButterfly)
-		c.split(first, half)
-		c.split(first+half, half)
+func (c *complexImage) split(first, count int) {
+	c.butterflies(first, count, kernel.SplitButterfly)
+	for part := 0; part < count && count > 4; part += count / 4 {
+		c.split(first+part, count/4)
 	}
 }
 
 // join undoes split, but for a factor of count.
-func (c complexImage) join(first, count int) {
-	if half := count / 2; half > 0 {
-		c.join(first, half)
-		c.join(first+half, half)
-		c.butterflies(first, half, kernel.JoinButterfly)
+func (c *complexImage) join(first, count int) {
+	for part := 0; part < count && count > 4; part += count / 4 {
+		c.join(first+part, count/4)
+	}
+	c.butterflies(first, count, kernel.JoinButterfly)
+}
+
+type butterfly func(aRe, aIm, bRe, bIm, cRe, cIm, dRe, dIm []float32, cos1, sin1, cos2, sin2, cos3, sin3 float32)
+
+// butterflies combines count rows four at a time, or two if that is all there are.
+func (c *complexImage) butterflies(first, count int, combine butterfly) {
+	w := c.re.Width
+	re, im := c.re.Pix[first*w:], c.im.Pix[first*w:]
+	if count == 2 {
+		kernel.SumAndDifference(re[:w], re[w:])
+		kernel.SumAndDifference(im[:w], im[w:])
+		return
+	}
+	quarter := count / 4 * w
+	for at, k := 0, 0; at < quarter; at, k = at+w, k+len(c.cos)/count {
+		combine(re[at:at+w], im[at:], re[at+quarter:], im[at+quarter:], re[at+2*quarter:], im[at+2*quarter:], re[at+3*quarter:], im[at+3*quarter:],
+			c.cos[k], c.sin[k], c.cos[2*k], c.sin[2*k], c.cos[3*k], c.sin[3*k])
 	}
 }
 
-func (c complexImage) butterflies(first, half int, butterfly func(aRe, aIm, bRe, bIm []float32, cos, sin float32)) {
-	step := len(c.cos) / half
-	for k := range half {
-		a, b := first+k, first+half+k
-		butterfly(c.re.Row(a), c.im.Row(a), c.re.Row(b), c.im.Row(b), c.cos[k*step], c.sin[k*step])
-	}
-}
-
-func (c complexImage) transposeInto(dst complexImage) {
+func (c *complexImage) transposeInto(dst complexImage) {
 	transpose(dst.re, c.re)
 	transpose(dst.im, c.im)
 }

@@ -68,6 +68,12 @@ func TestEveryOperatorHasItsAdjointAndNorm(t *testing.T) {
 			"identity": Identity(w * h), "gradient": Gradient{w, h}, "hessian": Hessian{w, h},
 			"haar 1": NewHaar(w, h, 1), "haar 3": NewHaar(w, h, 3), "haar 16": NewHaar(w, h, 16),
 		}
+		weights := noiseVector(rand.New(rand.NewPCG(1, 2)), w*h)
+		kernel.Multiply(weights, weights, weights)
+		roughness := NewRoughness(w, h, 3)
+		roughness.Weights = weights
+		all["roughness"], all["weighted"] = roughness, &Weighted{Linear: Identity(w * h), Weights: weights}
+		all["synthesis"] = NewSynthesis(all["weighted"], NewHaar(w, h, 2))
 		eachBlur(w, h, func(name string, b *Blur, _ frame.Frame, _ Boundary) { all[name] = b })
 		for name, a := range all {
 			random := rand.New(rand.NewPCG(3, 4))
@@ -157,6 +163,21 @@ func TestHaarIsOrthogonalAndCompacts(t *testing.T) {
 	NewHaar(16, 16, 3).Apply(coefficients, slices.Repeat([]float32{1}, 256))
 	if kept := slices.DeleteFunc(coefficients, func(v float32) bool { return v == 0 }); len(kept) != 4 || math.Abs(float64(kept[0])-8) > 1e-5 {
 		t.Errorf("a flat image has the coefficients %v, want four of 8", kept)
+	}
+}
+
+func TestRoughnessIsTheSumOfItsLocalTerms(t *testing.T) {
+	for _, size := range imageSizes {
+		random, n := rand.New(rand.NewPCG(1, 2)), size[0]*size[1]
+		q, x, qx, local := NewRoughness(size[0], size[1], 3), noiseVector(random, n), make([]float32, n), make([]float32, n)
+		for i := range q.Weights {
+			q.Weights[i] = random.Float32()
+		}
+		q.Apply(qx, x)
+		q.Local(local, x)
+		if got, want := kernel.Dot(x, qx), kernel.Dot(local, q.Weights); math.Abs(got-want) > 1e-5*want {
+			t.Errorf("%v: <x, Qx> is %v, want %v", size, got, want)
+		}
 	}
 }
 
