@@ -131,7 +131,7 @@ func readWhole(path string, accept func(*Dataset) error) (frame.Frames, error) {
 	whole := &Movie{dataset: d, Region: Region{Width: d.Width, Height: d.Height}, grey: true}
 	frames := make(frame.Frames, d.Planes)
 	for i, p := range d.planes {
-		if frames[i], err = whole.read(p); errors.Is(err, errColoured) {
+		if frames[i], err = whole.read(p, nil); errors.Is(err, errColoured) {
 			return nil, fmt.Errorf("%s: it is a colour image; save it as greyscale", path)
 		} else if err != nil {
 			return nil, err

@@ -280,10 +280,17 @@ func BenchmarkRead(b *testing.B) {
 		_, err := mustOpen(b, path).Checksum()
 		return err
 	})
-	measure("frames", func() error {
+	measure("frames in new memory", func() error {
 		m, err := mustOpen(b, path).Select(Selection{})
 		for i := 0; i < frames && err == nil; i++ {
 			_, err = m.Frame(i)
+		}
+		return err
+	})
+	measure("frames in spent memory", func() error {
+		m, err := mustOpen(b, path).Select(Selection{})
+		for i, f := 0, (frame.Frame{}); i < frames && err == nil; i++ {
+			f, err = m.Refill(i, f)
 		}
 		return err
 	})

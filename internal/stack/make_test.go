@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/punctum/punctum/frame"
 	tt "github.com/punctum/punctum/internal/tiff/tifftest"
 )
 
@@ -181,9 +182,9 @@ func planesOf(d *Dataset, s Selection) (string, error) {
 		return "", err
 	}
 	var numbers []string
+	var f frame.Frame
 	for i := range m.Len() {
-		f, err := m.Frame(i)
-		if err != nil {
+		if f, err = m.Refill(i, f); err != nil {
 			return "", err
 		}
 		for k, v := range f.Pix {

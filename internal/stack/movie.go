@@ -37,8 +37,12 @@ func (m *Movie) Len() int { return len(m.planes) }
 func (m *Movie) Number(i int) int { return m.First + i }
 
 // Frame reads frame i, counting from 0.
-func (m *Movie) Frame(i int) (frame.Frame, error) {
-	f, err := m.read(m.dataset.planes[m.planes[i]])
+func (m *Movie) Frame(i int) (frame.Frame, error) { return m.Refill(i, frame.Frame{}) }
+
+// Refill is Frame in the memory of a spent frame, if that is large enough. For a pass over a whole
+// movie it is several times as fast, since new memory costs more than reading does.
+func (m *Movie) Refill(i int, spent frame.Frame) (frame.Frame, error) {
+	f, err := m.read(m.dataset.planes[m.planes[i]], spent.Pix)
 	if errors.Is(err, errColoured) {
 		return f, m.dataset.askFor(channelAxis)
 	}
@@ -47,9 +51,13 @@ func (m *Movie) Frame(i int) (frame.Frame, error) {
 
 var errColoured = errors.New("the samples of a pixel differ")
 
-func (m *Movie) read(p plane) (frame.Frame, error) {
+func (m *Movie) read(p plane, memory []float32) (frame.Frame, error) {
 	r := m.Region
-	f, region := frame.New(r.Width, r.Height), image.Rect(r.X, r.Y, r.X+r.Width, r.Y+r.Height)
+	if cap(memory) < r.Width*r.Height {
+		memory = make([]float32, r.Width*r.Height)
+	}
+	f := frame.Frame{Width: r.Width, Height: r.Height, Pix: memory[:r.Width*r.Height]}
+	region := image.Rect(r.X, r.Y, r.X+r.Width, r.Y+r.Height)
 	if err := readPlane(m.dataset, p, m.sample, region, f.Pix); err != nil {
 		return frame.Frame{}, err
 	}
