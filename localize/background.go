@@ -11,10 +11,6 @@ import (
 	"github.com/punctum/punctum/internal/kernel"
 )
 
-// knotSigmas is the spacing of the background's knots in standard deviations of the PSF: wide enough
-// that it cannot imitate a molecule.
-const knotSigmas = 9
-
 // surface fits a quadratic spline to an image by weighted least squares, with a penalty on its
 // bending that carries it smoothly beneath structures where the weights are small.
 type surface struct {
@@ -43,8 +39,8 @@ func newSplineAxis(pixels int, spacing float64) splineAxis {
 	return a
 }
 
-func newSurface(width, height int, sigma float64) *surface {
-	spacing := max(knotSigmas*sigma, 8)
+// newSurface returns a surface whose knots are about the given number of pixels apart.
+func newSurface(width, height int, spacing float64) *surface {
 	s := &surface{across: newSplineAxis(width, spacing), down: newSplineAxis(height, spacing), product: make([]float32, width)}
 	count, band := s.across.knots*s.down.knots, 2*s.across.knots+2
 	s.normal = blas64.SymmetricBand{N: count, K: band, Stride: band + 1, Uplo: blas.Upper, Data: make([]float64, count*(band+1))}
@@ -75,6 +71,21 @@ func (s *surface) fit(dst, values, weights frame.Frame, bend float64) {
 		kernel.AddScaled(row, row, s.singles.Row(j+1), w[1])
 		kernel.AddScaled(row, row, s.singles.Row(j+2), w[2])
 	}
+}
+
+// complexity is what the last fit's freedom costs in log evidence: the log of the volume that the
+// penalty alone allows over the volume that the data leave.
+func (s *surface) complexity(bend float64) (cost float64) {
+	for i := range s.knots {
+		cost += math.Log(s.normal.Data[i*s.normal.Stride])
+	}
+	clear(s.normal.Data)
+	s.penalize(1 / (bend * bend))
+	lapack64.Pbtrf(s.normal)
+	for i := range s.knots {
+		cost -= math.Log(s.normal.Data[i*s.normal.Stride])
+	}
+	return cost
 }
 
 // sumColumns is the first half of the separable normal equations.

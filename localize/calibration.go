@@ -32,6 +32,8 @@ type learnt struct {
 	ShapeError float64    `json:"shape_error,omitempty"`
 	Noise      noise      `json:"noise,omitzero"`
 	Brightness brightness `json:"brightness,omitzero"`
+	// KnotSpacing is that of the background's spline, in pixels.
+	KnotSpacing float64 `json:"knot_spacing,omitempty"`
 	// Clustering is how much likelier a molecule is close to another than a few PSF widths from it.
 	Clustering float64 `json:"clustering,omitempty"`
 	// Camera turns counts into the photons of the results.
@@ -48,7 +50,7 @@ type camera struct {
 func (c Calibration) check(s Settings) error {
 	sound := c.Sigma*fwhmPerSigma > narrowestPSF/2 && c.Sigma*fwhmPerSigma < 2*widestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0
 	if b := c.Brightness; !s.paper() {
-		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && slices.IsSorted(c.HotPixels)
+		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && c.KnotSpacing >= 1 && slices.IsSorted(c.HotPixels)
 	}
 	if !sound {
 		return errors.New("the calibration does not belong to these settings; make it with Calibrate")
@@ -162,6 +164,7 @@ func (c *Calibration) describeCamera(st *study) {
 		c.state("camera-offset", 0, "counts", frame.Assumed, "The background includes the camera's offset. Pass --camera-offset.")
 	}
 	c.state("background-noise", math.Sqrt(st.line.variance), "counts", frame.Estimated, "")
+	c.state("background-scale", c.KnotSpacing*s.PixelSize, "nm", frame.Estimated, "The background is fitted in each frame, with no detail finer than this.")
 	c.state("hot-pixels", float64(len(c.HotPixels)), "", frame.Estimated, "They are left out of the fit.")
 }
 

@@ -11,14 +11,15 @@ import (
 	"github.com/punctum/punctum/internal/kernel"
 )
 
-var (
+const (
 	// detectorHeight sets eta from the noise: a lone molecule is detected from this many standard
 	// deviations, so eta is half its square. The search then has the last word.
-	detectorHeight = tune("DH", 4)
+	detectorHeight = 4.0
 	// detectorTolerance is loose, because the fit goes on from where the detector stops.
-	detectorTolerance = tune("TOL", 1e-3)
-	// mergeReach is the distance, in sigmas, within which lit fine pixels start as one molecule.
-	mergeReach = tune("MR", 0.4)
+	detectorTolerance = 1e-3
+	// mergeReach is the distance, in sigmas, within which lit fine pixels start as one molecule, as
+	// do any that share a side. It is short, because the search merges more surely than it splits.
+	mergeReach = 0.4
 )
 
 // fitFinder is the default method: background, detection by CEL0 under the camera's noise, and the search.
@@ -36,7 +37,7 @@ type fitFinder struct {
 
 func newFitFinder(width, height int, s Settings, c Calibration) (*fitFinder, error) {
 	detector, err := newCEL0(width, height, c.Zoom, c.Sigma, s.choice())
-	scene := newScene(width, height, c.Sigma)
+	scene := newScene(width, height, c.KnotSpacing)
 	f := &fitFinder{
 		calibration: c, eta: s.Eta, sensitivity: cmp.Or(s.Sensitivity, 1),
 		scene: scene, detector: detector, search: newSearch(scene, c.Sigma),
@@ -49,14 +50,20 @@ func newFitFinder(width, height int, s Settings, c Calibration) (*fitFinder, err
 func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile, detail bool) (finding, error) {
 	s, c := f.scene, &f.calibration
 	s.load(whole, t.area, &c.learnt)
+	if c.ShapeError > 0 {
+		kernel.Distrust(s.trust.Pix, s.smooth.Pix, s.glow(c.Sigma), float32(c.ShapeError))
+	}
 	// Being more sensitive is taking the noise to be smaller.
-	kernel.Distrust(s.trust.Pix, s.smooth.Pix, s.background.Pix, float32(c.ShapeError), float32(f.sensitivity*f.sensitivity))
+	kernel.Affine(s.trust.Pix, s.trust.Pix, float32(f.sensitivity*f.sensitivity), 0)
 	found, err := f.detect(ctx, whole, t.core.Sub(t.area.Min), detail)
 	if err == nil {
 		err = f.search.run(ctx)
 	}
 	if err != nil {
 		return found, err
+	}
+	if c.ShapeError > 0 {
+		s.dropRings(c.Sigma)
 	}
 	noise, camera := c.Noise, c.Camera
 	toPhotons := noise.Slope / camera.Gain
@@ -90,7 +97,7 @@ func (f *fitFinder) detect(ctx context.Context, whole *exposure, core image.Rect
 	}
 	d.weigh(f.whitening)
 	// The start is the adjoint of the light that stands out, scaled to hold as much.
-	kernel.Excess(s.values.Pix, s.smooth.Pix, s.background.Pix, float32(tune0/(d.zoom*d.zoom)))
+	kernel.Excess(s.values.Pix, s.smooth.Pix, s.background.Pix, float32(1/(d.zoom*d.zoom)))
 	d.camera.Adjoint(d.whole, s.values.Pix)
 	found, lights, err := d.solve(ctx, f.whitened, eta, core, detail)
 
@@ -117,5 +124,3 @@ func (f *fitFinder) detect(ctx context.Context, whole *exposure, core image.Rect
 	}
 	return found, err
 }
-
-var tune0 = tune("X0", 1)

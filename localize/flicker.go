@@ -4,7 +4,6 @@ import (
 	"image"
 	"math"
 
-	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
 )
 
@@ -14,13 +13,13 @@ import (
 // Molecules that shine independently make the variance of the image over time that much greater than
 // its mean (Campbell's theorem), however they overlap. So this sees the light of single molecules
 // where every blob holds several. Drift and changes of activation can only raise it.
-func flicker(s *sample, changes []frame.Frame, c learnt) float64 {
-	sigma := c.Sigma
+func flicker(s *sample, c learnt) float64 {
+	sigma, changes := c.Sigma, s.blinking()
 	near, far := max(int(math.Round(0.7*sigma)), 1), max(int(math.Round(3.5*sigma)), 3)
 	if s.count < steadyFrames || !s.apart || len(changes) == 0 || min(changes[0].Width, changes[0].Height) < 3*far {
 		return math.Inf(1)
 	}
-	scene := newScene(changes[0].Width, changes[0].Height, sigma)
+	scene := newScene(changes[0].Width, changes[0].Height, c.KnotSpacing)
 	c.HotPixels = nil // They are NaN in the crops.
 	var light, pixels float64
 	for _, crop := range s.crops {

@@ -10,8 +10,9 @@ import (
 
 // lesson is what a round of calibration saw in the scenes that it solved.
 type lesson struct {
+	evidence       float64
 	count          int
-	crowds float64 // summed over those counted
+	crowds         float64 // summed over those counted
 	lights, widths []measurement
 	noise          noiseSurvey
 	// earlier holds the molecules of a crop until the other of its pair is seen. Close and near are the
@@ -28,13 +29,15 @@ const usefulLightError, usefulWidthError = 0.25, 0.2
 
 func (l *lesson) add(s *scene, p *prior, n noise) {
 	l.addMolecules(s, p, n)
+	l.evidence += s.evidence()
 	residual, counts := frame.New(s.data.Width, s.data.Height), frame.New(s.data.Width, s.data.Height)
+	glow := s.glow(p.sigma)
 	for i, trust := range s.trust.Pix {
-		model, light := float64(s.model.Pix[i]), float64(s.model.Pix[i]-s.background.Pix[i])
+		model, light := float64(s.model.Pix[i]), float64(glow[i])
 		r := float64(s.data.Pix[i]) - model
 		if trust == 0 {
 			r = math.NaN()
-		} else if 2*light > model {
+		} else if light > float64(s.background.Pix[i]) {
 			// A squared residual has the mean model + (error * light)^2. Trust tells its variance.
 			w := light * light * float64(trust*trust) / (model * model)
 			l.excess, l.excessScale = l.excess+w*(r*r-model), l.excessScale+w*light*light
@@ -46,7 +49,7 @@ func (l *lesson) add(s *scene, p *prior, n noise) {
 	// molecule that was too dim to find.
 	for w, i := residual.Width, residual.Width; i < len(residual.Pix)-w; i++ {
 		r, model := residual.Pix, float64(s.model.Pix[i])
-		if d := float64(r[i]-(r[i-1]+r[i+1]+r[i-w]+r[i+w])/4) / n.Slope; d*d < 60*model && model > 2 {
+		if d := float64(r[i]-(r[i-1]+r[i+1]+r[i-w]+r[i+w])/4) / n.Slope; d*d < 60*(model+0.5) && model > 1.5*darkest && s.trust.Pix[i] > 0.9 {
 			l.cubes, l.cubesScale = l.cubes+d*d*d*16/15/(model*model), l.cubesScale+1/model
 		}
 	}
@@ -64,8 +67,8 @@ func (l *lesson) addMolecules(s *scene, p *prior, n noise) {
 			l.lights = append(l.lights, light)
 		}
 		if p.sigmaSpread == 0 {
-continue
-}
+			continue
+		}
 		if width, ok := withoutPrior(math.Log(m.sigma), m.sigmaVariance, math.Log(p.sigma), 1/(p.sigmaSpread*p.sigmaSpread), usefulWidthError); ok {
 			l.widths = append(l.widths, width)
 		}
@@ -83,14 +86,16 @@ func (l *lesson) shapeError() float64 {
 	if l.excess <= 3*math.Sqrt(2*l.excessScale) {
 		return 0
 	}
-	return math.Sqrt(l.excess / l.excessScale)
+	return min(1.3*math.Sqrt(l.excess/l.excessScale), 0.25) // The fit has hidden a part of it.
 }
 
-// multiplied reports whether the noise is skewed as by electron multiplication. In the units of the
-// fit, photons have a third cumulant equal to their variance, and multiplied ones half as much again.
-func (l *lesson) multiplied() bool {
-	skew, doubt := l.cubes/l.cubesScale, math.Sqrt(15/l.cubesScale)
-	return skew > max(1.2, 1+2.5*doubt)
+// skew is the noise's third cumulant over its variance, in the units of the fit, or 1 if it is not
+// clearly more. Photons have 1, and multiplied ones half as much again.
+func (l *lesson) skew() float64 {
+	if skew, doubt := l.cubes/l.cubesScale, math.Sqrt(15/l.cubesScale); skew > max(1.2, 1+2.5*doubt) {
+		return skew
+	}
+	return 1
 }
 
 // compare counts the pairs that a crop's molecules make with those of another frame at the same

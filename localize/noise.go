@@ -24,11 +24,10 @@ type noiseFit struct {
 	lit bool
 }
 
-// leastSlope keeps noise that does not grow with the light as if it were that of this many photons.
+// Noise that does not grow with the light is treated as that of a background of mostBackground photons.
 const mostBackground = 1e4
 
-func (f noiseFit) noise() noise { return f.withSlope(f.slope) }
-
+// withSlope returns the noise whose line has that slope and passes through the point.
 func (f noiseFit) withSlope(slope float64) noise {
 	slope = max(slope, math.Sqrt(f.variance/mostBackground))
 	return noise{slope, f.level - f.variance/slope}

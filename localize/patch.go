@@ -144,11 +144,10 @@ func (p *patch) differentiate(count, parameters int) {
 	}
 }
 
-// stretch returns the direction in which the residual would have spot k longer, and how strongly: the
-// gain in log-likelihood for each squared sigma of variance along it. It follows misfit.
-func (p *patch) stretch(spots []spot, parameters, k int) (dx, dy, gain float64) {
+// stretch returns the direction in which the residual would have spot k longer. It follows misfit.
+func (p *patch) stretch(spots []spot, parameters, k int) (dx, dy float64) {
 	s, unit, residual := spots[k], p.column(k*parameters), p.column(len(spots)*parameters)
-	var xx, xy, yy, sum float32
+	var xx, xy, yy float32
 	step := float32(1 / s.sigma)
 	left := float32(float64(p.window.Min.X) + 0.5 - s.x)
 	for y := range p.window.Dy() {
@@ -160,8 +159,8 @@ func (p *patch) stretch(spots []spot, parameters, k int) (dx, dy, gain float64) 
 			r0, r1, r2 = r0+pull, r1+pull*u, r2+pull*u*u
 		}
 		v := float32(float64(p.window.Min.Y+y)+0.5-s.y) * step
-		sum, xx, xy, yy = sum+r0, xx+r2, xy+r1*v, yy+r0*v*v
+		xx, xy, yy = xx+r2, xy+r1*v, yy+r0*v*v
 	}
 	dy, dx = math.Sincos(math.Atan2(float64(2*xy), float64(xx-yy)) / 2)
-	return dx, dy, s.photons / 2 * (float64((xx+yy)/2-sum) + math.Hypot(float64(xx-yy)/2, float64(xy)))
+	return dx, dy
 }

@@ -22,9 +22,9 @@ type scene struct {
 	smooth frame.Frame
 	level  float64
 
-	surface         *surface
-	values, weights frame.Frame
-	canvas          patch
+	surface                *surface
+	values, weights, spare frame.Frame
+	canvas                 patch
 }
 
 // molecule is a spot of the scene.
@@ -43,13 +43,14 @@ const (
 	// darkest is the least background. Below it one stray count would look like a molecule.
 	darkest = 0.3
 	// bendShare is the usual second difference of the background's knots, as a share of its level.
+	bendShare = 0.3
 )
 
-func newScene(width, height int, sigma float64) *scene {
+func newScene(width, height int, knotSpacing float64) *scene {
 	blank := func() frame.Frame { return frame.New(width, height) }
 	return &scene{
-		data: blank(), trust: blank(), background: blank(), model: blank(), smooth: blank(), values: blank(), weights: blank(),
-		surface: newSurface(width, height, sigma),
+		data: blank(), trust: blank(), background: blank(), model: blank(), smooth: blank(), values: blank(), weights: blank(), spare: blank(),
+		surface: newSurface(width, height, knotSpacing),
 	}
 }
 
@@ -89,8 +90,8 @@ func (s *scene) load(whole *exposure, area image.Rectangle, c *learnt) {
 // average sets smooth to the mean of the trusted pixels around each one.
 func (s *scene) average() {
 	kernel.Multiply(s.values.Pix, s.data.Pix, s.trust.Pix)
-	sumAround(s.smooth, s.values, s.model)
-	sumAround(s.weights, s.trust, s.model)
+	sumAround(s.smooth, s.values, s.spare)
+	sumAround(s.weights, s.trust, s.spare)
 	kernel.ClampedRatio(s.smooth.Pix, s.smooth.Pix, s.weights.Pix, darkest, math.MaxFloat32)
 }
 
@@ -107,23 +108,34 @@ func sumAround(dst, src, spare frame.Frame) {
 	}
 }
 
+// glow returns the light above the background, blurred to about twice the PSF's width. Where a real
+// PSF differs from a Gaussian, it does so by a share of this: in its wings as much as at its peak.
+// The result is only valid until the scene is next used.
+func (s *scene) glow(sigma float64) []float32 {
+	kernel.AddScaled(s.values.Pix, s.smooth.Pix, s.background.Pix, -1)
+	kernel.AtLeast(s.values.Pix, s.values.Pix, 0)
+	for range min(int(3*sigma*sigma)+1, 50) { // Each pass adds a variance of 2/3.
+		sumAround(s.weights, s.values, s.spare)
+		kernel.Affine(s.values.Pix, s.weights.Pix, 1.0/9, 0)
+	}
+	return s.values.Pix
+}
+
 // guessBackground fits a surface to the parts of the data that are smooth, since molecules make it
 // rough, and then lowers it by giving little weight to the pixels that stand above it.
 func (s *scene) guessBackground() {
-	sumAround(s.values, s.smooth, s.model)
+	sumAround(s.values, s.smooth, s.spare)
 	kernel.Roughness(s.values.Pix, s.smooth.Pix, s.values.Pix)
-	sumAround(s.weights, s.values, s.model)
-	sumAround(s.values, s.weights, s.model)
-	kernel.SmoothWeights(s.weights.Pix, s.smooth.Pix, s.values.Pix, s.trust.Pix, float32(rough))
+	sumAround(s.weights, s.values, s.spare)
+	sumAround(s.values, s.weights, s.spare)
+	kernel.SmoothWeights(s.weights.Pix, s.smooth.Pix, s.values.Pix, s.trust.Pix)
 	s.level = max(kernel.Dot(s.weights.Pix, s.smooth.Pix)/(kernel.Total(s.weights.Pix)+1e-30), darkest)
 	s.fitBackground(s.data)
-	for range lowerings {
-		kernel.BackgroundWeights(s.weights.Pix, s.smooth.Pix, s.background.Pix, s.trust.Pix, float32(cauchy))
+	for range 4 {
+		kernel.BackgroundWeights(s.weights.Pix, s.smooth.Pix, s.background.Pix, s.trust.Pix)
 		s.fitBackground(s.data)
 	}
 }
-
-var rough, cauchy, lowerings, bendShare = tune("RO", 0.1), tune("CA", 0.7), tuneInt("LO", 4), tune("BS", 0.3)
 
 func (s *scene) fitBackground(values frame.Frame) {
 	s.surface.fit(s.background, values, s.weights, bendShare*s.level)
@@ -152,6 +164,43 @@ func (s *scene) render() {
 			s.canvas.paste(s.model)
 		}
 	}
+}
+
+// Diffraction rings hold light that a Gaussian lacks. The first, ringRadius sigmas out, can pass for
+// molecules of about 1 % of the light, and the later ones fall with the cube of the distance.
+// ringShare leaves a margin for aberrations.
+const ringRadius, ringShare = 3.7, 0.05
+
+// dropRings forgets the molecules that may be the rings of much brighter ones. The model keeps their light.
+func (s *scene) dropRings(sigma float64) {
+	var brightest float64
+	for _, m := range s.molecules {
+		brightest = max(brightest, m.photons)
+	}
+	for i := range s.molecules {
+		m, rings := &s.molecules[i], 0.0
+		if m.photons > 3*ringShare*brightest {
+			continue
+		}
+		for _, other := range s.molecules {
+			if m.photons < 3*ringShare*other.photons {
+				r := min(ringRadius*sigma/math.Sqrt(m.squaredDistance(other.spot)), 1)
+				rings += ringShare * other.photons * r * r * r
+			}
+		}
+		m.gone = m.photons < rings
+	}
+	s.molecules = slices.DeleteFunc(s.molecules, func(m molecule) bool { return m.gone })
+}
+
+// moleculeCost is about what a molecule costs in log evidence, for its place and its light.
+const moleculeCost = 8
+
+// evidence is a rough minus log evidence of a solved scene, by which backgrounds of different
+// freedom compare.
+func (s *scene) evidence() float64 {
+	misfit := kernel.PhotonMisfit(s.values.Pix, s.weights.Pix, s.data.Pix, s.model.Pix, s.trust.Pix)
+	return misfit + moleculeCost*float64(len(s.molecules)) + s.surface.complexity(bendShare*s.level)
 }
 
 // window returns the pixels, and a slack beyond them, in which a spot's light is more than a third of

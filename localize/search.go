@@ -16,24 +16,22 @@ import (
 // A change stays if it raises the evidence, in which a molecule pays for the improbability of there
 // being one just there, with just that light.
 
-var (
+const (
 	// A group is a molecule and its nearest neighbours within groupReach sigmas, groupSize at most.
-	groupSize  = tuneInt("GS", 5)
-	groupReach = tune("GR", 3.5)
-	// The density of molecules is judged within densityReach sigmas, where the tile's mean density
+	groupSize, groupReach = 5, 3.5
+	// The density of molecules is judged within densityReach sigmas, where the tile's usual density
 	// counts as much as densityTrust molecules.
-	densityReach = tune("DR", 4)
-	densityTrust = tune("DT", 6)
-	// A peak of the residual is tried from this many standard deviations.
-	peakHeight = tune("PH", 3)
-	maxSweeps  = tuneInt("MS", 4)
-	// trialSteps bounds the steps of one fit.
-	trialSteps = tuneInt("TS", 8)
+	densityReach, densityTrust = 4, 6
+	// reluctance, in log evidence, is added to each molecule's price: one invented is worse than one missed.
+	reluctance = 0.6
 	// clearGain is the least gain in log evidence for which a change is kept.
-	clearGain = tune("CG", 0.05)
-	splitDist = tune("SD", 0.25)
-	bias      = tune("BI", 0.6)
-	reset     = tune("RS", 2.2)
+	clearGain = 0.05
+	// A peak of the residual is tried from this many standard deviations.
+	peakHeight = 3
+	// The halves of a split start this many sigmas from its centre.
+	splitDistance = 0.25
+	// maxSweeps bounds the passes over the molecules, and trialSteps the steps of one fit.
+	maxSweeps, trialSteps = 4, 8
 )
 
 // search improves a scene.
@@ -142,8 +140,8 @@ func (s *search) gather(centre spot, own int) bool {
 
 	s.crowd, s.others = near, float64(all)
 	if own >= 0 {
-s.molecules[own].crowd = near
-}
+		s.molecules[own].crowd = near
+	}
 	s.best.spots = s.best.spots[:0]
 	for _, n := range s.group {
 		p := s.molecules[n.index].spot
@@ -189,17 +187,16 @@ func (s *search) priceAt(distance float64) float64 {
 	// Even an empty tile is taken to hold a fraction of a molecule.
 	usual, closeness := (s.others+0.2)/float64(len(s.data.Pix))*p.sigma*p.sigma, 0.0
 	if distance < huddleReach {
-		usual, closeness = max(usual, s.usualCrowd/area), p.huddle*math.Log(huddleReach/max(distance, closest))
+		usual, closeness = max(usual, s.usualCrowd/area), p.huddle*math.Log(huddleReach/max(distance, closeRing[0]))
 	}
-	return bias - closeness - math.Log((s.crowd+densityTrust)/(area+densityTrust/usual))
+	return reluctance - closeness - math.Log((s.crowd+densityTrust)/(area+densityTrust/usual))
 }
 
-var closest = tune("CL", 0.3)
-
 // attempt fits the trial, and keeps it if it is better than the best.
-func (s *search) attempt(kind int) bool {
+func (s *search) attempt() bool {
 	if p := &s.fitter.prior; p.narrow() {
 		// A spot that has taken up a neighbour's light, or left its own, would stay a stray.
+		const reset = 2.2
 		for k := range s.trial.spots {
 			if t := &s.trial.spots[k]; t.photons < reset*p.median && t.photons > p.median/reset {
 				t.photons = p.median
@@ -214,7 +211,6 @@ func (s *search) attempt(kind int) bool {
 		s.fitter.improve(&s.trial, trialSteps, bar-s.priceAt(0))
 		bar -= s.price(s.trial.spots, len(s.trial.spots)-1)
 	}
-	stat(kind, s.trial.evidence < bar)
 	if !(s.trial.evidence < bar) {
 		return false
 	}
@@ -233,21 +229,20 @@ func (s *search) question(i int) (changed bool) {
 	f.improve(&s.best, trialSteps, math.Inf(1))
 	s.keep(false)
 	own := s.best.spots[0]
-	dx, dy, gain := f.stretch(s.best.spots, f.parameters, 0)
-	feat = [4]float64{gain, own.photons / f.prior.median, f.variance(&s.best, 0), f.variance(&s.best, 1) + f.variance(&s.best, 2)}
+	dx, dy := f.stretch(s.best.spots, f.parameters, 0)
 	s.remove()
-	if s.attempt(0) {
+	if s.attempt() {
 		return true
 	}
 	half := own
 	half.photons /= 2
 	half.sigma = f.prior.sigma
 	first, second := half, half
-	dx, dy = dx*splitDist*own.sigma, dy*splitDist*own.sigma
+	dx, dy = dx*splitDistance*own.sigma, dy*splitDistance*own.sigma
 	first.x, first.y, second.x, second.y = own.x+dx, own.y+dy, own.x-dx, own.y-dy
 	s.trial.spots = append(append(s.trial.spots[:0], s.best.spots...), second)
 	s.trial.spots[0] = first
-	return s.attempt(1)
+	return s.attempt()
 }
 
 // remove makes the trial of the group without its first spot, whose light goes to the nearest if that is close.
@@ -296,7 +291,7 @@ func (s *search) tryPeaks() (kept int) {
 		s.fitter.improve(&s.best, trialSteps, math.Inf(1))
 		s.keep(false)
 		s.trial.spots = append(append(s.trial.spots[:0], s.best.spots...), born)
-		if s.attempt(2) {
+		if s.attempt() {
 			kept++
 		}
 	}

@@ -3,7 +3,6 @@ package localize
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"image"
 	"math"
 
@@ -24,7 +23,7 @@ type study struct {
 	multiplied bool
 	// measuredSigma is zero if the frames do not show it.
 	measuredSigma float64
-	flicker float64
+	flicker       float64
 	// molecules is the number from which the brightness was learnt.
 	molecules int
 }
@@ -32,14 +31,25 @@ type study struct {
 // Each round localizes crops until it has seen this many molecules.
 var roundMolecules = [...]int{600, 400, 600, 1000}
 
-var (
-	// usualFWHM, in nm, stands in when the frames show nothing.
-	usualFWHM = 280.0
-	// gridPoints is the number of points of the detector's grid to a sigma.
-	gridPoints = tune("GP", 2)
-	// Widths that differ by less than sameWidths are taken to be equal.
-	sameWidths = tune("SW", 0.06)
+// knotSigmas are the spacings that the background's knots can have, in sigmas. The widest is the best
+// beneath dense structures, and the narrowest follows the edge of a cell but still cannot imitate a molecule.
+var knotSigmas = [...]float64{9, 5, 3.2}
 
+const (
+	// usualFWHM, in nm, stands in when the frames show nothing.
+	usualFWHM = 280
+	// gridPoints is the number of points of the detector's grid to a sigma. More find no more.
+	gridPoints = 2
+	// Widths that differ by less than sameWidths are taken to be equal.
+	sameWidths = 0.06
+	// The first fits are lenient about a spot's width and shape. Strict ones would make several
+	// Gaussians of one bright real spot, and that would hide the misfit from then on.
+	firstSigmaSpread, firstShapeError = 0.1, 0.12
+	// No stack's molecules are taken to be more alike than this, or to have fewer strays.
+	leastSpread, leastStrays = 0.03, 0.01
+)
+
+var (
 	lightBelief = belief{spread: 0.5, wider: strayLight}
 	widthBelief = belief{spread: 0.05, wider: 0.3}
 )
@@ -49,65 +59,52 @@ func (st *study) learn(ctx context.Context, frames frame.Source) (err error) {
 		return err
 	}
 	st.guess()
-	for round, wanted := range roundMolecules {
-		if len(st.sample.crops) == 0 {
-			break
-		}
-		seen, err := st.localize(ctx, wanted)
-		if err != nil {
+	if len(st.sample.crops) > 0 {
+		if err := st.refine(ctx); err != nil {
 			return err
 		}
-		st.update(seen, round)
-		if debug > 0 {
-			fmt.Printf("  round %d: n %d/%d %+v %+v sig %.3f (%.3f) spread %.3f shape %.3f em %v hot %d\n", round, len(seen.lights), seen.count, st.Noise, st.Brightness, st.Sigma, st.measuredSigma, st.SigmaSpread, st.ShapeError, st.multiplied, len(st.HotPixels))
-		}
-		if seen.count == 0 {
-			break
-		}
-	}
-	if st.SigmaSpread < sameWidths || st.molecules == 0 {
-		st.SigmaSpread = 0
 	}
 	if st.molecules == 0 {
-		st.measuredSigma, st.ShapeError = 0, 0
+		st.measuredSigma, st.SigmaSpread, st.ShapeError = 0, 0, 0
 	}
 	return nil
 }
 
 // guess sets everything to a first value.
 func (st *study) guess() {
-	s := &st.sample
 	st.quietest = 1e-30
-	for _, c := range s.crops {
+	for _, c := range st.sample.crops {
 		if e, err := expose(c.Frame); err == nil {
 			// Frames without noise get a little, or their rounding would be fitted.
 			st.quietest = max(st.quietest, math.Pow(2e-5*(float64(e.most)-float64(e.least)), 2))
 		}
 	}
 	st.surveyNoise()
-	// Until the PSF is known, only what is sharper than any usable one is a hot pixel.
+	// Until the PSF is known, only what is sharper than any usual one is a hot pixel.
 	st.dropSpikes(cmp.Or(st.Sigma, 0.6))
-	changes := s.blinking()
-	if sigma, ok := guessSigma(changes); ok {
-		st.measuredSigma = sigma
-	}
+	st.measuredSigma = guessSigma(st.sample.blinking())
 	if st.Sigma == 0 {
-		st.Sigma = cmp.Or(st.measuredSigma, min(max(usualFWHM/fwhmPerSigma/st.settings.PixelSize, 0.8), 3))
+		st.setSigma(cmp.Or(st.measuredSigma, min(max(usualFWHM/fwhmPerSigma/st.settings.PixelSize, 0.8), 3)))
 		st.dropSpikes(0.85 * st.Sigma)
 	}
 	st.surveyNoise()
-	st.setZoom()
-	st.flicker = flicker(s, changes, st.learnt)
-	st.SigmaSpread, st.ShapeError, st.Clustering, st.Camera.Gain = tune("S0", 0.1), tune("E0", 0.03), 1, 1
-	st.Brightness = brightness{Median: 30 * st.Sigma * math.Sqrt(st.line.variance), Spread: 2, Strays: 0.1}
-	if debug > 0 {
-		fmt.Printf("  guess: %+v %+v sigma %.3f\n", st.line, st.Noise, st.measuredSigma)
-	}
+	st.setSigma(st.Sigma)
+	st.setKnots(knotSigmas[0])
+	st.SigmaSpread, st.ShapeError, st.Clustering, st.Camera.Gain = firstSigmaSpread, firstShapeError, 1, 1
+	st.Brightness = st.anyBrightness()
 }
 
-func (st *study) setZoom() {
+// anyBrightness admits every molecule that stands out of the noise.
+func (st *study) anyBrightness() brightness {
+	return brightness{Median: 30 * st.Sigma * math.Sqrt(st.line.variance), Spread: 2, Strays: 0.1}
+}
+
+func (st *study) setSigma(sigma float64) {
+	st.Sigma = min(max(sigma, narrowestPSF/fwhmPerSigma), widestPSF/fwhmPerSigma)
 	st.Zoom = cmp.Or(st.settings.Zoom, min(max(int(math.Round(gridPoints/st.Sigma)), 1), paperZoom))
 }
+
+func (st *study) setKnots(sigmas float64) { st.KnotSpacing = sigmas * max(st.Sigma, 0.9) }
 
 func (st *study) surveyNoise() {
 	var survey noiseSurvey
@@ -119,25 +116,24 @@ func (st *study) surveyNoise() {
 
 // setNoise takes the slope from the line if that is sure of it, and else from what else is known.
 func (st *study) setNoise(line noiseFit) {
-	st.line, st.Noise = line, line.noise()
-	s := st.settings
+	slope, gain := line.slope, st.settings.CameraGain
 	switch {
 	case line.measured():
-	case s.CameraGain > 0 && line.slope < 1.5*s.CameraGain+line.slopeError:
-		st.Noise = line.withSlope(s.CameraGain)
-	case s.CameraGain > 0:
-		st.Noise = line.withSlope(2 * s.CameraGain)
+	case gain > 0 && line.slope < 1.5*gain+line.slopeError:
+		slope = gain
+	case gain > 0:
+		slope = 2 * gain
 	case line.slope < 3*line.slopeError || !line.lit:
 		// A slope too steep costs little, and one too flat takes the noise of bright pixels for
 		// molecules. Backgrounds are seldom under ten photons.
-		st.Noise = line.withSlope(math.Sqrt(line.variance / 10))
+		slope = math.Sqrt(line.variance / 10)
 	}
+	st.line, st.Noise = line, line.withSlope(slope)
 }
 
 // dropSpikes finds the hot pixels in the mean frame, and takes them and any other spikes out of the crops.
 func (st *study) dropSpikes(sigma float64) {
 	s := &st.sample
-	st.HotPixels = nil
 	if s.count > 1 {
 		st.HotPixels = spikes(s.mean, usable(s.mean), sigma, noise{st.Noise.Slope / float64(s.count), st.Noise.Zero})
 	}
@@ -154,19 +150,61 @@ func (st *study) dropSpikes(sigma float64) {
 	}
 }
 
-// localize works on the first crops.
-func (st *study) localize(ctx context.Context, wanted int) (seen lesson, err error) {
+// refine improves on the guess by localizing.
+func (st *study) refine(ctx context.Context) error {
+	if err := st.chooseKnots(ctx); err != nil {
+		return err
+	}
+	st.flicker = flicker(&st.sample, st.learnt)
+	for _, wanted := range roundMolecules {
+		seen, err := st.localize(ctx, wanted, len(st.sample.crops))
+		if err != nil {
+			return err
+		}
+		st.updateNoise(&seen)
+		st.updateBrightness(&seen)
+		st.updateWidth(&seen)
+		st.ShapeError, st.Clustering = seen.shapeError(), seen.clustering()
+		if seen.count == 0 {
+			break
+		}
+	}
+	return nil
+}
+
+// chooseKnots narrows the spacing while that clearly explains the first crops better.
+func (st *study) chooseKnots(ctx context.Context) error {
+	const clearly = 10 // log evidence, for each crop
+	crops, chosen := min(len(st.sample.crops), 3), 0
+	var best lesson
+	for k, sigmas := range knotSigmas {
+		st.setKnots(sigmas)
+		seen, err := st.localize(ctx, math.MaxInt/4, crops)
+		if err != nil {
+			return err
+		}
+		if k > 0 && !(seen.evidence < best.evidence-clearly*float64(crops)) {
+			break
+		}
+		best, chosen = seen, k
+	}
+	st.setKnots(knotSigmas[chosen])
+	st.ShapeError = max(best.shapeError(), firstShapeError/4)
+	return nil
+}
+
+// localize works on up to the given number of crops, until it has seen enough molecules.
+func (st *study) localize(ctx context.Context, wanted, crops int) (lesson, error) {
+	seen := lesson{earlier: map[image.Rectangle][]molecule{}}
 	c := Calibration{learnt: st.learnt}
 	c.HotPixels = nil // They are NaN in the crops.
-	first := st.sample.crops[0]
+	all := image.Rectangle{Max: st.sample.crops[0].area.Size()}
 	// The stack's properties do not depend on how the user would have it solved.
-	finder, err := newFitFinder(first.Width, first.Height, Settings{}, c)
+	finder, err := newFitFinder(all.Dx(), all.Dy(), Settings{}, c)
 	if err != nil {
 		return seen, err
 	}
-	seen.earlier = map[image.Rectangle][]molecule{}
-	all := image.Rect(0, 0, first.Width, first.Height)
-	for _, crop := range st.sample.crops {
+	for _, crop := range st.sample.crops[:crops] {
 		e, exposeErr := expose(crop.Frame)
 		if exposeErr != nil {
 			continue
@@ -174,47 +212,54 @@ func (st *study) localize(ctx context.Context, wanted int) (seen lesson, err err
 		if _, err := finder.find(ctx, e, tile{all, all}, false); err != nil {
 			return seen, err
 		}
+		prior := &finder.search.fitter.prior
+		seen.add(finder.scene, prior, st.Noise)
 		if st.sample.apart {
-seen.compare(crop.area, finder.scene.molecules, &finder.search.fitter.prior)
-}
-		if seen.add(finder.scene, &finder.search.fitter.prior, st.Noise); seen.count >= wanted && (seen.near > 0 || !st.sample.apart || seen.count >= 3*wanted) {
+			seen.compare(crop.area, finder.scene.molecules, prior)
+		}
+		// It is worth going on for a while to complete a pair.
+		if seen.count >= wanted && (seen.near > 0 || !st.sample.apart) || seen.count >= 4*wanted {
 			break
 		}
 	}
 	return seen, nil
 }
 
-func (st *study) update(seen lesson, round int) {
-	if st.molecules = len(seen.lights); st.molecules > 0 {
-		p := lightBelief.learn(seen.lights)
-		// Blobs of several molecules make them seem brighter, by no more than their crowding allows.
-		if single := math.Log(st.flicker); single < p.logFlicker() {
-			p = p.trimmed(max(single, p.logFlicker()-math.Log1p(seen.overlap())))
-		}
-if debug>0 {fmt.Printf("   %+v\n",p)}
-		st.Brightness = brightness{Median: math.Exp(p.mean), Spread: max(p.spread, tune("LS", 0.03)), Strays: min(max(p.strays, tune("ST", 0.01)), 0.9)}
-	}
-	if len(seen.widths) > 0 {
-		p, before := widthBelief.learn(seen.widths), st.Sigma
-		st.measuredSigma, st.SigmaSpread = math.Exp(p.mean), p.spread
-		if st.settings.FWHM == 0 {
-			st.Sigma = min(max(st.measuredSigma, narrowestPSF/fwhmPerSigma), widestPSF/fwhmPerSigma)
-			st.setZoom()
-		}
-		// A width that is still wrong is one from which every molecule differs. Once it is right it is
-		// left alone: under a tight prior, a narrower PSF and more molecules would each excuse the other.
-		if st.SigmaSpread = min(math.Hypot(p.spread, p.mean-math.Log(before)), 0.4); st.SigmaSpread < sameWidths {
-			st.SigmaSpread = 0
-		}
-	}
-	st.ShapeError, st.Clustering, st.multiplied = seen.shapeError(), seen.clustering(), seen.multiplied()
-	// A narrow PSF leaks into the first measure of the noise, but is gone from the residuals.
-	if line := seen.noise.fit(st.quietest); st.Sigma < leakySigma && line.lit && line.slope < st.line.slope {
+func (st *study) updateNoise(seen *lesson) {
+	st.multiplied = seen.skew() > 1
+	// A narrow PSF or a very bright molecule leaks into the first measure of the noise, but not into the residuals.
+	if line := seen.noise.fit(st.quietest); line.lit && line.slope+2*line.slopeError < st.line.slope {
 		st.setNoise(line)
-	}
-	if debug > 0 {
-		fmt.Printf("   skew %.2f %.2f %+v\n", seen.cubes/seen.cubesScale, math.Sqrt(15/seen.cubesScale), seen.noise.fit(st.quietest))
+	} else if !st.line.measured() {
+		// Where the slope is a guess, it is at least steep enough to explain the noise's bright tail.
+		st.Noise = st.line.withSlope(st.Noise.Slope * seen.skew())
 	}
 }
-const leakySigma = 1
 
+func (st *study) updateBrightness(seen *lesson) {
+	if st.molecules = len(seen.lights); st.molecules == 0 {
+		st.Brightness = st.anyBrightness()
+		return
+	}
+	p := lightBelief.learn(seen.lights)
+	// Blobs of several molecules make them seem brighter, by no more than their crowding allows.
+	if single := math.Log(st.flicker); single < p.logFlicker() {
+		p = p.trimmed(max(single, p.logFlicker()-math.Log1p(seen.overlap())))
+	}
+	st.Brightness = brightness{Median: math.Exp(p.mean), Spread: max(p.spread, leastSpread), Strays: min(max(p.strays, leastStrays), 0.9)}
+}
+
+func (st *study) updateWidth(seen *lesson) {
+	if len(seen.widths) == 0 {
+		return
+	}
+	p, before := widthBelief.learn(seen.widths), st.Sigma
+	if st.measuredSigma = math.Exp(p.mean); st.settings.FWHM == 0 {
+		st.setSigma(st.measuredSigma)
+	}
+	// A width that is still wrong is one from which every molecule differs. Once it is right it is
+	// left alone: under a tight prior, a narrower PSF and more molecules would each excuse the other.
+	if st.SigmaSpread = min(math.Hypot(p.spread, p.mean-math.Log(before)), 0.4); st.SigmaSpread < sameWidths {
+		st.SigmaSpread = 0
+	}
+}

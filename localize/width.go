@@ -15,12 +15,12 @@ import (
 //
 //	noise + contrast * (1 - exp(-d^2 / (4 s^2))),   s^2 = sigma^2 + 1/12
 //
-// however dense they are. A term in d^2 takes up the background. It reports false if the images have
+// however dense they are. A term in d^2 takes up the background. It returns 0 if the images have
 // no such contrast.
-func guessSigma(images []frame.Frame) (sigma float64, ok bool) {
+func guessSigma(images []frame.Frame) float64 {
 	if len(images) == 0 {
-return 0, false
-}
+		return 0
+	}
 	longest := min(int(5*widestPSF/fwhmPerSigma), images[0].Width/2, images[0].Height/2)
 	var halves []float64
 	var pixels float64
@@ -32,16 +32,17 @@ return 0, false
 			halves = append(halves, halfSquaredDifference(images, len(halves)+1))
 		}
 		if lags < 4 {
-			return 0, false
+			return 0
 		}
-		var contrast float64
-		sigma, contrast = fitVariogram(halves)
+		sigma, contrast := fitVariogram(halves)
 		if wanted := int(math.Ceil(4.5 * sigma)); wanted > lags && lags < longest {
 			lags = min(wanted, 2*lags)
 			continue
 		}
-		rise := halves[min(int(3*sigma), lags-2)+1] - halves[0]
-		return sigma, contrast > 0 && rise > 5*halves[0]/math.Sqrt(pixels)
+		if rise := halves[min(int(3*sigma), lags-2)+1] - halves[0]; contrast <= 0 || rise <= 5*halves[0]/math.Sqrt(pixels) {
+			return 0
+		}
+		return sigma
 	}
 }
 

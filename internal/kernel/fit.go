@@ -53,12 +53,12 @@ func roughness(dst, x, sums []float32) {
 }
 
 // smoothWeights sets weight to trust over a variance: the Poisson variance smooth, times one plus the
-// square of scale*rough/smooth.
+// square of a tenth of rough/smooth.
 //
 //kernel:vector
-func smoothWeights(weight, smooth, rough, trust []float32, scale float32) {
+func smoothWeights(weight, smooth, rough, trust []float32) {
 	for i := range weight {
-		r := scale * rough[i] / smooth[i]
+		r := 0.1 * rough[i] / smooth[i]
 		weight[i] = trust[i] / (smooth[i] * (1 + r*r))
 	}
 }
@@ -67,10 +67,10 @@ func smoothWeights(weight, smooth, rough, trust []float32, scale float32) {
 // Poisson pixels, is above the background by more than its noise.
 //
 //kernel:vector
-func backgroundWeights(weight, smooth, background, trust []float32, scale float32) {
+func backgroundWeights(weight, smooth, background, trust []float32) {
 	for i := range weight {
 		excess := max(smooth[i]-background[i], 0)
-		r := scale * excess * excess / background[i]
+		r := 0.7 * excess * excess / background[i]
 		weight[i] = trust[i] / (background[i] * (1 + r*r))
 	}
 }
@@ -84,14 +84,14 @@ func atLeast(dst, x []float32, floor float32) {
 	}
 }
 
-// distrust multiplies trust by gain and by the share of a pixel's variance that is Poisson noise, when
-// its light above the background is also wrong by the share shapeError.
+// distrust multiplies trust by the share of a pixel's variance that is Poisson noise, when the model
+// is also wrong by shapeError times glow.
 //
 //kernel:vector
-func distrust(trust, smooth, background []float32, shapeError, gain float32) {
+func distrust(trust, smooth, glow []float32, shapeError float32) {
 	for i := range trust {
-		wrong := shapeError * max(smooth[i]-background[i], 0)
-		trust[i] = trust[i] * gain / (1 + wrong*wrong/smooth[i])
+		wrong := shapeError * glow[i]
+		trust[i] = trust[i] / (1 + wrong*wrong/smooth[i])
 	}
 }
 

@@ -62,42 +62,42 @@ func Roughness(dst []float32, x []float32, sums []float32) {
 func roughnessVector(count int, p_dst *float32, p_x *float32, p_sums *float32)
 
 // SmoothWeights sets weight to trust over a variance: the Poisson variance smooth, times one plus the
-// square of scale*rough/smooth.
-func SmoothWeights(weight []float32, smooth []float32, rough []float32, trust []float32, scale float32) {
+// square of a tenth of rough/smooth.
+func SmoothWeights(weight []float32, smooth []float32, rough []float32, trust []float32) {
 	count := len(weight)
 	if len(smooth) < count || len(rough) < count || len(trust) < count {
 		panic("kernel: SmoothWeights on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		smoothWeightsVector(done, &weight[0], &smooth[0], &rough[0], &trust[0], scale)
+		smoothWeightsVector(done, &weight[0], &smooth[0], &rough[0], &trust[0])
 	}
 	if done < count {
-		smoothWeights(weight[done:count], smooth[done:count], rough[done:count], trust[done:count], scale)
+		smoothWeights(weight[done:count], smooth[done:count], rough[done:count], trust[done:count])
 	}
 }
 
 //go:noescape
-func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32, p_scale float32)
+func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32)
 
 // BackgroundWeights sets weight to trust/background, and to much less where smooth, a mean of nine
 // Poisson pixels, is above the background by more than its noise.
-func BackgroundWeights(weight []float32, smooth []float32, background []float32, trust []float32, scale float32) {
+func BackgroundWeights(weight []float32, smooth []float32, background []float32, trust []float32) {
 	count := len(weight)
 	if len(smooth) < count || len(background) < count || len(trust) < count {
 		panic("kernel: BackgroundWeights on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		backgroundWeightsVector(done, &weight[0], &smooth[0], &background[0], &trust[0], scale)
+		backgroundWeightsVector(done, &weight[0], &smooth[0], &background[0], &trust[0])
 	}
 	if done < count {
-		backgroundWeights(weight[done:count], smooth[done:count], background[done:count], trust[done:count], scale)
+		backgroundWeights(weight[done:count], smooth[done:count], background[done:count], trust[done:count])
 	}
 }
 
 //go:noescape
-func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32, p_scale float32)
+func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32)
 
 // AtLeast sets dst to x, or to floor where that is more.
 func AtLeast(dst []float32, x []float32, floor float32) {
@@ -117,24 +117,24 @@ func AtLeast(dst []float32, x []float32, floor float32) {
 //go:noescape
 func atLeastVector(count int, p_dst *float32, p_x *float32, p_floor float32)
 
-// Distrust multiplies trust by gain and by the share of a pixel's variance that is Poisson noise, when
-// its light above the background is also wrong by the share shapeError.
-func Distrust(trust []float32, smooth []float32, background []float32, shapeError float32, gain float32) {
+// Distrust multiplies trust by the share of a pixel's variance that is Poisson noise, when the model
+// is also wrong by shapeError times glow.
+func Distrust(trust []float32, smooth []float32, glow []float32, shapeError float32) {
 	count := len(trust)
-	if len(smooth) < count || len(background) < count {
+	if len(smooth) < count || len(glow) < count {
 		panic("kernel: Distrust on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		distrustVector(done, &trust[0], &smooth[0], &background[0], shapeError, gain)
+		distrustVector(done, &trust[0], &smooth[0], &glow[0], shapeError)
 	}
 	if done < count {
-		distrust(trust[done:count], smooth[done:count], background[done:count], shapeError, gain)
+		distrust(trust[done:count], smooth[done:count], glow[done:count], shapeError)
 	}
 }
 
 //go:noescape
-func distrustVector(count int, p_trust *float32, p_smooth *float32, p_background *float32, p_shapeError float32, p_gain float32)
+func distrustVector(count int, p_trust *float32, p_smooth *float32, p_glow *float32, p_shapeError float32)
 
 // Whiten sets scale to the inverse of each pixel's noise, and scaled to its light above the background
 // in units of that noise.

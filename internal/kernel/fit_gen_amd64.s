@@ -482,9 +482,9 @@ next16:
 DATA c3de38e39<>+0(SB)/4, $0x3de38e39
 GLOBL c3de38e39<>(SB), RODATA|NOPTR, $4
 
-// func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32, p_scale float32)
+// func smoothWeightsVector(count int, p_weight *float32, p_smooth *float32, p_rough *float32, p_trust *float32)
 // Requires: AVX, AVX512F, FMA3
-TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-44
+TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-40
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_weight+8(FP), AX
@@ -495,7 +495,7 @@ TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-44
 	XORQ DI, DI
 
 next8:
-	VBROADCASTSS p_scale+40(FP), Y0
+	VBROADCASTSS c3dcccccd<>+0(SB), Y0
 	VMOVUPS      (DX)(DI*4), Y1
 	VMULPS       Y1, Y0, Y0
 	VMOVUPS      (CX)(DI*4), Y1
@@ -522,7 +522,7 @@ avx512:
 	XORQ DI, DI
 
 next16:
-	VBROADCASTSS p_scale+40(FP), Z0
+	VBROADCASTSS c3dcccccd<>+0(SB), Z0
 	VMOVUPS      (DX)(DI*4), Z1
 	VMULPS       Z1, Z0, Z0
 	VMOVUPS      (CX)(DI*4), Z1
@@ -540,9 +540,12 @@ next16:
 	VZEROUPPER
 	RET
 
-// func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32, p_scale float32)
+DATA c3dcccccd<>+0(SB)/4, $0x3dcccccd
+GLOBL c3dcccccd<>(SB), RODATA|NOPTR, $4
+
+// func backgroundWeightsVector(count int, p_weight *float32, p_smooth *float32, p_background *float32, p_trust *float32)
 // Requires: AVX, AVX512F, FMA3
-TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-44
+TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-40
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_weight+8(FP), AX
@@ -558,7 +561,7 @@ next8:
 	VSUBPS       Y1, Y0, Y0
 	VBROADCASTSS c00000000<>+0(SB), Y2
 	VMAXPS       Y0, Y2, Y0
-	VBROADCASTSS p_scale+40(FP), Y2
+	VBROADCASTSS c3f333333<>+0(SB), Y2
 	VMULPS       Y0, Y2, Y2
 	VMULPS       Y0, Y2, Y0
 	VDIVPS       Y1, Y0, Y0
@@ -589,7 +592,7 @@ next16:
 	VSUBPS       Z1, Z0, Z0
 	VBROADCASTSS c00000000<>+0(SB), Z2
 	VMAXPS       Z0, Z2, Z0
-	VBROADCASTSS p_scale+40(FP), Z2
+	VBROADCASTSS c3f333333<>+0(SB), Z2
 	VMULPS       Z0, Z2, Z2
 	VMULPS       Z0, Z2, Z0
 	VDIVPS       Z1, Z0, Z0
@@ -605,6 +608,9 @@ next16:
 	JLT          next16
 	VZEROUPPER
 	RET
+
+DATA c3f333333<>+0(SB)/4, $0x3f333333
+GLOBL c3f333333<>(SB), RODATA|NOPTR, $4
 
 // func atLeastVector(count int, p_dst *float32, p_x *float32, p_floor float32)
 // Requires: AVX, AVX512F
@@ -644,33 +650,28 @@ next16:
 	VZEROUPPER
 	RET
 
-// func distrustVector(count int, p_trust *float32, p_smooth *float32, p_background *float32, p_shapeError float32, p_gain float32)
+// func distrustVector(count int, p_trust *float32, p_smooth *float32, p_glow *float32, p_shapeError float32)
 // Requires: AVX, AVX512F
-TEXT ·distrustVector(SB), NOSPLIT, $0-40
+TEXT ·distrustVector(SB), NOSPLIT, $0-36
 	CMPQ ·lanes+0(SB), $0x10
 	JEQ  avx512
 	MOVQ p_trust+8(FP), AX
 	MOVQ p_smooth+16(FP), CX
-	MOVQ p_background+24(FP), DX
+	MOVQ p_glow+24(FP), DX
 	MOVQ count+0(FP), BX
 	XORQ SI, SI
 
 next8:
 	VBROADCASTSS p_shapeError+32(FP), Y0
-	VMOVUPS      (CX)(SI*4), Y1
-	VMOVUPS      (DX)(SI*4), Y2
-	VSUBPS       Y2, Y1, Y2
-	VBROADCASTSS c00000000<>+0(SB), Y3
-	VMAXPS       Y2, Y3, Y2
-	VMULPS       Y2, Y0, Y0
-	VMOVUPS      (AX)(SI*4), Y2
-	VBROADCASTSS p_gain+36(FP), Y3
-	VMULPS       Y3, Y2, Y2
-	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VMOVUPS      (DX)(SI*4), Y1
+	VMULPS       Y1, Y0, Y0
+	VMOVUPS      (AX)(SI*4), Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y2
 	VMULPS       Y0, Y0, Y0
-	VDIVPS       Y1, Y0, Y0
-	VADDPS       Y0, Y3, Y0
-	VDIVPS       Y0, Y2, Y0
+	VMOVUPS      (CX)(SI*4), Y3
+	VDIVPS       Y3, Y0, Y0
+	VADDPS       Y0, Y2, Y0
+	VDIVPS       Y0, Y1, Y0
 	VMOVUPS      Y0, (AX)(SI*4)
 	ADDQ         $0x08, SI
 	CMPQ         SI, BX
@@ -681,26 +682,21 @@ next8:
 avx512:
 	MOVQ p_trust+8(FP), AX
 	MOVQ p_smooth+16(FP), CX
-	MOVQ p_background+24(FP), DX
+	MOVQ p_glow+24(FP), DX
 	MOVQ count+0(FP), BX
 	XORQ SI, SI
 
 next16:
 	VBROADCASTSS p_shapeError+32(FP), Z0
-	VMOVUPS      (CX)(SI*4), Z1
-	VMOVUPS      (DX)(SI*4), Z2
-	VSUBPS       Z2, Z1, Z2
-	VBROADCASTSS c00000000<>+0(SB), Z3
-	VMAXPS       Z2, Z3, Z2
-	VMULPS       Z2, Z0, Z0
-	VMOVUPS      (AX)(SI*4), Z2
-	VBROADCASTSS p_gain+36(FP), Z3
-	VMULPS       Z3, Z2, Z2
-	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VMOVUPS      (DX)(SI*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      (AX)(SI*4), Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z2
 	VMULPS       Z0, Z0, Z0
-	VDIVPS       Z1, Z0, Z0
-	VADDPS       Z0, Z3, Z0
-	VDIVPS       Z0, Z2, Z0
+	VMOVUPS      (CX)(SI*4), Z3
+	VDIVPS       Z3, Z0, Z0
+	VADDPS       Z0, Z2, Z0
+	VDIVPS       Z0, Z1, Z0
 	VMOVUPS      Z0, (AX)(SI*4)
 	ADDQ         $0x10, SI
 	CMPQ         SI, BX

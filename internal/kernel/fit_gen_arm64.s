@@ -242,29 +242,29 @@ widen:
 	CBNZ R0, block
 	RET
 
-TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-44
+TEXT ·smoothWeightsVector(SB), NOSPLIT, $0-40
 	MOVD count+0(FP), R0
 	MOVD p_weight+8(FP), R1
 	MOVD p_smooth+16(FP), R2
 	MOVD p_rough+24(FP), R3
 	MOVD p_trust+32(FP), R4
-	MOVWU p_scale+40(FP), R19
-	VDUP R19, V0.S4
 block:
 	MOVD $16, R20
 next:
+	MOVW $1036831949, R19
+	VDUP R19, V0.S4
 	FMOVQ (R3), F1
 	WORD $0x6e21dc02 // fmul v2 v0 v1
 	FMOVQ (R2), F1
-	WORD $0x6e21fc43 // fdiv v3 v2 v1
+	WORD $0x6e21fc40 // fdiv v0 v2 v1
 	FMOVQ (R4), F2
 	MOVW $1065353216, R19
-	VDUP R19, V4.S4
-	WORD $0x4ea41c85 // orr v5 v4 v4
-	WORD $0x4e23cc65 // fmla v5 v3 v3
-	WORD $0x6e25dc23 // fmul v3 v1 v5
-	WORD $0x6e23fc45 // fdiv v5 v2 v3
-	FMOVQ F5, (R1)
+	VDUP R19, V3.S4
+	WORD $0x4ea31c64 // orr v4 v3 v3
+	WORD $0x4e20cc04 // fmla v4 v0 v0
+	WORD $0x6e24dc20 // fmul v0 v1 v4
+	WORD $0x6e20fc44 // fdiv v4 v2 v0
+	FMOVQ F4, (R1)
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3
@@ -277,34 +277,34 @@ widen:
 	CBNZ R0, block
 	RET
 
-TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-44
+TEXT ·backgroundWeightsVector(SB), NOSPLIT, $0-40
 	MOVD count+0(FP), R0
 	MOVD p_weight+8(FP), R1
 	MOVD p_smooth+16(FP), R2
 	MOVD p_background+24(FP), R3
 	MOVD p_trust+32(FP), R4
-	MOVWU p_scale+40(FP), R19
-	VDUP R19, V0.S4
 block:
 	MOVD $16, R20
 next:
-	FMOVQ (R2), F1
-	FMOVQ (R3), F2
-	WORD $0x4ea2d423 // fsub v3 v1 v2
+	FMOVQ (R2), F0
+	FMOVQ (R3), F1
+	WORD $0x4ea1d402 // fsub v2 v0 v1
 	MOVW $0, R19
-	VDUP R19, V1.S4
-	WORD $0x4e21f464 // fmax v4 v3 v1
-	WORD $0x6e24dc01 // fmul v1 v0 v4
-	WORD $0x6e24dc23 // fmul v3 v1 v4
-	WORD $0x6e22fc64 // fdiv v4 v3 v2
-	FMOVQ (R4), F3
+	VDUP R19, V0.S4
+	WORD $0x4e20f443 // fmax v3 v2 v0
+	MOVW $1060320051, R19
+	VDUP R19, V0.S4
+	WORD $0x6e23dc02 // fmul v2 v0 v3
+	WORD $0x6e23dc40 // fmul v0 v2 v3
+	WORD $0x6e21fc03 // fdiv v3 v0 v1
+	FMOVQ (R4), F0
 	MOVW $1065353216, R19
-	VDUP R19, V1.S4
-	WORD $0x4ea11c25 // orr v5 v1 v1
-	WORD $0x4e24cc85 // fmla v5 v4 v4
-	WORD $0x6e25dc44 // fmul v4 v2 v5
-	WORD $0x6e24fc65 // fdiv v5 v3 v4
-	FMOVQ F5, (R1)
+	VDUP R19, V2.S4
+	WORD $0x4ea21c44 // orr v4 v2 v2
+	WORD $0x4e23cc64 // fmla v4 v3 v3
+	WORD $0x6e24dc23 // fmul v3 v1 v4
+	WORD $0x6e23fc04 // fdiv v4 v0 v3
+	FMOVQ F4, (R1)
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3
@@ -339,34 +339,27 @@ widen:
 	CBNZ R0, block
 	RET
 
-TEXT ·distrustVector(SB), NOSPLIT, $0-40
+TEXT ·distrustVector(SB), NOSPLIT, $0-36
 	MOVD count+0(FP), R0
 	MOVD p_trust+8(FP), R1
 	MOVD p_smooth+16(FP), R2
-	MOVD p_background+24(FP), R3
+	MOVD p_glow+24(FP), R3
 	MOVWU p_shapeError+32(FP), R19
 	VDUP R19, V0.S4
-	MOVWU p_gain+36(FP), R19
-	VDUP R19, V1.S4
 block:
 	MOVD $16, R20
 next:
-	FMOVQ (R2), F2
-	FMOVQ (R3), F3
-	WORD $0x4ea3d444 // fsub v4 v2 v3
-	MOVW $0, R19
-	VDUP R19, V3.S4
-	WORD $0x4e23f485 // fmax v5 v4 v3
-	WORD $0x6e25dc03 // fmul v3 v0 v5
-	FMOVQ (R1), F5
-	WORD $0x6e21dca4 // fmul v4 v5 v1
+	FMOVQ (R3), F1
+	WORD $0x6e21dc02 // fmul v2 v0 v1
+	FMOVQ (R1), F1
 	MOVW $1065353216, R19
-	VDUP R19, V5.S4
-	WORD $0x6e23dc66 // fmul v6 v3 v3
-	WORD $0x6e22fcc3 // fdiv v3 v6 v2
-	WORD $0x4e23d4a2 // fadd v2 v5 v3
-	WORD $0x6e22fc83 // fdiv v3 v4 v2
-	FMOVQ F3, (R1)
+	VDUP R19, V3.S4
+	WORD $0x6e22dc44 // fmul v4 v2 v2
+	FMOVQ (R2), F2
+	WORD $0x6e22fc85 // fdiv v5 v4 v2
+	WORD $0x4e25d462 // fadd v2 v3 v5
+	WORD $0x6e22fc25 // fdiv v5 v1 v2
+	FMOVQ F5, (R1)
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3

@@ -16,20 +16,20 @@ func init() {
 			Roughness(v[0], v[1], v[2])
 			return []float64{}
 		}},
-		loop{"SmoothWeights", 4, 1, true, func(v [][]float32, s []float32) []float64 {
-			SmoothWeights(v[0], v[1], v[2], v[3], s[0])
+		loop{"SmoothWeights", 4, 0, true, func(v [][]float32, _ []float32) []float64 {
+			SmoothWeights(v[0], v[1], v[2], v[3])
 			return []float64{}
 		}},
-		loop{"BackgroundWeights", 4, 1, true, func(v [][]float32, s []float32) []float64 {
-			BackgroundWeights(v[0], v[1], v[2], v[3], s[0])
+		loop{"BackgroundWeights", 4, 0, true, func(v [][]float32, _ []float32) []float64 {
+			BackgroundWeights(v[0], v[1], v[2], v[3])
 			return []float64{}
 		}},
 		loop{"AtLeast", 2, 1, false, func(v [][]float32, s []float32) []float64 {
 			AtLeast(v[0], v[1], s[0])
 			return []float64{}
 		}},
-		loop{"Distrust", 3, 2, true, func(v [][]float32, s []float32) []float64 {
-			Distrust(v[0], v[1], v[2], s[0], s[1])
+		loop{"Distrust", 3, 1, true, func(v [][]float32, s []float32) []float64 {
+			Distrust(v[0], v[1], v[2], s[0])
 			return []float64{}
 		}},
 		loop{"Whiten", 6, 0, true, func(v [][]float32, _ []float32) []float64 {
