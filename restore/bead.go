@@ -95,12 +95,22 @@ func (b bead) surround() (level, noise float64, flat bool) {
 	}
 	level, noise = b.statistics(b.outwards[n-count:])
 	inner, _ := b.statistics(b.outwards[n-2*count : n-count])
+	if b.symmetric(b.outwards[n-count:]) { // It was computed, so what varies there is its rings.
+		return level, 0, max(noise, math.Abs(inner-level)) <= 0.02*min(math.Abs(level), 1-level) && level < 0.99
+	}
 	scatter := 4 * noise * math.Sqrt(2/float64(count))
 	if count < 16 { // So few pixels show their own slope more than their noise.
 		scatter = min(scatter, 0.02*(1-level))
 	}
 	flat = math.Abs(inner-level) <= min(0.1*math.Abs(level), 0.02*(1-level))+scatter
 	return level, noise, flat && 1-level > 8*noise+0.01
+}
+
+// symmetric reports whether the pixels equal those opposite them.
+func (b bead) symmetric(pixels []int) bool {
+	return !slices.ContainsFunc(pixels, func(i int) bool {
+		return math.Abs(float64(b.Pix[i]-b.Pix[len(b.Pix)-1-i])) > 1e-5*math.Abs(float64(b.Pix[i]))
+	})
 }
 
 // isolate subtracts the pedestal, and clears what lies beyond the last ring that rises above the noise.

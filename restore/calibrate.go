@@ -91,6 +91,7 @@ type sample struct {
 	read      bool    // some frame could be read
 	failure   error   // why one could not
 	notFinite bool    // some frame holds NaN or infinity
+	spikes    float64 // the mean number in a frame
 	flat      float64 // the largest magnitude of a frame that shows nothing
 }
 
@@ -153,6 +154,18 @@ func (s *sample) survey(r *recipe) Survey {
 		}
 	}
 	s.fitNoise(&found)
+	found.Noise = max(found.Noise, r.leastNoise(found))
+	finder := r.spikeFinder()
+	for k := range s.frames {
+		var count int
+		s.frames[k], s.known[k], count = finder.remove(s.frames[k], s.known[k], found)
+		s.spikes += float64(count) / float64(len(s.frames))
+	}
+	if rim := found.Rim; s.spikes > 0 {
+		found = s.levels()
+		found.Rim = rim
+		s.fitNoise(&found)
+	}
 	spectrum := newSpectrum(s.frames, r.psf, found.span())
 	found.Noise = cmp.Or(r.NoiseLevel, max(found.Noise, spectrum.stopBandNoise(), r.leastNoise(found)))
 	spectrum.chooseWeights(&found)
@@ -205,6 +218,13 @@ func (s *sample) warn(r *recipe) {
 	if rim := found.Rim; rim != (Rim{}) {
 		r.warn("the frames have a rim that is too sharp to be part of the image (%d pixels at the left, %d at the top, %d at the right, %d at the bottom); it is left as it is, and --roi can crop it",
 			rim.Left, rim.Top, rim.Right, rim.Bottom)
+	}
+	if s.spikes > 0 {
+		r.note(frame.Quantity{Name: "hot-pixels", Value: s.spikes, Unit: "a frame", Origin: frame.Estimated,
+			Note: "Single pixels too bright or dark to have come through the PSF. They are filled from their surroundings."})
+	}
+	if s.spikes > 0.005*float64(len(s.frames[0].Pix)) {
+		r.warn("about %.0f pixels a frame are far off their neighbours; --noise impulse or cauchy suits such frames better", s.spikes)
 	}
 	if s.notFinite {
 		r.warn("some pixels are not finite numbers; they are treated as unknown and filled from their surroundings")

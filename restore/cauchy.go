@@ -16,7 +16,8 @@ func cauchyUnits(r *recipe) units {
 	if r.CauchyScale == 0 && r.Survey.Noise > 20*scale {
 		r.warn("the noise is about %.3g counts, far above the default --cauchy-scale of %v, which suits images between 0 and 1; pass about half of it", r.Survey.Noise, scale)
 	}
-	return units{step: scale, size: 1, precision: 1 / (2 * scale * scale)}
+	// This is half the Fisher information: outliers that stay in the survey make its weights too large.
+	return units{step: scale, size: 1, precision: 1 / (4 * scale * scale)}
 }
 
 type cauchy struct {

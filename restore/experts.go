@@ -1,6 +1,7 @@
 package restore
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/punctum/punctum/frame"
@@ -8,14 +9,15 @@ import (
 	"github.com/punctum/punctum/internal/operator"
 )
 
-// The field of experts: the mean over filters K of the sum of log(1 + (K x / delta)^2), as in section
+// The field of experts: the sum over filters K and pixels of log(1 + (K x / delta)^2), as in section
 // 5.1 of the i2Piano paper with equal weights for the filters.
 
 // cosineSide is the side of the built-in filters.
 const cosineSide = 5
 
 func expertsWeight(r *recipe) float64 {
-	return 2.5 * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight) * expertsSmoothing(r)
+	filters := cmp.Or(len(r.Filters), cosineSide*cosineSide-1)
+	return 2.5 * r.Survey.Noise * math.Sqrt(r.Survey.GradientWeight) * expertsSmoothing(r) / float64(filters)
 }
 
 // expertsSmoothing is, for filters that were learnt, the grey level of the 8-bit images they were
@@ -41,7 +43,7 @@ func cosineBank() (bank []frame.Frame) {
 
 type experts struct {
 	filters          []*operator.Blur // over delta
-	weight           float64          // of one filter
+	weight           float64
 	response, spread []float32
 	curvature        float64
 }
@@ -51,7 +53,7 @@ func addExperts(m *variational, weight, smoothing float64) {
 	if len(bank) == 0 {
 		bank = cosineBank()
 	}
-	e := &experts{weight: weight / float64(len(bank)), response: make([]float32, len(m.data)), spread: make([]float32, len(m.data))}
+	e := &experts{weight: weight, response: make([]float32, len(m.data)), spread: make([]float32, len(m.data))}
 	for _, filter := range bank {
 		odd := frame.New(filter.Width|1, filter.Height|1)
 		for y := range filter.Height {

@@ -1,6 +1,9 @@
 package restore
 
-import "github.com/punctum/punctum/solve"
+import (
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/solve"
+)
 
 // Impulse noise: the sum of |H x - g|. It is not smooth, so it joins the constraints in f1.
 
@@ -10,7 +13,12 @@ import "github.com/punctum/punctum/solve"
 func impulseUnits(r *recipe) units {
 	step := powerOfTwo(r.Survey.span() / 128)
 	noise := r.Survey.Noise
-	return units{step: step, size: step, precision: 1 / max(noise-2*r.leastNoise(r.Survey)/3, noise/3)}
+	// Under a narrow PSF an impulse passes for an object unless total variation weighs enough.
+	narrowness := 1.0
+	if r.psf.Pix != nil {
+		narrowness = kernel.Dot(r.psf.Pix, r.psf.Pix)
+	}
+	return units{step: step, size: step, precision: max(1/max(noise-2*r.leastNoise(r.Survey)/3, noise/3), 0.6*narrowness/tvWeight(r))}
 }
 
 func addImpulse(m *variational) {

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"pgregory.net/rapid"
+
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/phantom"
@@ -171,4 +173,24 @@ func TestAMeasuredPSFIsCleanedAndCentred(t *testing.T) {
 			t.Errorf("%s: %.1f %% of the light is misplaced", name, 100*misplaced)
 		}
 	}
+}
+
+func TestAComputedPSFIsTakenAsItIs(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		reach, width := rapid.IntRange(1, 20).Draw(t, "reach"), rapid.Float64Range(0.5, 6).Draw(t, "width")
+		profile := rapid.SampledFrom([]func(r float64) float64{
+			func(r float64) float64 { return math.Exp(-r * r / 2) },
+			func(r float64) float64 { return 1 / (1 + r*r) },
+			func(r float64) float64 { return math.Pow(math.J1(r+1e-9)/(r+1e-9), 2) },
+			func(r float64) float64 { return min(max(3-r, 0), 1) },
+		}).Draw(t, "profile")
+		psf := phantom.PSF(reach, func(x, y float64) float64 { return profile(math.Hypot(x, y) / width) })
+		r, err := newRecipe(Settings{PSF: psf}, assumedSurvey)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, want := kernel.Greatest(r.psf.Pix), kernel.Greatest(psf.Pix); math.Abs(float64(got/want)-1) > 1e-4 {
+			t.Fatalf("its peak went from %v to %v", want, got)
+		}
+	})
 }

@@ -34,6 +34,7 @@ type Restorer struct {
 	recipe *recipe
 	// engines are for one size of frame or tile. All but the first are for borrowed cores.
 	engines []*engine
+	spikes  spikeFinder
 }
 
 // New prepares to restore frames, with the calibration that [Calibrate] gave for the same settings.
@@ -48,7 +49,7 @@ func New(s Settings, c Calibration) (*Restorer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Restorer{recipe: r}, nil
+	return &Restorer{recipe: r, spikes: r.spikeFinder()}, nil
 }
 
 // Restore restores one frame. Pixels that are not finite numbers count as unknown, like masked ones.
@@ -83,6 +84,7 @@ func (r *Restorer) Restore(ctx context.Context, f frame.Frame, work frame.Work) 
 
 // restoreFilled restores a frame whose unknown pixels are filled.
 func (r *Restorer) restoreFilled(ctx context.Context, f frame.Frame, known []float32, work frame.Work) (Result, error) {
+	f, known, _ = r.spikes.remove(f, known, r.recipe.Survey)
 	tiles := r.recipe.tiling(f.Width, f.Height)
 	if err := r.prepare(1, tiles.across.side, tiles.down.side); err != nil {
 		return Result{}, err

@@ -182,6 +182,21 @@ func TestUnknownPixelsHaveNoSay(t *testing.T) {
 	}
 }
 
+func TestHotPixelsAreRemovedAndPointsOfLightAreNot(t *testing.T) {
+	data, truth := cells(128, 128)
+	hot := phantom.WithImpulses(data, 0.002, 4000, 1)
+	if loss := phantom.PSNR(restored(t, Settings{PSF: testPSF}, data).Image, truth) - phantom.PSNR(restored(t, Settings{PSF: testPSF}, hot).Image, truth); loss > 0.2 {
+		t.Errorf("hot pixels cost %.2f dB", loss)
+	}
+	points := phantom.Scaled(phantom.WithImpulses(frame.New(128, 128), 0.02, 1, 1), 2, 1e5)
+	for _, psf := range []frame.Frame{phantom.Gaussian(0.8, 0.8), phantom.Gaussian(1, 3), phantom.Airy(3), phantom.Airy(5), phantom.Disk(3), comet} {
+		_, c := restorer(t, Settings{PSF: psf}, phantom.WithPoisson(phantom.Blurred(points, psf), 1))
+		if i := slices.IndexFunc(c.Quantities, func(q frame.Quantity) bool { return q.Name == "hot-pixels" }); i >= 0 {
+			t.Errorf("a PSF of %d pixels: %+v", psf.Width, c.Quantities[i])
+		}
+	}
+}
+
 func TestAwkwardFramesGiveFiniteImagesAndKeepTheirBrightness(t *testing.T) {
 	data, _ := cells(50, 49)
 	level := func(v float64) frame.Frame { return phantom.Mapped(data, func(float64) float64 { return v }) }

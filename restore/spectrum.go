@@ -201,7 +201,7 @@ func (s spectrum) chooseWeights(found *Survey) {
 	if len(s.bands) == 0 {
 		return
 	}
-	variance := math.Pow(found.Noise/s.span, 2)
+	variance := (found.Noise / s.span) * (found.Noise / s.span)
 	object := s.fitObject(variance)
 	best := func(penalty func(laplacian float64) float64) float64 {
 		logWeight, _ := leastOf(func(logWeight float64) (squaredError float64) {

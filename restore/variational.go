@@ -68,7 +68,8 @@ func newVariational(r *recipe, width, height int) *variational {
 	if len(m.norms) > 0 {
 		m.convex = &solve.Composite{Terms: m.norms, Lower: m.box.Lower, Upper: m.box.Upper}
 	}
-	if reweights := r.Solver == "ir-vmila" || r.Solver == "c2fb"; m.bimodal != nil && !(reweights && len(m.norms) == 0 && m.pilot == nil) {
+	reweighted := (r.Solver == "ir-vmila" || r.Solver == "c2fb") && len(m.norms) == 0 && m.pilot == nil
+	if m.bimodal != nil && !reweighted {
 		m.terms = append(m.terms, &direct{function: m.bimodal})
 		m.bimodal, m.quadratic, m.nonconvex = nil, false, true
 	}

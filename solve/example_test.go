@@ -32,9 +32,9 @@ func deblurring() solve.Problem {
 	return solve.Problem{Smooth: &solve.LeastSquares{Operator: blur, Data: []float32{0.2, 1, 1.8}}, Lipschitz: 1, Quadratic: true}
 }
 
-// totalVariation sums the absolute differences, on 0 <= x <= 10. Its prox is inexact.
-func totalVariation(weight float64) solve.Convex {
-	differences := &solve.Norm{Operator: dense{{-1, 1, 0}, {0, -1, 1}}, Rows: 2, SquaredNorm: 4, Weight: weight}
+// totalVariation is a tenth of the absolute differences, on 0 <= x <= 10. Its prox is inexact.
+func totalVariation() solve.Convex {
+	differences := &solve.Norm{Operator: dense{{-1, 1, 0}, {0, -1, 1}}, Rows: 2, SquaredNorm: 4, Weight: 0.1}
 	return &solve.Composite{Terms: []*solve.Norm{differences}, Lower: 0, Upper: 10}
 }
 
@@ -87,28 +87,28 @@ func Example_philaCG() {
 
 func Example_vmila() {
 	p := deblurring()
-	p.Convex = totalVariation(0.1)
+	p.Convex = totalVariation()
 	minimize(solve.Choice{Solver: "vmila", Steplength: "ritz", Metric: "split-gradient"}, p)
 	// Output: [0.2 1.0 1.8]
 }
 
 func Example_ifb() {
 	p := deblurring()
-	p.Convex = totalVariation(0.1)
+	p.Convex = totalVariation()
 	minimize(solve.Choice{Solver: "ifb"}, p)
 	// Output: [0.2 1.0 1.8]
 }
 
 func Example_i2Piano() {
 	p := deblurring()
-	p.Convex = totalVariation(0.1)
+	p.Convex = totalVariation()
 	minimize(solve.Choice{Solver: "i2piano"}, p)
 	// Output: [0.2 1.0 1.8]
 }
 
 func Example_iPila() {
 	p := deblurring()
-	p.Convex = totalVariation(0.1)
+	p.Convex = totalVariation()
 	minimize(solve.Choice{Solver: "ipila"}, p)
 	// Output: [0.2 1.0 1.8]
 }

@@ -108,3 +108,18 @@ func medianOfNine(dst, l0, l1, l2, m0, m1, m2, h0, h1, h2 []float32) {
 		dst[i] = medianOfThree(max(l0[i], l1[i], l2[i]), medianOfThree(m0[i], m1[i], m2[i]), min(h0[i], h1[i], h2[i]))
 	}
 }
+
+// markSpikes sets sound to zero where x is farther from its local median m than allowance*|m - dark|
+// plus noise*sqrt(a*v + b), and to one elsewhere. Here v is the greater of m and the mean of x and m,
+// and a*v + b is raised to floor. It returns the number of zeros.
+//
+//kernel:vector
+func markSpikes(sound, x, m []float32, allowance, dark, noise, a, b, floor float32) (spikes float64) {
+	for i := range sound {
+		limit := allowance*abs(m[i]-dark) + noise*sqrt(max(a*max(m[i], 0.5*(x[i]+m[i]))+b, floor))
+		spike := pick(abs(x[i]-m[i]) > limit, 1, 0)
+		spikes += float64(spike)
+		sound[i] = 1 - spike
+	}
+	return spikes
+}

@@ -187,3 +187,25 @@ func MedianOfNine(dst []float32, l0 []float32, l1 []float32, l2 []float32, m0 []
 
 //go:noescape
 func medianOfNineVector(count int, p_dst *float32, p_l0 *float32, p_l1 *float32, p_l2 *float32, p_m0 *float32, p_m1 *float32, p_m2 *float32, p_h0 *float32, p_h1 *float32, p_h2 *float32)
+
+// MarkSpikes sets sound to zero where x is farther from its local median m than allowance*|m - dark|
+// plus noise*sqrt(a*v + b), and to one elsewhere. Here v is the greater of m and the mean of x and m,
+// and a*v + b is raised to floor. It returns the number of zeros.
+func MarkSpikes(sound []float32, x []float32, m []float32, allowance float32, dark float32, noise float32, a float32, b float32, floor float32) (spikes float64) {
+	count := len(sound)
+	if len(x) < count || len(m) < count {
+		panic("kernel: MarkSpikes on a short slice")
+	}
+	var sums [1]float64
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		markSpikesVector(done, &sound[0], &x[0], &m[0], &sums[0], allowance, dark, noise, a, b, floor)
+	}
+	if done < count {
+		spikes = markSpikes(sound[done:count], x[done:count], m[done:count], allowance, dark, noise, a, b, floor)
+	}
+	return spikes + sums[0]
+}
+
+//go:noescape
+func markSpikesVector(count int, p_sound *float32, p_x *float32, p_m *float32, sums *float64, p_allowance float32, p_dark float32, p_noise float32, p_a float32, p_b float32, p_floor float32)

@@ -1008,3 +1008,148 @@ next16:
 	JLT     next16
 	VZEROUPPER
 	RET
+
+// func markSpikesVector(count int, p_sound *float32, p_x *float32, p_m *float32, sums *float64, p_allowance float32, p_dark float32, p_noise float32, p_a float32, p_b float32, p_floor float32)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV, FMA3
+TEXT ·markSpikesVector(SB), NOSPLIT, $64-64
+	CMPQ    ·lanes+0(SB), $0x10
+	JEQ     avx512
+	MOVQ    p_sound+8(FP), AX
+	MOVQ    p_x+16(FP), CX
+	MOVQ    p_m+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS Y0, (SP)
+
+block8:
+	LEAQ    128(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Y0, Y0, Y0
+
+next8:
+	VBROADCASTSS p_noise+48(FP), Y1
+	VBROADCASTSS p_a+52(FP), Y2
+	VMOVUPS      (DX)(SI*4), Y3
+	VBROADCASTSS c3f000000<>+0(SB), Y4
+	VMOVUPS      (CX)(SI*4), Y5
+	VADDPS       Y3, Y5, Y6
+	VMULPS       Y6, Y4, Y4
+	VMAXPS       Y3, Y4, Y4
+	VBROADCASTSS p_b+56(FP), Y6
+	VMOVAPS      Y6, Y6
+	VFMADD231PS  Y4, Y2, Y6
+	VBROADCASTSS p_floor+60(FP), Y2
+	VMAXPS       Y6, Y2, Y2
+	VSQRTPS      Y2, Y2
+	VBROADCASTSS p_allowance+40(FP), Y4
+	VBROADCASTSS p_dark+44(FP), Y6
+	VSUBPS       Y6, Y3, Y6
+	VBROADCASTSS c7fffffff<>+0(SB), Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPS       Y6, Y4, Y4
+	VMOVAPS      Y4, Y4
+	VFMADD231PS  Y2, Y1, Y4
+	VSUBPS       Y3, Y5, Y1
+	VBROADCASTSS c7fffffff<>+0(SB), Y2
+	VANDPS       Y2, Y1, Y1
+	VCMPPS       $0x01, Y1, Y4, Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VBROADCASTSS c00000000<>+0(SB), Y3
+	VBLENDVPS    Y1, Y2, Y3, Y1
+	VADDPS       Y1, Y0, Y0
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VSUBPS       Y1, Y2, Y1
+	VMOVUPS      Y1, (AX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, DI
+	JLT          next8
+	VEXTRACTF128 $0x01, Y0, X1
+	VCVTPS2PD    X0, Y0
+	VCVTPS2PD    X1, Y1
+	VADDPD       Y1, Y0, Y0
+	VADDPD       (SP), Y0, Y0
+	VMOVUPD      Y0, (SP)
+	CMPQ         SI, BX
+	JLT          block8
+	MOVQ         sums+32(FP), AX
+	VMOVUPD      (SP), X0
+	VADDPD       16(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, (AX)
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ    p_sound+8(FP), AX
+	MOVQ    p_x+16(FP), CX
+	MOVQ    p_m+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Z0, Z0, Z0
+	VMOVUPS Z0, (SP)
+
+block16:
+	LEAQ    256(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Z0, Z0, Z0
+
+next16:
+	VBROADCASTSS  p_noise+48(FP), Z2
+	VBROADCASTSS  p_a+52(FP), Z3
+	VMOVUPS       (DX)(SI*4), Z4
+	VBROADCASTSS  c3f000000<>+0(SB), Z5
+	VMOVUPS       (CX)(SI*4), Z6
+	VADDPS        Z4, Z6, Z7
+	VMULPS        Z7, Z5, Z5
+	VMAXPS        Z4, Z5, Z5
+	VBROADCASTSS  p_b+56(FP), Z7
+	VMOVAPS       Z7, Z7
+	VFMADD231PS   Z5, Z3, Z7
+	VBROADCASTSS  p_floor+60(FP), Z3
+	VMAXPS        Z7, Z3, Z3
+	VSQRTPS       Z3, Z3
+	VBROADCASTSS  p_allowance+40(FP), Z5
+	VBROADCASTSS  p_dark+44(FP), Z7
+	VSUBPS        Z7, Z4, Z7
+	VBROADCASTSS  c7fffffff<>+0(SB), Z8
+	VANDPS        Z8, Z7, Z7
+	VMULPS        Z7, Z5, Z5
+	VMOVAPS       Z5, Z5
+	VFMADD231PS   Z3, Z2, Z5
+	VSUBPS        Z4, Z6, Z2
+	VBROADCASTSS  c7fffffff<>+0(SB), Z3
+	VANDPS        Z3, Z2, Z2
+	VCMPPS        $0x01, Z2, Z5, K1
+	VBROADCASTSS  c3f800000<>+0(SB), Z2
+	VBROADCASTSS  c00000000<>+0(SB), Z3
+	VBLENDMPS     Z2, Z3, K1, Z1
+	VADDPS        Z1, Z0, Z0
+	VBROADCASTSS  c3f800000<>+0(SB), Z2
+	VSUBPS        Z1, Z2, Z2
+	VMOVUPS       Z2, (AX)(SI*4)
+	ADDQ          $0x10, SI
+	CMPQ          SI, DI
+	JLT           next16
+	VEXTRACTF32X8 $0x01, Z0, Y2
+	VCVTPS2PD     Y0, Z0
+	VCVTPS2PD     Y2, Z2
+	VADDPD        Z2, Z0, Z0
+	VADDPD        (SP), Z0, Z0
+	VMOVUPD       Z0, (SP)
+	CMPQ          SI, BX
+	JLT           block16
+	MOVQ          sums+32(FP), AX
+	VMOVUPD       (SP), X0
+	VADDPD        16(SP), X0, X0
+	VADDPD        32(SP), X0, X0
+	VADDPD        48(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, (AX)
+	VZEROUPPER
+	RET
+
+DATA c7fffffff<>+0(SB)/4, $0x7fffffff
+GLOBL c7fffffff<>(SB), RODATA|NOPTR, $4

@@ -546,3 +546,77 @@ next:
 widen:
 	CBNZ R0, block
 	RET
+
+TEXT ·markSpikesVector(SB), NOSPLIT, $0-64
+	MOVD count+0(FP), R0
+	MOVD p_sound+8(FP), R1
+	MOVD p_x+16(FP), R2
+	MOVD p_m+24(FP), R3
+	MOVD sums+32(FP), R4
+	MOVWU p_allowance+40(FP), R19
+	VDUP R19, V0.S4
+	MOVWU p_dark+44(FP), R19
+	VDUP R19, V1.S4
+	MOVWU p_noise+48(FP), R19
+	VDUP R19, V2.S4
+	MOVWU p_a+52(FP), R19
+	VDUP R19, V3.S4
+	MOVWU p_b+56(FP), R19
+	VDUP R19, V4.S4
+	MOVWU p_floor+60(FP), R19
+	VDUP R19, V5.S4
+	WORD $0x6e271ce7 // eor v7 v7 v7
+block:
+	MOVD $16, R20
+	WORD $0x6e261cc6 // eor v6 v6 v6
+next:
+	FMOVQ (R3), F8
+	MOVW $1056964608, R19
+	VDUP R19, V9.S4
+	FMOVQ (R2), F10
+	WORD $0x4e28d54b // fadd v11 v10 v8
+	WORD $0x6e2bdd2c // fmul v12 v9 v11
+	WORD $0x4e2cf50b // fmax v11 v8 v12
+	WORD $0x4ea41c8c // orr v12 v4 v4
+	WORD $0x4e2bcc6c // fmla v12 v3 v11
+	WORD $0x4e25f58b // fmax v11 v12 v5
+	WORD $0x6ea1f96c // fsqrt v12 v11
+	WORD $0x4ea1d50b // fsub v11 v8 v1
+	MOVW $2147483647, R19
+	VDUP R19, V9.S4
+	WORD $0x4e291d6d // and v13 v11 v9
+	WORD $0x6e2ddc09 // fmul v9 v0 v13
+	WORD $0x4ea91d2d // orr v13 v9 v9
+	WORD $0x4e2ccc4d // fmla v13 v2 v12
+	WORD $0x4ea8d54c // fsub v12 v10 v8
+	MOVW $2147483647, R19
+	VDUP R19, V8.S4
+	WORD $0x4e281d8a // and v10 v12 v8
+	WORD $0x6eade548 // fcmgt v8 v10 v13
+	MOVW $1065353216, R19
+	VDUP R19, V10.S4
+	MOVW $0, R19
+	VDUP R19, V13.S4
+	WORD $0x4ea81d0c // orr v12 v8 v8
+	WORD $0x6e6d1d4c // bsl v12 v10 v13
+	WORD $0x4e2cd4c6 // fadd v6 v6 v12
+	MOVW $1065353216, R19
+	VDUP R19, V13.S4
+	WORD $0x4eacd5aa // fsub v10 v13 v12
+	FMOVQ F10, (R1)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	WORD $0x0e6178ca // fcvtl v10 v6
+	WORD $0x4e6ad4e7 // fadd .2d v7 v7 v10
+	WORD $0x4e6178ca // fcvtl2 v10 v6
+	WORD $0x4e6ad4e7 // fadd .2d v7 v7 v10
+	CBNZ R0, block
+	WORD $0x7e70d8ea // faddp d v10 v7
+	FMOVD F10, 0(R4)
+	RET

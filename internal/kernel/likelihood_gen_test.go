@@ -44,5 +44,9 @@ func init() {
 			MedianOfNine(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8], v[9])
 			return []float64{}
 		}},
+		loop{"MarkSpikes", 3, 6, true, func(v [][]float32, s []float32) []float64 {
+			r0 := MarkSpikes(v[0], v[1], v[2], s[0], s[1], s[2], s[3], s[4], s[5])
+			return []float64{r0}
+		}},
 	)
 }
