@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	tt "github.com/punctum/punctum/internal/tiff/tifftest"
@@ -153,6 +154,19 @@ func TestAPartKeepsItsFrameNumbersAndItsPlace(t *testing.T) {
 			t.Errorf("%+v was accepted", s)
 		}
 	}
+}
+
+func TestFramesCanBeReadFromManyFilesAtOnce(t *testing.T) {
+	d := mustOpen(t, sequence("f1.tif", "f2.tif", "f3.tif", "f4.tif", "f5.tif", "f6.tif").write(t))
+	var readers sync.WaitGroup
+	for range 8 {
+		readers.Go(func() {
+			if got, err := planesOf(d, Selection{}); got != "1 2 3 4 5 6" {
+				t.Errorf("got planes %s, %v", got, err)
+			}
+		})
+	}
+	readers.Wait()
 }
 
 func TestInputsOfOneNameAreToldApartAndFindTheirTruth(t *testing.T) {

@@ -67,6 +67,9 @@ func TestWildClaimsAreRefusedCheaply(t *testing.T) {
 }
 
 func TestAnEndlessChainIsRefusedCheaply(t *testing.T) {
+	if testing.Short() {
+		t.Skip("follows millions of directories")
+	}
 	for cause, count := range map[string]int{"the limit": tiff.MaxDirectories + 1, "loop": tiff.MaxDirectories - 1} {
 		// Directories of one field, each with its pointer in the next one's field, lie six bytes apart.
 		data := binary.LittleEndian.AppendUint32([]byte("II*\x00"), 8)
