@@ -96,7 +96,7 @@ func (b bead) surround() (level, noise float64, flat bool) {
 	level, noise = b.statistics(b.outwards[n-count:])
 	inner, _ := b.statistics(b.outwards[n-2*count : n-count])
 	if b.symmetric(b.outwards[n-count:]) { // It was computed, so what varies there is its rings.
-		return level, 0, max(noise, math.Abs(inner-level)) <= 0.02*min(math.Abs(level), 1-level) && level < 0.99
+		return level, 0, max(noise, math.Abs(inner-level), level-float64(slices.Min(b.Pix))) <= 0.02*min(math.Abs(level), 1-level) && level < 0.99
 	}
 	scatter := 4 * noise * math.Sqrt(2/float64(count))
 	if count < 16 { // So few pixels show their own slope more than their noise.

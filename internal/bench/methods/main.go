@@ -8,6 +8,7 @@ import (
 	"context"
 	"flag"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"regexp"
@@ -49,23 +50,28 @@ func main() {
 	shared := flag.String("shared", "../shared", "folder of the reference data")
 	only := flag.String("only", "", "run the comparisons whose names match this regular expression")
 	picture := flag.String("plot", "", "draw the convergence of every comparison in this PNG file")
+	page := flag.String("update", "", "also put the tables in place of the old ones in this Markdown file")
 	flag.Parse()
+	var tables strings.Builder
 	chosen, err := regexp.Compile(*only)
 	if err == nil {
-		err = run(context.Background(), *shared, *picture, chosen)
+		err = run(context.Background(), io.MultiWriter(os.Stdout, &tables), *shared, *picture, chosen)
+	}
+	if err == nil && *page != "" {
+		err = update(*page, tables.String())
 	}
 	if err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(ctx context.Context, shared, picture string, chosen *regexp.Regexp) error {
+func run(ctx context.Context, out io.Writer, shared, picture string, chosen *regexp.Regexp) error {
 	if _, err := os.Stat(shared); err != nil {
 		log.Printf("%s is missing, so only simulated problems are run", shared)
 		shared = ""
 	}
 	if chosen.MatchString("defaults") {
-		if err := printDefaults(ctx, shared); err != nil {
+		if err := printDefaults(ctx, out, shared); err != nil {
 			return fmt.Errorf("defaults: %w", err)
 		}
 	}
@@ -78,7 +84,7 @@ func run(ctx context.Context, shared, picture string, chosen *regexp.Regexp) err
 		if err != nil {
 			return fmt.Errorf("%s: %w", c.name, err)
 		}
-		c.print(outcomes)
+		c.print(out, outcomes)
 		panels = append(panels, panel{c.title, outcomes})
 	}
 	if picture == "" || len(panels) == 0 {
@@ -104,8 +110,8 @@ func (c comparison) run(ctx context.Context, shared string) (outcomes []outcome,
 	return outcomes, nil
 }
 
-func (c comparison) print(outcomes []outcome) {
-	fmt.Printf("<!-- %s -->\n| Solver | Iterations | Evaluations | Dual iterations | Objective | %s | CPU ms |\n| --- |%s\n", c.name, c.quality, strings.Repeat(" ---: |", 6))
+func (c comparison) print(out io.Writer, outcomes []outcome) {
+	fmt.Fprintf(out, "<!-- %s -->\n| Solver | Iterations | Evaluations | Dual iterations | Objective | %s | CPU ms |\n| --- |%s\n", c.name, c.quality, strings.Repeat(" ---: |", 6))
 	count := func(n int) string {
 		if n == 0 {
 			return "-"
@@ -114,9 +120,28 @@ func (c comparison) print(outcomes []outcome) {
 	}
 	for _, o := range outcomes {
 		limit := map[bool]string{false: "*"}[o.converged]
-		fmt.Printf("| %s | %d%s | %s | %s | %.7g | %.4g | %.1f |\n", o.label, o.iterations, limit, count(o.evaluations), count(o.dual), o.objective, o.quality, o.spent.Seconds()*1000)
+		fmt.Fprintf(out, "| %s | %d%s | %s | %s | %.7g | %.4g | %.1f |\n", o.label, o.iterations, limit, count(o.evaluations), count(o.dual), o.objective, o.quality, o.spent.Seconds()*1000)
 	}
-	fmt.Println()
+	fmt.Fprintln(out)
+}
+
+// markedTable matches a table with the comment that names it.
+var markedTable = regexp.MustCompile(`(?m)^(<!-- \S+ -->\n)(\|.*\n)*`)
+
+func update(path, tables string) error {
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	for _, fresh := range markedTable.FindAllStringSubmatch(tables, -1) {
+		text = markedTable.ReplaceAllFunc(text, func(old []byte) []byte {
+			if strings.HasPrefix(string(old), fresh[1]) {
+				return []byte(fresh[0])
+			}
+			return old
+		})
+	}
+	return os.WriteFile(path, text, 0o644)
 }
 
 // cpuTime is what the process has used so far.

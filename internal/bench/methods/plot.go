@@ -44,7 +44,7 @@ func (p panel) plot() (*plot.Plot, error) {
 		least, greatest = min(least, slices.Min(o.trace)), max(greatest, o.trace[0])
 	}
 	chart := plot.New()
-	chart.Title.Text, chart.X.Label.Text, chart.Y.Label.Text = p.title, "iterations", "relative excess of the objective"
+	chart.Title.Text, chart.X.Label.Text, chart.Y.Label.Text = p.title, "iterations", "excess"
 	chart.X.Scale, chart.X.Tick.Marker, chart.Y.Scale, chart.Y.Tick.Marker = plot.LogScale{}, decades, plot.LogScale{}, decades
 	chart.Legend.Left, chart.Legend.TextStyle.Font.Size = true, 10
 	for k, o := range p.outcomes {
