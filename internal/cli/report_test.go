@@ -34,6 +34,9 @@ func reportsOf(t *testing.T, status int, line string) ([]report.Summary, string)
 }
 
 func TestReportRecoversDriftBlinksAndPrecisionFromAStack(t *testing.T) {
+	if testing.Short() {
+		t.Skip("localizes 1,000 frames")
+	}
 	t.Chdir(t.TempDir())
 	sim, err := simulate.New(simulate.Settings{Frames: 1000, Width: 48, Height: 48, Molecules: new(7.0), BlinkFrames: 2, Photons: 700, Drift: 200})
 	if err == nil {

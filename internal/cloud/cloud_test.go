@@ -266,6 +266,21 @@ func TestResolutionFollowsTheory(t *testing.T) {
 	}
 }
 
+func TestALatticeIsNoDetail(t *testing.T) {
+	const step = 25
+	exact, _ := ringSample(100_000, 5, 1)
+	var snapped Stream = func(visit Visitor) error {
+		return exact(func(frame int, points []Point) error {
+			moved := make([]Point, len(points))
+			for i, p := range points {
+				moved[i] = Point{X: step * math.Round(p.X/step), Y: step * math.Round(p.Y/step)}
+			}
+			return visit(frame, moved)
+		})
+	}
+	within(t, "resolution", resolutionOf(t, snapped), 2*step, 1e-9)
+}
+
 func TestLongBlinksDoNotImproveResolution(t *testing.T) {
 	s, perNM := ringSample(600, 2, 12)
 	if got, limit := resolutionOf(t, s), 0.8*expectedResolution(perNM, 0); got < limit {

@@ -3,6 +3,7 @@ package cloud
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 )
 
 // Fourier ring correlation, after Nieuwenhuizen et al., "Measuring image resolution in optical
@@ -21,6 +22,8 @@ const (
 	ringBlocks = 20
 	// ringFollow is the most frames for which a blink is followed into a block.
 	ringFollow = 100
+	// latticeSample is the number of points that show whether all lie on a lattice.
+	latticeSample = 2000
 )
 
 // Rings is a Fourier ring correlation.
@@ -31,20 +34,27 @@ type Rings struct {
 	Correlation []float64
 	// Resolution is in nm, and zero where the curve does not fall through the threshold.
 	Resolution float64
+	// AtLattice says that the points lie on a lattice, and that the resolution is only twice its step.
+	AtLattice bool
 }
 
 // Rings measures the resolution. It is empty for a cloud of very few points.
 func (s Stream) Rings(field Field) (Rings, error) {
 	first, last, total := math.MaxInt, 0, 0
+	var columns []float64
 	err := s(func(frame int, points []Point) error {
 		if len(points) > 0 {
 			first, last, total = min(first, frame), frame, total+len(points)
+		}
+		for _, p := range points[:min(len(points), latticeSample-len(columns))] {
+			columns = append(columns, p.X)
 		}
 		return nil
 	})
 	if err != nil || total < ringLeastPoints {
 		return Rings{}, err
 	}
+	finest := 2 * latticeStep(columns)
 	extent := max(field.Width, field.Height)
 	pixel := min(ringFirstPixel, extent/ringSize)
 	for tries := 1; ; tries++ {
@@ -52,7 +62,7 @@ func (s Stream) Rings(field Field) (Rings, error) {
 		if err := s.split(halves, field, first, last); err != nil {
 			return Rings{}, err
 		}
-		rings := correlateRings(halves)
+		rings := correlateRings(halves).limit(finest)
 		// The crossing is read best well inside the range of frequencies.
 		switch pixels := rings.Resolution / pixel; {
 		case tries == 3:
@@ -65,6 +75,29 @@ func (s Stream) Rings(field Field) (Rings, error) {
 			return rings, nil
 		}
 	}
+}
+
+// latticeStep is the least distance between two different values. It is tiny unless they lie on a lattice.
+func latticeStep(values []float64) (step float64) {
+	slices.Sort(values)
+	for i := 1; i < len(values); i++ {
+		if gap := values[i] - values[i-1]; gap > 1e-6 && (step == 0 || gap < step) {
+			step = gap
+		}
+	}
+	return step
+}
+
+// limit cuts the curve at the finest period that a lattice can hold. Beyond it the lattice itself
+// would pass for detail that the two halves share.
+func (r Rings) limit(period float64) Rings {
+	if last := 1 / (period * r.Step); last < float64(len(r.Correlation)) && r.Resolution < period {
+		r.Correlation = r.Correlation[:int(last)+1]
+		if r.Resolution, r.AtLattice = 0, r.Correlation[int(last)] >= RingThreshold; r.AtLattice {
+			r.Resolution = period
+		}
+	}
+	return r
 }
 
 // split draws one half of the cloud in the real part of the image and the other in the imaginary

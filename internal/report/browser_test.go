@@ -153,6 +153,9 @@ func (b *browser) drag(selector string, from, to float64) step {
 }
 
 func TestPagesInABrowser(t *testing.T) {
+	if testing.Short() {
+		t.Skip("starts a browser")
+	}
 	b, l := newBrowser(t), newLab(t)
 	const zoom = `document.getElementById("viewer").dataset.zoom`
 

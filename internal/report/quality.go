@@ -17,8 +17,12 @@ func (d *draft) addQuality(raw, processed localized) error {
 		return err
 	}
 	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
+	method := "Fourier ring correlation"
+	if rings.AtLattice {
+		method = "limited by the grid"
+	}
 	d.page.Headlines = append(d.page.Headlines,
-		lengthHeadline("Resolution", rings.Resolution, "Fourier ring correlation", "too little data"),
+		lengthHeadline("Resolution", rings.Resolution, method, "too little data"),
 		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", "too few long blinks"))
 	section := page.Section{Title: "Resolution and precision"}
 	if rings.Correlation != nil {
@@ -52,7 +56,9 @@ func ringChart(rings cloud.Rings) page.Chart {
 	threshold.Add(0, cloud.RingThreshold)
 	threshold.Add(curve.X[len(curve.X)-1], cloud.RingThreshold)
 	note := "The curve does not fall through 1/7, so it gives no resolution."
-	if rings.Resolution > 0 {
+	if rings.AtLattice {
+		note = "The localizations lie on a grid, which can hold no finer period than " + brief(rings.Resolution, 2) + " nm."
+	} else if rings.Resolution > 0 {
 		note = "The curve falls through 1/7 at a period of " + brief(rings.Resolution, 2) + " nm. Each blink is in one half only."
 	}
 	return page.Chart{
