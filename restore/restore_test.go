@@ -336,6 +336,16 @@ func TestASharpRimIsLeftAloneAndABlurredOneIsNot(t *testing.T) {
 	}
 }
 
+func TestRoundingMakesNoRim(t *testing.T) {
+	slope := frame.New(64, 64)
+	for i := range slope.Pix {
+		slope.Pix[i] = float32((i/64 + 15) / 20)
+	}
+	if _, c := restorer(t, Settings{PSF: testPSF}, slope); c.Survey.Rim != (Rim{}) {
+		t.Errorf("the rim is %+v", c.Survey.Rim)
+	}
+}
+
 func TestTheCameraIsEstimated(t *testing.T) {
 	photons, _ := cells(200, 200)
 	for _, want := range [][2]float64{{1, 0}, {4.5, 500}, {0.3, 100}} {

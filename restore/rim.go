@@ -53,18 +53,24 @@ func (s *sample) rim(psf frame.Frame) Rim {
 // stands out from its scatter along the side. The side has length pixels, from first by strides of along.
 func (s *sample) steps(first, inward, along, length int) []float64 {
 	places := frame.Spread(length*len(s.frames), 128)
-	steps, changes, stands := make([]float64, deepestRim+1), make([]float64, len(places)), false
+	steps, changes := make([]float64, deepestRim+1), make([]float64, len(places))
+	standing, finest := 0.0, math.Inf(1)
 	for line := range steps {
 		for k, place := range places {
 			pix, i := s.frames[place/length].Pix, first+line*inward+place%length*along
 			changes[k] = float64(pix[i+inward] - pix[i])
+			if changes[k] != 0 {
+				finest = min(finest, math.Abs(changes[k]))
+			}
 		}
 		slices.Sort(changes)
 		n := len(changes)
 		steps[line] = changes[n/2]
-		stands = stands || math.Abs(steps[line]) > 0.6*(changes[3*n/4]-changes[n/4])
+		if size := math.Abs(steps[line]); size > 0.6*(changes[3*n/4]-changes[n/4]) {
+			standing = max(standing, size)
+		}
 	}
-	if !stands {
+	if standing <= 2*finest { // Rounding to whole counts makes steps in any smooth slope.
 		return nil
 	}
 	return steps

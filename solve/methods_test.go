@@ -124,7 +124,7 @@ func distance(x, y []float32) float64 {
 }
 
 func TestPhilaCGReproducesConjugateGradients(t *testing.T) {
-	const steps = 8
+	const steps = 5 // Conjugate gradients magnify rounding at every step, so two runs soon part.
 	p, x := leastSquares(2, convexTerms["free"]())
 	points := trajectory(t, Choice{Solver: "phila", Steplength: "cg", MaxIterations: steps}, p, x)
 	smooth := p.Smooth.(*LeastSquares)
@@ -139,7 +139,7 @@ func TestPhilaCGReproducesConjugateGradients(t *testing.T) {
 		length := float32(square / kernel.Dot(image, image))
 		kernel.AddScaled(x, x, direction, -length)
 		kernel.AddScaled(direction, residual, direction, float32(kernel.AddScaledSquare(residual, residual, product, -length)/square))
-		if apart := distance(x, points[k]); apart > 0.01*distance(points[k-1], points[k]) {
+		if apart := distance(x, points[k]); apart > 1e-3*distance(points[k-1], points[k]) {
 			t.Fatalf("iterate %d is %v from that of conjugate gradients", k, apart)
 		}
 	}
