@@ -60,6 +60,8 @@ type session struct {
 	// reclaimed has the frames that were taken back from a dead worker and not yet queued again.
 	reclaimed map[int]bool
 	samples   []int
+	// scratch is reused for each frame's pixels.
+	scratch []byte
 	auditor
 }
 
@@ -300,7 +302,8 @@ func (s *session) send(ctx context.Context, number int) (jetstream.PubAckFuture,
 	if err != nil {
 		return nil, fatalError{err}
 	}
-	pixels := payload.AppendImage(nil, f)
+	pixels := payload.AppendImage(s.scratch[:0], f)
+	s.scratch = pixels
 	if len(pixels) == 0 || payload.Checksum(pixels) != s.survey.checksums[index] {
 		return nil, fatalError{fmt.Errorf("%s: frame %d changed during the run; repeat the command once the file is no longer being written", run.Input, number)}
 	}

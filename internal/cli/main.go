@@ -30,6 +30,10 @@ const (
 // is safe, since any process may be killed at any moment.
 const stopPatience = 1500 * time.Millisecond
 
+// ballast is memory that is never touched, and so costs nothing. It spaces out the garbage collections,
+// which for a heap as small as ours would otherwise come every few frames.
+const ballast = 12 << 20
+
 // version is set by the linker in a release.
 var version string
 
@@ -121,6 +125,7 @@ func (c command) main(term *terminal, program string, args []string) int {
 	if err != nil {
 		return term.exitStatus(usageError{err})
 	}
+	defer runtime.KeepAlive(make([]byte, ballast))
 	return interruptible(term, act, line.operands)
 }
 

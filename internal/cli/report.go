@@ -170,11 +170,14 @@ func (t *terminal) printReports(out string, summaries []report.Summary, asJSON b
 			return err
 		}
 	}
-	failed := len(inputs) > 0
+	failed, said := len(inputs) > 0, map[string]bool{} // inputs with the same pixels share a run
 	for _, s := range summaries {
 		failed = failed || s.Frames.Failed > 0
 		for _, warning := range s.Warnings {
-			t.warn(s.Dataset + ": " + warning)
+			if line := s.Dataset + ": " + warning; !said[line] {
+				said[line] = true
+				t.warn(line)
+			}
 		}
 	}
 	if asJSON {
