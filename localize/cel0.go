@@ -50,6 +50,7 @@ type cel0 struct {
 	// Over the grid or the live set, whichever is worked on.
 	norms, liveNorms, liveX, slopes []float32
 	weighted                        []float32
+	trace                           []float64
 	lights                          []light
 }
 
@@ -98,15 +99,14 @@ func (c *cel0) solve(ctx context.Context, data []float32, eta float64, core imag
 	if c.weights != nil {
 		lipschitz *= math.Pow(float64(slices.Max(c.weights)), 2)
 	}
-	var found finding
-	if c.solver.Observe = nil; detail {
-		c.solver.Observe = func(r solve.Result) { found.Trace = append(found.Trace, r.Objective) }
+	if c.trace, c.solver.Observe = nil, nil; detail {
+		c.solver.Observe = func(r solve.Result) { c.trace = append(c.trace, r.Objective) }
 	}
 	end, err := c.solver.Minimize(ctx, solve.Problem{Smooth: &c.fit, Concave: c, Screener: c, Lipschitz: lipschitz}, c.whole)
 	if err != nil {
-		return found, nil, err
+		return finding{}, nil, err
 	}
-	found.Iterations, found.Converged = end.Iterations, end.Status == solve.Converged
+	found := finding{Iterations: end.Iterations, Converged: end.Status == solve.Converged, Trace: c.trace}
 	for y := core.Min.Y; y < core.Max.Y; y++ {
 		row := c.fit.Residual()[y*c.width:][core.Min.X:core.Max.X]
 		found.Objective += kernel.Dot(row, row) / 2

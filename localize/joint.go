@@ -13,13 +13,11 @@ import (
 // of that light, of x and y in sigmas, and perhaps of its sigma as a share of sigma.
 
 const (
-	// leash is the distance, in sigmas, within which a spot is taken to be known even where the
-	// likelihood is flat, as it is between two spots that coincide.
-	leash = 0.5
 	// longestMove bounds the change of any parameter in one step.
 	longestMove = 0.6
-	// settledGain is the gain in log-likelihood under which a step is not worth taking.
-	settledGain = 0.05
+	// Under roughGain in log-likelihood a step does not matter to the evidence. Under fineGain it is
+	// less than a tenth of a standard error.
+	roughGain, fineGain = 0.05, 0.005
 )
 
 // fit is a set of spots with what is known about them.
@@ -65,9 +63,9 @@ func (f *fitter) cost(spots []spot) float64 {
 	return cost
 }
 
-// improve moves the spots for at most the given number of steps. It gives up early once their
-// evidence cannot be expected to get under the bar. The patch is left rendered with the spots.
-func (f *fitter) improve(r *fit, steps int, bar float64) {
+// improve moves the spots for at most the given number of steps, while one promises settledGain. It gives
+// up early once their evidence cannot be expected to get under the bar. The patch is left rendered with the spots.
+func (f *fitter) improve(r *fit, steps int, settledGain, bar float64) {
 	r.cost = f.cost(r.spots)
 	for done := 0; ; done++ {
 		gain, volume := f.linearize(r)
@@ -141,8 +139,9 @@ func (f *fitter) linearize(r *fit) (gain, volume float64) {
 	for k, s := range r.spots {
 		i := k * per
 		r.factor[i*(n+1)] += f.curvature[k]
-		r.factor[(i+1)*(n+1)] += 1 / (leash * leash)
-		r.factor[(i+2)*(n+1)] += 1 / (leash * leash)
+		hold := leash(r.spots, k, (r.factor[(i+1)*(n+1)]+r.factor[(i+2)*(n+1)])/2)
+		r.factor[(i+1)*(n+1)] += hold
+		r.factor[(i+2)*(n+1)] += hold
 		pull[i] -= f.slopes[k]
 		if per > 3 {
 			ratio, precision := s.sigma/f.prior.sigma, 1/(f.prior.sigmaSpread*f.prior.sigmaSpread)
@@ -162,6 +161,20 @@ func (f *fitter) linearize(r *fit) (gain, volume float64) {
 		}
 	}
 	return gain, logRoot - float64(n)/2*math.Log(2*math.Pi)
+}
+
+// leash is the curvature that spot k's position gets beyond the Fisher information, which it has alone.
+// Two spots that coincide have none for their separation, since the likelihood is then quartic in it.
+// A parabola of the same volume has about the root of the information. Even the dimmest spot is held
+// to an area of two squared sigmas.
+func leash(spots []spot, k int, information float64) float64 {
+	nearest := math.Inf(1)
+	for i, other := range spots {
+		if i != k {
+			nearest = min(nearest, other.squaredDistance(spots[k]))
+		}
+	}
+	return math.Pi + math.Sqrt(information)*max(1-nearest/(spots[k].sigma*spots[k].sigma), 0)
 }
 
 // cholesky factors the lower triangle of the first n rows of a in place, leaving the inverse of each

@@ -16,9 +16,10 @@ type lesson struct {
 	lights, widths []measurement
 	noise          noiseSurvey
 	// earlier holds the molecules of a crop until the other of its pair is seen. Close and near are the
-	// pairs of molecules, one from each, in the closeRing and within densityReach.
-	earlier     map[image.Rectangle][]molecule
-	close, near float64
+	// pairs of molecules, one from each, in the closeRing and within densityReach, weighed by
+	// their light. Pairs counts the latter.
+	earlier            map[image.Rectangle][]molecule
+	close, near, pairs float64
 	// Weighted sums for the shape error and for the skew of the noise, each with its normalizer.
 	excess, excessScale float64
 	cubes, cubesScale   float64
@@ -112,7 +113,7 @@ func (l *lesson) compare(area image.Rectangle, molecules []molecule, p *prior) {
 			if squared := a.squaredDistance(b.spot) / (p.sigma * p.sigma); squared < densityReach*densityReach {
 				// Weighing by light counts a blob the same however it was split.
 				weight := min(a.photons/p.median, 3) * min(b.photons/p.median, 3)
-				if l.near += weight; squared > closeRing[0]*closeRing[0] && squared < closeRing[1]*closeRing[1] {
+				if l.near, l.pairs = l.near+weight, l.pairs+1; squared > closeRing[0]*closeRing[0] && squared < closeRing[1]*closeRing[1] {
 					l.close += weight
 				}
 			}
@@ -126,7 +127,7 @@ var closeRing = [2]float64{0.3, 0.8}
 // clustering is how much denser molecules are in the closeRing of another than within densityReach.
 // It is kept between 1, for an even spread, and the value for a lone straight line.
 func (l *lesson) clustering() float64 {
-	const doubt = 5 // pairs
+	doubt := 5 * (l.near + 1) / (l.pairs + 1) // the weight of five pairs
 	even := l.near * (closeRing[1]*closeRing[1] - closeRing[0]*closeRing[0]) / (densityReach * densityReach)
 	return min(max((l.close+doubt)/(even+doubt), 1), densityReach/(closeRing[0]+closeRing[1]))
 }

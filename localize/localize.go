@@ -45,8 +45,8 @@ type Result struct {
 	Model frame.Frame
 }
 
-// ErrNoPixels reports a frame in which no pixel holds a number.
-var ErrNoPixels = errors.New("the frame has no pixel with a finite value")
+// errNoPixels reports a frame in which no pixel holds a number.
+var errNoPixels = errors.New("the frame has no pixel with a finite value")
 
 // Localizer works on frames one after another, reusing its memory. It is not safe for concurrent use.
 type Localizer struct {
@@ -123,7 +123,7 @@ func expose(f frame.Frame) (*exposure, error) {
 		}
 	}
 	if e.least > e.most {
-		return nil, ErrNoPixels
+		return nil, errNoPixels
 	}
 	return e, nil
 }

@@ -22,8 +22,11 @@ const (
 	// The density of molecules is judged within densityReach sigmas, where the tile's usual density
 	// counts as much as densityTrust molecules.
 	densityReach, densityTrust = 4, 6
-	// reluctance, in log evidence, is added to each molecule's price: one invented is worse than one missed.
-	reluctance = 0.6
+	// leastPrice caps the density at half a molecule to a squared sigma. With the least leash, a
+	// molecule that the pixels do not ask for then never pays for itself.
+	leastPrice = math.Ln2
+	// mostNeighbours within groupReach is nearly one to a squared sigma.
+	mostNeighbours = 32
 	// clearGain is the least gain in log evidence for which a change is kept.
 	clearGain = 0.05
 	// A peak of the residual is tried from this many standard deviations.
@@ -47,6 +50,8 @@ type search struct {
 	// crowd is the number of molecules within densityReach of the group's centre, and usualCrowd its
 	// mean over the molecules. Others is the number in the tile.
 	crowd, usualCrowd, others float64
+	// packed is whether there are so many around the group that the pixels cannot speak for more.
+	packed bool
 }
 
 type neighbour struct {
@@ -63,7 +68,7 @@ func newSearch(s *scene, sigma float64) *search {
 // run starts from the scene's molecules and its guess of the background.
 func (s *search) run(ctx context.Context) error {
 	s.render()
-	s.polish()
+	s.polish(10 * roughGain)
 	for sweep := range maxSweeps {
 		s.refitBackground()
 		changes := 0
@@ -84,20 +89,20 @@ func (s *search) run(ctx context.Context) error {
 		}
 	}
 	s.refitBackground()
-	s.polish()
+	s.polish(fineGain)
 	s.render()
 	return nil
 }
 
 // polish fits every molecule with its group and notes its variances.
-func (s *search) polish() {
+func (s *search) polish(settledGain float64) {
 	for i := range s.molecules {
 		if !s.gather(s.molecules[i].spot, i) {
 			s.molecules[i].gone = true
 			continue
 		}
 		f, m := &s.fitter, &s.molecules[i]
-		f.improve(&s.best, 3, math.Inf(1))
+		f.improve(&s.best, 3, settledGain, math.Inf(1))
 		s.keep(false)
 		m.lightVariance = f.variance(&s.best, 0)
 		m.positionVariance = (f.variance(&s.best, 1) + f.variance(&s.best, 2)) / 2 * m.sigma * m.sigma
@@ -135,6 +140,7 @@ func (s *search) gather(centre spot, own int) bool {
 	if own >= 0 {
 		s.group = append(s.group, neighbour{own, -1})
 	}
+	s.packed = len(s.group) > mostNeighbours
 	slices.SortFunc(s.group, func(a, b neighbour) int { return cmp.Compare(a.squared, b.squared) })
 	s.group = s.group[:min(len(s.group), groupSize)]
 
@@ -189,7 +195,7 @@ func (s *search) priceAt(distance float64) float64 {
 	if distance < huddleReach {
 		usual, closeness = max(usual, s.usualCrowd/area), p.huddle*math.Log(huddleReach/max(distance, closeRing[0]))
 	}
-	return reluctance - closeness - math.Log((s.crowd+densityTrust)/(area+densityTrust/usual))
+	return max(-closeness-math.Log((s.crowd+densityTrust)/(area+densityTrust/usual)), leastPrice)
 }
 
 // attempt fits the trial, and keeps it if it is better than the best.
@@ -206,9 +212,9 @@ func (s *search) attempt() bool {
 	bar := s.best.evidence - clearGain
 	if len(s.trial.spots) < len(s.best.spots) {
 		bar += s.price(s.best.spots, 0)
-		s.fitter.improve(&s.trial, trialSteps, bar)
+		s.fitter.improve(&s.trial, trialSteps, roughGain, bar)
 	} else {
-		s.fitter.improve(&s.trial, trialSteps, bar-s.priceAt(0))
+		s.fitter.improve(&s.trial, trialSteps, roughGain, bar-s.priceAt(0))
 		bar -= s.price(s.trial.spots, len(s.trial.spots)-1)
 	}
 	if !(s.trial.evidence < bar) {
@@ -226,13 +232,16 @@ func (s *search) question(i int) (changed bool) {
 		m.gone = true
 		return true
 	}
-	f.improve(&s.best, trialSteps, math.Inf(1))
+	f.improve(&s.best, trialSteps, roughGain, math.Inf(1))
 	s.keep(false)
 	own := s.best.spots[0]
 	dx, dy := f.stretch(s.best.spots, f.parameters, 0)
 	s.remove()
 	if s.attempt() {
 		return true
+	}
+	if s.packed {
+		return false
 	}
 	half := own
 	half.photons /= 2
@@ -285,10 +294,10 @@ func (s *search) tryPeaks() (kept int) {
 			}
 		}
 		born := spot{float64(x) + 0.5, float64(y) + 0.5, float64(pull / max(s.precision[i], 1e-20)), s.fitter.prior.sigma}
-		if !highest || !s.gather(born, -1) {
+		if !highest || !s.gather(born, -1) || s.packed {
 			continue
 		}
-		s.fitter.improve(&s.best, trialSteps, math.Inf(1))
+		s.fitter.improve(&s.best, trialSteps, roughGain, math.Inf(1))
 		s.keep(false)
 		s.trial.spots = append(append(s.trial.spots[:0], s.best.spots...), born)
 		if s.attempt() {

@@ -24,6 +24,7 @@ type study struct {
 	// measuredSigma is zero if the frames do not show it.
 	measuredSigma float64
 	flicker       float64
+	sureStrays    float64
 	// molecules is the number from which the brightness was learnt.
 	molecules int
 }
@@ -246,7 +247,14 @@ func (st *study) updateBrightness(seen *lesson) {
 	if single := math.Log(st.flicker); single < p.logFlicker() {
 		p = p.trimmed(max(single, p.logFlicker()-math.Log1p(seen.overlap())))
 	}
-	st.Brightness = brightness{Median: math.Exp(p.mean), Spread: max(p.spread, leastSpread), Strays: min(max(p.strays, leastStrays), 0.9)}
+	// Later rounds split some strays into usual molecules, and fewer strays make that likelier still.
+	// So those of the first round stay, as far as crowding cannot explain them.
+	if st.sureStrays == 0 {
+		st.sureStrays = max(p.strays-seen.overlap(), leastStrays)
+	}
+	// Many of them are a second kind of molecule, which must not pass for pairs of the first.
+	spread := max(p.spread, leastSpread, 1.5*min(st.sureStrays-leastStrays, 0.25))
+	st.Brightness = brightness{Median: math.Exp(p.mean), Spread: spread, Strays: min(max(p.strays, st.sureStrays), 0.9)}
 }
 
 func (st *study) updateWidth(seen *lesson) {

@@ -1,0 +1,82 @@
+package localize
+
+import (
+	"image"
+	"math"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// openFitter returns a fitter over a noiseless image of the spots on a background of 10.
+func openFitter(sigmaSpread float64, spots []spot) *fitter {
+	data, trust, background := frame.New(15, 13), frame.New(15, 13), frame.New(15, 13)
+	for i := range data.Pix {
+		data.Pix[i], trust.Pix[i], background.Pix[i] = 10, 1, 10
+	}
+	for _, s := range spots {
+		gaussianSpot(data, s.x, s.y, s.sigma, s.photons)
+	}
+	var f fitter
+	f.believe(newPrior(Calibration{learnt: learnt{
+		Sigma: 1.2, SigmaSpread: sigmaSpread, Clustering: 1, Noise: noise{Slope: 1}, Brightness: brightness{5000, 1, 0.1},
+	}}))
+	f.open(image.Rect(0, 0, 15, 13), data, trust, background)
+	return &f
+}
+
+func TestJointFitRecoversOverlappingSpots(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		draw := func(name string, least, most float64) float64 { return rapid.Float64Range(least, most).Draw(t, name) }
+		spread := float64(rapid.IntRange(0, 1).Draw(t, "free widths")) * 0.3
+		dy, dx := math.Sincos(draw("angle", 0, 7))
+		x, y, apart := draw("x", 6, 8), draw("y", 5.5, 7.5), draw("apart", 2.4, 4)
+		want := []spot{{x, y, draw("first", 2e4, 5e4), 1.2 + spread/3}, {x + apart*dx, y + apart*dy, draw("second", 2e4, 5e4), 1.2}}
+		f, r := openFitter(spread, want), fit{spots: slices.Clone(want)}
+		for k := range r.spots {
+			r.spots[k] = spot{want[k].x + draw("dx", -0.4, 0.4), want[k].y + draw("dy", -0.4, 0.4), 3e4, 1.2}
+		}
+		f.improve(&r, 30, fineGain, math.Inf(1))
+		for k, got := range r.spots {
+			if got.squaredDistance(want[k]) > 1e-4 || math.Abs(got.photons/want[k].photons-1) > 0.01 || math.Abs(got.sigma-want[k].sigma) > 0.01 {
+				t.Fatalf("got %+v, want %+v", got, want[k])
+			}
+		}
+	})
+}
+
+func TestANeighbourRaisesTheUncertainty(t *testing.T) {
+	variance := func(spots ...spot) float64 {
+		f, r := openFitter(0, spots), fit{spots: spots}
+		f.improve(&r, 5, fineGain, math.Inf(1))
+		return f.variance(&r, 1)
+	}
+	own := spot{6, 6, 5000, 1.2}
+	alone, far, near := variance(own), variance(own, spot{12, 6, 5000, 1.2}), variance(own, spot{7.5, 6, 5000, 1.2})
+	if within(t, "the variance beside a far neighbour", far, alone, 0.1); near < 5*alone {
+		t.Errorf("the variance is %v alone and only %v beside a near neighbour", alone, near)
+	}
+}
+
+func TestSurfaceReproducesAPlaneAndBridgesAHole(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		width, height := rapid.IntRange(30, 70).Draw(t, "width"), rapid.IntRange(30, 70).Draw(t, "height")
+		a, b := rapid.Float32Range(-0.5, 0.5).Draw(t, "a"), rapid.Float32Range(-0.5, 0.5).Draw(t, "b")
+		plane := func(i int) float32 { return 100 + a*float32(i%width) + b*float32(i/width) }
+		values, weights, got := frame.New(width, height), frame.New(width, height), frame.New(width, height)
+		for i := range values.Pix {
+			if values.Pix[i], weights.Pix[i] = plane(i), 1; image.Pt(i%width, i/width).In(image.Rect(8, 8, 22, 22)) {
+				values.Pix[i], weights.Pix[i] = 1e4, 0
+			}
+		}
+		newSurface(width, height, rapid.Float64Range(3, 12).Draw(t, "spacing")).fit(got, values, weights, 10)
+		for i, v := range got.Pix {
+			if !(math.Abs(float64(v-plane(i))) < 0.1) {
+				t.Fatalf("pixel %d is %v, want %v", i, v, plane(i))
+			}
+		}
+	})
+}
