@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/frame"
+	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 // openFitter returns a fitter over a noiseless image of the spots on a background of 10.

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/frame"
+	_ "github.com/punctum/punctum/internal/seeded"
 	"github.com/punctum/punctum/store"
 )
 

@@ -11,6 +11,7 @@ import (
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/phantom"
+	_ "github.com/punctum/punctum/internal/seeded"
 	"github.com/punctum/punctum/solve"
 )
 

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/internal/kernel"
+	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 func mustNew(t *testing.T, c Choice) *Solver {

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 // explicitEntry is the light that a fine pixel gives to a pixel, straight from the definition: a

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/frame"
+	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 func TestImagesReadBackBitForBitOrNotAtAll(t *testing.T) {

@@ -10,6 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	_ "github.com/punctum/punctum/internal/seeded"
 	"github.com/punctum/punctum/internal/simulate"
 	"github.com/punctum/punctum/store"
 )

@@ -15,6 +15,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 // parse reads a table from memory.

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/frame"
+	_ "github.com/punctum/punctum/internal/seeded"
 	"github.com/punctum/punctum/internal/tiff/tifftest"
 )
 
