@@ -170,3 +170,6 @@ func (c *Camera) Adjoint(dst, y []float32) {
 
 // SquaredNorm implements [Linear]: a column sums to at most 1, and a row to at most zoom squared.
 func (c *Camera) SquaredNorm() float64 { return float64(c.zoom * c.zoom) }
+
+// Multiplies is the number of multiply-adds in one Apply, or in one Adjoint.
+func (c *Camera) Multiplies() int { return c.zoom*c.gather.Multiplies() + c.join.Multiplies() }
