@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -102,8 +103,10 @@ type Broker struct {
 	// embedded is the server, when it runs in this process.
 	embedded *server.Server
 	// folder is the embedded server's.
-	folder  string
-	ackWait time.Duration
+	folder               string
+	ackWait, offlineWait time.Duration
+	// firstRefusal is when a cluster first refused three replicas, in Unix nanoseconds.
+	firstRefusal atomic.Int64
 
 	mutex sync.Mutex
 	// link ends when the present connection breaks, so that nothing waits for an answer that is lost.
@@ -112,7 +115,7 @@ type Broker struct {
 }
 
 func newBroker(name string, log *slog.Logger) *Broker {
-	b := &Broker{name: name, log: log, ackWait: ackWait}
+	b := &Broker{name: name, log: log, ackWait: ackWait, offlineWait: offlineWait}
 	b.link, b.cut = context.WithCancel(context.Background())
 	return b
 }
@@ -210,11 +213,13 @@ func (b *Broker) requireJetStream(ctx context.Context) error {
 	defer cancel()
 	_, err := b.js.AccountInfo(ctx)
 	disabled := errors.Is(err, jetstream.ErrJetStreamNotEnabled) || errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount)
-	if disabled && b.conn.ConnectedClusterName() == "" {
+	if disabled && !b.clustered() {
 		return fmt.Errorf("the NATS server at %s offers no JetStream; start it with nats-server -js", b.name)
 	}
 	return nil
 }
+
+func (b *Broker) clustered() bool { return b.conn.ConnectedClusterName() != "" }
 
 // request returns the context for one exchange with the broker.
 func (b *Broker) request(ctx context.Context) (context.Context, context.CancelFunc) {

@@ -5,10 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
@@ -115,9 +118,40 @@ func TestAClusterOutlivesItsLeader(t *testing.T) {
 		if info.Config.Replicas != 3 {
 			t.Errorf("the queue has %d replicas", info.Config.Replicas)
 		}
-		nodes[info.Cluster.Leader[len("node")]-'0'].Kill()
+		leader(nodes, info).Kill()
 		close(middle.opened)
 		r.check(wait())
+		r.wantAllDone()
+	})
+}
+
+func leader(nodes []*testbed.Server, info *jetstream.StreamInfo) *testbed.Server {
+	return nodes[must(strconv.Atoi(strings.TrimPrefix(info.Cluster.Leader, "node")))]
+}
+
+func TestAQueueWhoseOnlyNodeIsGoneIsMadeAnew(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for elections")
+	}
+	eachRelease(t, func(t *testing.T, release testbed.Release) {
+		nodes, url := testbed.StartCluster(t, release)
+		r := newRig(t, 20, 8)
+		b := r.connect(url)
+		b.offlineWait = time.Second
+		name := queueName(r.db.ID(), r.runOf(Dataset{Frames: r.frames}, r.task()).Key)
+		var stream jetstream.Stream
+		testbed.Eventually(t, "the cluster has made a queue of one replica", func() bool {
+			ctx, cancel := b.exchange(t.Context(), time.Second)
+			defer cancel()
+			var err error
+			stream, err = b.js.CreateStream(ctx, jetstream.StreamConfig{
+				Name: streamPrefix + name, Subjects: []string{subjectPrefix + name + ".>"}, Retention: jetstream.WorkQueuePolicy,
+			})
+			return err == nil && stream.CachedInfo().Cluster.Leader != ""
+		})
+		leader(nodes, stream.CachedInfo()).Kill()
+		r.work(r.connect(url), Worker{Jobs: 1})
+		r.complete(b)
 		r.wantAllDone()
 	})
 }

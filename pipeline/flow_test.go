@@ -55,14 +55,15 @@ func TestIngestSaysThatItWaitsForAWorker(t *testing.T) {
 
 func TestFramesAboveMaxPayloadLeaveNothingBehind(t *testing.T) {
 	eachServer(t, func(t *testing.T, url string) {
-		r := newRig(t, 3, 1024)
+		const side = 600 // 1.4 MB a frame
+		r := newRig(t, 3, side)
 		last := r.holdFrames(func(number int) bool { return number == 3 })
 		b := r.connect(url)
 		r.work(r.connect(url), Worker{Jobs: 1})
 		wait, _ := r.ingest(b, (*Ingest).Complete, nil)
 		await(t, last.reached)
 		testbed.Eventually(t, "only the last frame's parts are left", func() bool {
-			return must(r.queue(b).stream.Info(t.Context())).State.Bytes < 5<<20
+			return must(r.queue(b).stream.Info(t.Context())).State.Bytes < 5*side*side
 		})
 		close(last.opened)
 		r.check(wait())

@@ -60,8 +60,6 @@ type session struct {
 	// reclaimed has the frames that were taken back from a dead worker and not yet queued again.
 	reclaimed map[int]bool
 	samples   []int
-	// scratch is reused for each frame's pixels.
-	scratch []byte
 	auditor
 }
 
@@ -82,11 +80,15 @@ func (in *Ingest) drive(ctx context.Context, broker *Broker, work func(*session,
 	defer workers.close()
 	in.observe(in.progress)
 	trouble, learnt := complaint{log: broker.log}, &lessons{map[int]int{}, math.MaxInt}
+	var failingSince time.Time
 	for failures := 0; !in.finished(); failures++ {
-		settled := in.progress
+		settled, began := in.progress, time.Now()
 		s := &session{Ingest: in, roster: workers, lessons: learnt}
 		if err = s.open(ctx, broker, name); err == nil {
 			err = work(s, ctx)
+		}
+		if in.progress != settled || time.Since(began) > 4*requestPatience {
+			failures = 0 // the session worked for a while
 		}
 		switch {
 		case err == nil && !in.finished():
@@ -99,9 +101,14 @@ func (in *Ingest) drive(ctx context.Context, broker *Broker, work func(*session,
 			return err
 		case isFull(err):
 			return broker.noRoom(err)
-		case in.progress != settled:
-			failures = 0
-		case failures > 2 && broker.Connected():
+		case failures == 0 || !broker.Connected():
+			failures, failingSince = 0, time.Now()
+		case broker.clustered() && time.Since(failingSince) > broker.offlineWait:
+			// The nodes that hold it may be gone for good. They cannot confirm, and the others need not.
+			broker.log.Warn("the cluster cannot serve this run's queue, so it is being made anew")
+			_ = broker.deleteQueue(ctx, name)
+			failingSince = time.Now()
+		case failures > 2:
 			trouble.voice(fmt.Sprintf("the NATS server at %s is not ready (%v); trying again", broker.name, err))
 		}
 		if err := pause(ctx, retryPause); err != nil {
@@ -298,12 +305,11 @@ func (s *session) fill(ctx context.Context, window int) error {
 func (s *session) send(ctx context.Context, number int) (jetstream.PubAckFuture, error) {
 	run := s.Ingest.run
 	index := number - run.FirstFrame
-	f, err := s.frames.Frame(index)
+	f, err := s.reader.read(index)
 	if err != nil {
 		return nil, fatalError{err}
 	}
-	pixels := payload.AppendImage(s.scratch[:0], f)
-	s.scratch = pixels
+	pixels := s.reader.encode(f)
 	if len(pixels) == 0 || payload.Checksum(pixels) != s.survey.checksums[index] {
 		return nil, fatalError{fmt.Errorf("%s: frame %d changed during the run; repeat the command once the file is no longer being written", run.Input, number)}
 	}

@@ -53,7 +53,7 @@ type Progress struct {
 type Ingest struct {
 	db      *store.DB
 	run     store.Run
-	frames  frame.Source
+	reader  *reader
 	survey  survey
 	recipe  []byte
 	observe func(Progress)
@@ -72,9 +72,9 @@ func Prepare(ctx context.Context, db *store.DB, dataset Dataset, task Task, obse
 		observe = func(Progress) {}
 	}
 	dataset.FirstFrame = max(dataset.FirstFrame, 1)
-	in := &Ingest{db: db, frames: dataset.Frames, observe: observe}
+	in := &Ingest{db: db, reader: &reader{Source: dataset.Frames}, observe: observe}
 	var err error
-	in.survey, err = surveyFrames(ctx, dataset.Frames, func(read int) {
+	in.survey, err = surveyFrames(ctx, in.reader, func(read int) {
 		observe(Progress{Reading: true, Total: dataset.Frames.Len(), Done: read})
 	})
 	if err != nil {

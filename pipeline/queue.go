@@ -27,10 +27,14 @@ const (
 // no Ingest is attached, or when a worker's machine vanishes without closing its connection.
 const ackWait = 30 * time.Second
 
+// offlineWait is how long a cluster may fail to serve a queue before the queue is made anew.
+const offlineWait = 30 * time.Second
+
 // JetStream's error codes that the client does not name.
 const (
 	codeAccountExceeded       jetstream.ErrorCode = 10002
 	codeNoPlacement           jetstream.ErrorCode = 10005
+	codeUnavailable           jetstream.ErrorCode = 10008
 	codeInsufficientResources jetstream.ErrorCode = 10023
 	codeTooManyStreams        jetstream.ErrorCode = 10027
 	codeStorageExceeded       jetstream.ErrorCode = 10047
@@ -89,17 +93,24 @@ func (b *Broker) ensureQueue(ctx context.Context, name string) (*queue, error) {
 	if b.embedded != nil {
 		config.Storage = jetstream.MemoryStorage
 	}
-	if b.conn.ConnectedClusterName() != "" {
+	if b.clustered() {
 		config.Replicas = 3
 	}
-	ctx, cancel := b.request(ctx)
-	defer cancel()
-	q.stream, err = b.js.CreateStream(ctx, config)
-	if config.Replicas > 1 && errorCode(err) != 0 {
-		config.Replicas = 1 // the cluster is smaller, or has a node down
-		q.stream, err = b.js.CreateStream(ctx, config)
+	for {
+		request, cancel := b.request(ctx)
+		q.stream, err = b.js.CreateStream(request, config)
+		cancel()
+		if code := errorCode(err); config.Replicas <= 1 || code == 0 || code == codeUnavailable {
+			return q, err
+		}
+		// The cluster is smaller, has a node down, or has only just started.
+		b.firstRefusal.CompareAndSwap(0, time.Now().UnixNano())
+		if time.Since(time.Unix(0, b.firstRefusal.Load())) > requestPatience {
+			config.Replicas = 1
+		} else if err := pause(ctx, retryPause); err != nil {
+			return q, err
+		}
 	}
-	return q, err
 }
 
 // listQueues names the queues of every database.

@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"crypto/rand"
+	"flag"
 	"log/slog"
 	"path/filepath"
 	"slices"
@@ -22,6 +23,12 @@ type negation struct {
 }
 
 var rigs sync.Map
+
+// TestMain lets more tests run at once than there are cores, since they mostly wait for servers.
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // the command line is read later, and overrides it
+	m.Run()
+}
 
 func init() {
 	methods["negate"] = method{1, func(r recipe) (solver, error) {

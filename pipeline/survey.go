@@ -24,18 +24,43 @@ type survey struct {
 	frameBytes int
 }
 
+// reader reads and encodes frames for a caller that keeps neither, so that their memory can be used again.
+type reader struct {
+	frame.Source
+	spent   frame.Frame
+	encoded []byte
+}
+
+// refiller is a source that can read a frame into the memory of one that it gave before.
+type refiller interface {
+	Refill(i int, spent frame.Frame) (frame.Frame, error)
+}
+
+func (r *reader) read(i int) (_ frame.Frame, err error) {
+	source, ok := r.Source.(refiller)
+	if !ok {
+		return r.Frame(i)
+	}
+	r.spent, err = source.Refill(i, r.spent)
+	return r.spent, err
+}
+
+func (r *reader) encode(f frame.Frame) []byte {
+	r.encoded = payload.AppendImage(r.encoded[:0], f)
+	return r.encoded
+}
+
 // surveyFrames reads every frame, and reports how many it has read as it goes.
-func surveyFrames(ctx context.Context, frames frame.Source, report func(read int)) (survey, error) {
+func surveyFrames(ctx context.Context, frames *reader, report func(read int)) (survey, error) {
 	s := survey{checksums: make([]uint32, frames.Len()), unreadable: map[int]error{}}
 	hash := sha256.New()
 	var sum meanFrame
-	var encoded []byte
 	for i := range frames.Len() {
 		if err := ctx.Err(); err != nil {
 			return s, err
 		}
 		report(i)
-		f, err := frames.Frame(i)
+		f, err := frames.read(i)
 		if err == nil {
 			err = sum.add(f)
 		}
@@ -44,7 +69,7 @@ func surveyFrames(ctx context.Context, frames frame.Source, report func(read int
 			hash.Write([]byte{0}) // no encoded image starts so
 			continue
 		}
-		encoded = payload.AppendImage(encoded[:0], f)
+		encoded := frames.encode(f)
 		hash.Write(encoded)
 		s.checksums[i], s.frameBytes = payload.Checksum(encoded), max(s.frameBytes, len(encoded))
 	}
