@@ -126,6 +126,7 @@ func (c command) main(term *terminal, program string, args []string) int {
 		return term.exitStatus(usageError{err})
 	}
 	defer runtime.KeepAlive(make([]byte, ballast))
+	preferHugePages()
 	return interruptible(term, act, line.operands)
 }
 
