@@ -107,11 +107,11 @@ func (f *fitFinder) detect(ctx context.Context, whole *exposure, core image.Rect
 	sigma := f.calibration.Sigma
 	reach := max(mergeReach*sigma, 1.1/d.zoom)
 	s.molecules = s.molecules[:0]
+	s.cells.reset(s.data.Width, s.data.Height, 3*reach)
 	for _, l := range lights {
 		p, nearest, least := spot{l.x, l.y, l.value, sigma}, -1, reach*reach
-		for i := range s.molecules {
-			m := &s.molecules[i]
-			if squared := (m.x-p.x)*(m.x-p.x) + (m.y-p.y)*(m.y-p.y); squared < least {
+		for _, i := range s.cells.near(p) {
+			if squared := s.molecules[i].squaredDistance(p); squared < least {
 				nearest, least = i, squared
 			}
 		}
@@ -119,6 +119,7 @@ func (f *fitFinder) detect(ctx context.Context, whole *exposure, core image.Rect
 		case nearest >= 0:
 			s.molecules[nearest].absorb(p)
 		case p.photons > math.Sqrt(4*math.Pi*s.level)*sigma: // the noise of a lone molecule's light
+			s.cells.add(len(s.molecules), p)
 			s.molecules = append(s.molecules, molecule{spot: p, unsettled: true})
 		}
 	}

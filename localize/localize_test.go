@@ -94,8 +94,8 @@ func TestMoleculesOnTheBordersOfTilesAreFoundOnce(t *testing.T) {
 	for x := corner.X%9 + 9; x < width-4; x += 9 {
 		add(x, corner.Y)
 		if x != corner.X {
-add(x, corner.Y/2) // The calibration needs some away from the edges of its crops.
-}
+			add(x, corner.Y/2) // The calibration needs some away from the edges of its crops.
+		}
 	}
 	for y := corner.Y%9 + 9; y < height-4; y += 9 {
 		if y != corner.Y {

@@ -1,6 +1,10 @@
 package localize
 
-import "math"
+import (
+	"math"
+
+	"github.com/punctum/punctum/internal/kernel"
+)
 
 // brightness is the distribution of a molecule's light: log-normal, with a share of strays whose
 // distribution has the same median but is much wider.
@@ -48,11 +52,11 @@ const narrowSpread = 0.3
 // light returns minus the logarithm of the density of photons' logarithm, its derivative with respect
 // to that logarithm, and the curvature of a parabola that touches it from above.
 func (p *prior) light(photons float64) (cost, slope, curvature float64) {
-	d := math.Log(photons) - p.logMedian
+	d := kernel.Log(photons) - p.logMedian
 	// The ratio of the usual molecules' density to the strays' cannot overflow.
 	ratio := p.heights[0] / p.heights[1] * math.Exp((p.precisions[1]-p.precisions[0])*d*d/2)
 	curvature = (ratio*p.precisions[0] + p.precisions[1]) / (ratio + 1)
-	return p.precisions[1]*d*d/2 - math.Log(p.heights[1]*(1+ratio)), curvature * d, curvature
+	return p.precisions[1]*d*d/2 - kernel.Log(p.heights[1]*(1+ratio)), curvature * d, curvature
 }
 
 // huddleReach is the distance, in sigmas, from which a molecule makes another no likelier.

@@ -17,6 +17,7 @@ type scene struct {
 	trust             frame.Frame
 	background, model frame.Frame
 	molecules         []molecule
+	cells             cells
 
 	// smooth is the data averaged over 3x3 pixels, and level is the usual background.
 	smooth frame.Frame
@@ -207,7 +208,7 @@ func (s *scene) evidence() float64 {
 // the background's noise.
 func (s *scene) window(p spot, slack float64) image.Rectangle {
 	peak := p.photons / (2 * math.Pi * p.sigma * p.sigma)
-	reach := p.sigma*math.Sqrt(2*math.Log(max(3*peak/math.Sqrt(s.level), 25))) + slack
+	reach := p.sigma*math.Sqrt(2*kernel.Log(max(3*peak/math.Sqrt(s.level), 25))) + slack
 	edge := func(x float64) int { return int(math.Floor(x + 0.5)) }
 	return image.Rect(edge(p.x-reach), edge(p.y-reach), edge(p.x+reach), edge(p.y+reach)).Intersect(s.bounds())
 }

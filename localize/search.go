@@ -48,8 +48,9 @@ type search struct {
 	group       []neighbour
 	best, trial fit
 	// crowd is the number of molecules within densityReach of the group's centre, and usualCrowd its
-	// mean over the molecules. Others is the number in the tile.
-	crowd, usualCrowd, others float64
+	// mean over the molecules.
+	crowd, usualCrowd float64
+	count             int // of the molecules in the tile
 	// packed is whether there are so many around the group that the pixels cannot speak for more.
 	packed bool
 }
@@ -72,10 +73,7 @@ func (s *search) run(ctx context.Context) error {
 	for sweep := range maxSweeps {
 		s.refitBackground()
 		changes := 0
-		s.usualCrowd = 0
-		for _, m := range s.molecules {
-			s.usualCrowd += m.crowd / float64(len(s.molecules))
-		}
+		s.census()
 		for i := range len(s.molecules) { // Those born in this sweep wait for the next.
 			if err := ctx.Err(); err != nil {
 				return err
@@ -94,8 +92,19 @@ func (s *search) run(ctx context.Context) error {
 	return nil
 }
 
+// census prepares for a pass over the molecules, of which none may be gone.
+func (s *search) census() {
+	s.cells.reset(s.data.Width, s.data.Height, (densityReach+0.5)*s.fitter.prior.sigma)
+	s.count, s.usualCrowd = len(s.molecules), 0
+	for i, m := range s.molecules {
+		s.cells.add(i, m.spot)
+		s.usualCrowd += m.crowd / float64(s.count)
+	}
+}
+
 // polish fits every molecule with its group and notes its variances.
 func (s *search) polish(settledGain float64) {
+	s.census()
 	for i := range s.molecules {
 		if !s.gather(s.molecules[i].spot, i) {
 			s.molecules[i].gone = true
@@ -122,14 +131,13 @@ func (s *search) gather(centre spot, own int) bool {
 	}
 	sigma := s.fitter.prior.sigma
 	s.group = s.group[:0]
-	near, all, reach := 0.0, 0, densityReach*densityReach*sigma*sigma
-	for i := range s.molecules {
+	near, reach := 0.0, densityReach*densityReach*sigma*sigma
+	for _, i := range s.cells.near(centre) {
 		m := &s.molecules[i]
 		if m.gone || i == own {
 			continue
 		}
-		all++
-		if squared := (m.x-centre.x)*(m.x-centre.x) + (m.y-centre.y)*(m.y-centre.y); squared < reach {
+		if squared := m.squaredDistance(centre); squared < reach {
 			// Dim ones count for less, or each that was added would make the next cheaper.
 			near += min(m.photons/s.fitter.prior.median, 2)
 			if squared < groupReach*groupReach*sigma*sigma {
@@ -144,7 +152,7 @@ func (s *search) gather(centre spot, own int) bool {
 	slices.SortFunc(s.group, func(a, b neighbour) int { return cmp.Compare(a.squared, b.squared) })
 	s.group = s.group[:min(len(s.group), groupSize)]
 
-	s.crowd, s.others = near, float64(all)
+	s.crowd = near
 	if own >= 0 {
 		s.molecules[own].crowd = near
 	}
@@ -163,11 +171,13 @@ func (s *search) gather(centre spot, own int) bool {
 // keep puts the best fit, with which the patch must be rendered, in the group's place.
 func (s *search) keep(changed bool) {
 	s.fitter.paste(s.model)
+	s.count += len(s.best.spots) - len(s.group)
 	for k, p := range s.best.spots {
 		if k < len(s.group) {
 			m := &s.molecules[s.group[k].index]
 			m.spot, m.unsettled = p, m.unsettled || changed
 		} else {
+			s.cells.add(len(s.molecules), p)
 			s.molecules = append(s.molecules, molecule{spot: p, unsettled: true})
 		}
 	}
@@ -191,7 +201,7 @@ func (s *search) price(spots []spot, k int) float64 {
 func (s *search) priceAt(distance float64) float64 {
 	p, area := &s.fitter.prior, math.Pi*densityReach*densityReach
 	// Even an empty tile is taken to hold a fraction of a molecule.
-	usual, closeness := (s.others+0.2)/float64(len(s.data.Pix))*p.sigma*p.sigma, 0.0
+	usual, closeness := (float64(max(s.count-1, 0))+0.2)/float64(len(s.data.Pix))*p.sigma*p.sigma, 0.0
 	if distance < huddleReach {
 		usual, closeness = max(usual, s.usualCrowd/area), p.huddle*math.Log(huddleReach/max(distance, closeRing[0]))
 	}

@@ -34,3 +34,7 @@ func log(x float32) float32 {
 	q := s * s
 	return exponent(x)*0.6931471805599453 + s*(2+q*(0.6666666666666666+q*(0.4+q*(0.2857142857142857+q*0.2222222222222222))))
 }
+
+// Log is the natural logarithm of a positive x within the range and to the precision of float32. It
+// takes a fraction of the time of math.Log.
+func Log(x float64) float64 { return float64(log(float32(x))) }
