@@ -23,9 +23,9 @@ type tiling struct {
 
 const (
 	// marginSigmas is the margin in standard deviations of the PSF.
-	marginSigmas = 4
-	// A tile is at most this many margins wide, which keeps the overlap under a sixth of the work...
-	tileMargins = 28
+	marginSigmas = 3.5
+	// A tile is at most this many margins wide, which keeps the overlap to about a tenth of the work...
+	tileMargins = 36
 	// ...unless its fine grid would then be wider than this.
 	widestGrid = 1536
 )
