@@ -72,7 +72,9 @@ func TestIsolatedMoleculesReachTheCramerRaoBound(t *testing.T) {
 			}
 		}
 		actual := math.Sqrt(squared / count)
-		within(t, "the error", actual, 100*cramerRao(sigma, photons, 15), 0.1)
+		bound := 100 * cramerRao(sigma, photons, 15)
+		t.Logf("%v photons: error %.2f nm, bound %.2f nm, stated %.2f nm", photons, actual, bound, stated/count)
+		within(t, "the error", actual, bound, 0.1)
 		within(t, "the stated uncertainty", stated/count, actual, 0.15)
 		if math.Abs(inward/count) > 0.1*actual {
 			t.Errorf("%v photons: a pull of %.2f nm toward the grid", photons, inward/count)
@@ -87,11 +89,12 @@ func TestNoiseAndHotPixelsAreNotMolecules(t *testing.T) {
 		"uneven":     {Background: new(200.0), Unevenness: 0.8, Fade: 0.8},
 		"hot pixels": {HotPixels: 30},
 	} {
-		s.Molecules, s.Frames = new(0.0), 60
+		s.Molecules, s.Frames = new(0.0), 200
 		frames, truth := simulated(t, s)
 		l, _ := calibrated(t, frames, optics)
-		if found := tally(localizeAll(t, l, frames), truth, 100).Found; found >= 6 {
-			t.Errorf("%s: %d molecules in 60 empty frames", name, found)
+		found := tally(localizeAll(t, l, frames), truth, 100).Found
+		if t.Logf("%s: %d molecules in %d empty frames", name, found, len(frames)); found >= len(frames)/10 {
+			t.Errorf("%s: that is one in ten frames or more", name)
 		}
 	}
 }
