@@ -40,8 +40,10 @@ var (
 	images      = map[string]string{"cameraman": "blurred", "actin": "poisson", "dna": "poisson"}
 )
 
-func (b *bench) data(folder, name string) string { return filepath.Join(b.shared, "data", folder, name) }
-func (b *bench) made(name string) string         { return filepath.Join(b.scratch, name) }
+func (b *bench) data(folder, name string) string {
+	return filepath.Join(b.shared, "data", folder, name)
+}
+func (b *bench) made(name string) string { return filepath.Join(b.scratch, name) }
 
 // prepare builds the program and writes the stacks that it is timed on.
 func (b *bench) prepare() error {
