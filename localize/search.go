@@ -78,8 +78,11 @@ func (s *search) run(ctx context.Context) error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if m := &s.molecules[i]; m.unsettled && !m.gone && s.question(i) {
-				changes++
+			// When a molecule is taken away its neighbour gets its place, and is questioned in turn.
+			for before := s.count + 1; s.count < before && s.molecules[i].unsettled && !s.molecules[i].gone; {
+				if before = s.count; s.question(i) {
+					changes++
+				}
 			}
 		}
 		if changes += s.tryPeaks(); changes == 0 && sweep > 0 {
