@@ -5,6 +5,9 @@ import (
 	"context"
 	"image"
 	"math"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/punctum/punctum/frame"
 )
@@ -24,12 +27,14 @@ type study struct {
 	// measuredSigma is zero if the frames do not show it.
 	measuredSigma float64
 	flicker       float64
-	sureStrays    float64
+	// density is the number of molecules in a crop.
+	density    float64
+	sureStrays float64
 	// molecules is the number from which the brightness was learnt.
 	molecules int
 }
 
-// Each round localizes crops until it has seen this many molecules.
+// Each round localizes enough crops to see about this many molecules.
 var roundMolecules = [...]int{600, 400, 600, 1000}
 
 // knotSigmas are the spacings that the background's knots can have, in sigmas. The widest is the best
@@ -158,7 +163,7 @@ func (st *study) refine(ctx context.Context) error {
 	}
 	st.flicker = flicker(&st.sample, st.learnt)
 	for _, wanted := range roundMolecules {
-		seen, err := st.localize(ctx, wanted, len(st.sample.crops))
+		seen, err := st.localize(ctx, st.cropsFor(wanted))
 		if err != nil {
 			return err
 		}
@@ -176,11 +181,11 @@ func (st *study) refine(ctx context.Context) error {
 // chooseKnots narrows the spacing while that clearly explains the first crops better.
 func (st *study) chooseKnots(ctx context.Context) error {
 	const clearly = 10 // log evidence, for each crop
-	crops, chosen := min(len(st.sample.crops), 3), 0
+	crops, chosen := min(len(st.sample.crops), 2), 0
 	var best lesson
 	for k, sigmas := range knotSigmas {
 		st.setKnots(sigmas)
-		seen, err := st.localize(ctx, math.MaxInt/4, crops)
+		seen, err := st.localize(ctx, crops)
 		if err != nil {
 			return err
 		}
@@ -194,36 +199,58 @@ func (st *study) chooseKnots(ctx context.Context) error {
 	return nil
 }
 
-// localize works on up to the given number of crops, until it has seen enough molecules.
-func (st *study) localize(ctx context.Context, wanted, crops int) (lesson, error) {
+// cropsFor returns how many crops hold about the wanted number of molecules, and some pairs.
+func (st *study) cropsFor(wanted int) int {
+	crops := min(float64(wanted)/st.density, float64(len(st.sample.crops)))
+	return min(max(2*int(math.Round(crops/2)), len(st.sample.areas)+1), len(st.sample.crops))
+}
+
+// mostCores is how many a calibration uses. It is over too soon for more to pay.
+const mostCores = 4
+
+// localize works on the first crops. They are solved side by side, but learnt from in their order.
+func (st *study) localize(ctx context.Context, crops int) (lesson, error) {
 	seen := lesson{earlier: map[image.Rectangle][]molecule{}}
 	c := Calibration{learnt: st.learnt}
 	c.HotPixels = nil // They are NaN in the crops.
 	all := image.Rectangle{Max: st.sample.crops[0].area.Size()}
-	// The stack's properties do not depend on how the user would have it solved.
-	finder, err := newFitFinder(all.Dx(), all.Dy(), Settings{}, c)
-	if err != nil {
-		return seen, err
+	turns := make([]chan struct{}, crops+1)
+	for i := range turns {
+		turns[i] = make(chan struct{})
 	}
-	for _, crop := range st.sample.crops[:crops] {
-		e, exposeErr := expose(crop.Frame)
-		if exposeErr != nil {
-			continue
-		}
-		if _, err := finder.find(ctx, e, tile{all, all}, false); err != nil {
-			return seen, err
-		}
-		prior := &finder.search.fitter.prior
-		seen.add(finder.scene, prior, st.Noise)
-		if st.sample.apart {
-			seen.compare(crop.area, finder.scene.molecules, prior)
-		}
-		// It is worth going on for a while to complete a pair.
-		if seen.count >= wanted && (seen.near > 0 || !st.sample.apart) || seen.count >= 4*wanted {
-			break
-		}
+	close(turns[0])
+	group, ctx := errgroup.WithContext(ctx)
+	cores := min(runtime.GOMAXPROCS(0), mostCores, crops)
+	for core := range cores {
+		group.Go(func() error {
+			// The stack's properties do not depend on how the user would have it solved.
+			finder, err := newFitFinder(all.Dx(), all.Dy(), Settings{}, c)
+			for i := core; i < crops && err == nil; i += cores {
+				crop := st.sample.crops[i]
+				e, blank := expose(crop.Frame)
+				if blank == nil {
+					if _, err := finder.find(ctx, e, tile{all, all}, false); err != nil {
+						return err
+					}
+				}
+				select {
+				case <-turns[i]:
+				case <-ctx.Done():
+					return ctx.Err()
+				}
+				if prior := &finder.search.fitter.prior; blank == nil {
+					if seen.add(finder.scene, prior, st.Noise); st.sample.apart {
+						seen.compare(crop.area, finder.scene.molecules, prior)
+					}
+				}
+				close(turns[i+1])
+			}
+			return err
+		})
 	}
-	return seen, nil
+	err := group.Wait()
+	st.density = float64(seen.count) / float64(crops)
+	return seen, err
 }
 
 func (st *study) updateNoise(seen *lesson) {
