@@ -13,7 +13,7 @@ import (
 
 // View reads one run as it stood when the view was opened, whatever is recorded meanwhile. Its
 // sequences are in frame order, hold one frame in memory, end after an error, and may be repeated,
-// nested or interleaved.
+// nested or interleaved, also from several goroutines.
 type View struct {
 	Run Run
 	db  *DB

@@ -15,7 +15,7 @@ type Point struct {
 type Visitor func(frame int, points []Point) error
 
 // Stream visits frames in rising order, the same each time it is called, and stops at the first
-// error. It may leave out frames that have no points.
+// error. It may leave out frames that have no points. Several calls may run at once.
 type Stream func(visit Visitor) error
 
 // Field is the rectangle that was imaged, in nm.

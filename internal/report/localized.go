@@ -91,6 +91,13 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 	if side := min(l.field.Width, l.field.Height); truth != nil && 2*d.settings.Border >= side {
 		return usagef("--border %g leaves nothing of a field %g nm across; give a narrower margin, in nm", d.settings.Border, side)
 	}
+	var measures quality
+	defer measures.stop()
+	measures.startPrecision(l)
+	asItIs := d.settings.Processing == Processing{}
+	if asItIs {
+		measures.startRings(l)
+	}
 	census := census{perFrame: newTimeline(l.first, l.last)}
 	if d.summary.Files.Localizations, err = d.writeTable(tableFile, l.points, false, census.add); err != nil {
 		return err
@@ -108,15 +115,17 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 			return err
 		}
 	}
-	processed, err := d.process(l)
-	if err != nil {
-		return err
+	if !asItIs {
+		if l, err = d.process(l); err != nil {
+			return err
+		}
+		measures.startRings(l)
 	}
-	if err := d.addPicture(processed, grid); err != nil || census.sample.seen == 0 {
+	if err := d.addPicture(l, grid); err != nil || census.sample.seen == 0 {
 		return err
 	}
 	d.page.Sections = append(d.page.Sections, census.section())
-	return d.addQuality(l, processed)
+	return d.addQuality(&measures)
 }
 
 // writeTable writes a stream as a localization table, and shows each frame to observe on the way.

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -311,5 +312,24 @@ func TestAnUnfinishedRunSaysSoInEveryFile(t *testing.T) {
 	after := must(filepath.Glob(filepath.Join(filepath.Dir(partial.Files.Report), "*")))
 	if finished.State != "complete" || len(files) != 6 || len(after) != 6 || strings.Contains(strings.Join(after, " "), "incomplete") {
 		t.Errorf("before: %q\nafter: %q", files, after)
+	}
+}
+
+func TestTheFilesDoNotDependOnTheNumberOfCores(t *testing.T) {
+	l, sim := newLab(t), must(simulate.New(simulate.Settings{Frames: 100, BlinkFrames: 3}))
+	run, truth := l.localizedRun("shared", sim, 12), l.truthFile("truth.csv", sim, nil)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for _, p := range []Processing{{}, {Merge: true}} {
+		var texts [2]string
+		for i, cores := range []int{1, 4} {
+			runtime.GOMAXPROCS(cores)
+			s := l.report(run, Request{Truth: truth, Settings: Settings{Processing: p}})
+			if texts[i] = read(s.Files.Report) + read(s.Files.Summary) + read(s.Files.Localizations); s.Resolution == 0 || s.Precision == 0 {
+				t.Errorf("%+v: resolution %g, precision %g", p, s.Resolution, s.Precision)
+			}
+		}
+		if texts[0] != texts[1] {
+			t.Errorf("%+v: the files differ", p)
+		}
 	}
 }

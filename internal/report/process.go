@@ -15,9 +15,6 @@ import (
 // process applies the steps that were asked for, and writes their result as a second table.
 func (d *draft) process(l localized) (_ localized, err error) {
 	p := d.settings.Processing
-	if p == (Processing{}) {
-		return l, nil
-	}
 	section := page.Section{Title: "Processing"}
 	var steps []string
 	if keep := p.KeepFrames; keep.First != 0 || keep.Last != 0 {

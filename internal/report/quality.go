@@ -1,21 +1,63 @@
 package report
 
 import (
+	"errors"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
 	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
 )
 
-// addQuality measures what needs no truth. Precision needs the raw table, since merging removes the
-// repeated localizations that it is read from.
-func (d *draft) addQuality(raw, processed localized) error {
-	rings, err := processed.points.Rings(processed.field)
-	if err != nil {
+var errAbandoned = errors.New("the report was given up")
+
+// quality measures what needs no truth, beside the rest of the report. It touches no draft, so that the
+// files do not depend on which ends first.
+type quality struct {
+	group     errgroup.Group
+	abandoned atomic.Bool
+	rings     cloud.Rings
+	precision cloud.Precision
+}
+
+// startPrecision needs the raw table, since merging removes the repeated localizations that it reads.
+func (q *quality) startPrecision(raw localized) {
+	q.group.Go(func() (err error) {
+		q.precision, err = q.whileWanted(raw.points).Precision(raw.first, raw.last)
+		return err
+	})
+}
+
+func (q *quality) startRings(processed localized) {
+	q.group.Go(func() (err error) {
+		q.rings, err = q.whileWanted(processed.points).Rings(processed.field)
+		return err
+	})
+}
+
+func (q *quality) whileWanted(points cloud.Stream) cloud.Stream {
+	return func(visit cloud.Visitor) error {
+		return points(func(frame int, points []cloud.Point) error {
+			if q.abandoned.Load() {
+				return errAbandoned
+			}
+			return visit(frame, points)
+		})
+	}
+}
+
+// stop returns when nothing reads the localizations any more.
+func (q *quality) stop() {
+	q.abandoned.Store(true)
+	_ = q.group.Wait() // addQuality has returned the error, if the result was wanted
+}
+
+func (d *draft) addQuality(q *quality) error {
+	if err := q.group.Wait(); err != nil {
 		return err
 	}
-	precision, err := raw.points.Precision(raw.first, raw.last)
-	if err != nil {
-		return err
-	}
+	rings, precision := q.rings, q.precision
 	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
 	method := "Fourier ring correlation"
 	if rings.AtLattice {
