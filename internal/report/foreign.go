@@ -38,6 +38,9 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 		return Summary{}, err
 	}
 	defer func() { _ = rows.Close() }() // it was only read
+	if err := request.checkColumns(in.Path, rows); err != nil {
+		return Summary{}, err
+	}
 	var truth *Truth
 	spanned := []*table.Table{rows}
 	if request.Truth != "" {
@@ -62,14 +65,27 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 	if truth != nil {
 		known = truth.positions(l.first, l.last)
 		if lacking := frames - (min(rows.Last, l.last) - max(rows.First, l.first) + 1); rows.Rows > 0 && lacking > max(truthMargin, frames/10) {
-			d.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; score those frames alone with --frames %[2]d:%[3]d",
-				in.Path, rows.First, rows.Last)
+			d.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; %s",
+				in.Path, rows.First, rows.Last, d.partAdvice(l, rows.First, rows.Last))
 		}
 	}
 	if err := d.addLocalizations(l, known); err != nil {
 		return Summary{}, err
 	}
 	return d.finish()
+}
+
+// checkColumns refuses a filter on what a table does not hold.
+func (p Processing) checkColumns(path string, rows *table.Table) error {
+	const lacks = "%s: %s needs a column such as %q, and the table has none with values; add it, or leave out the flag"
+	switch {
+	case rows.Rows == 0:
+	case p.photonFlag() != "" && !rows.HasPhotons:
+		return usagef(lacks, path, p.photonFlag(), "intensity [photon]")
+	case p.MaxUncertainty != 0 && !rows.HasUncertainty:
+		return usagef(lacks, path, "--max-uncertainty", "uncertainty [nm]")
+	}
+	return nil
 }
 
 func withoutTableExtension(name string) string {
@@ -96,6 +112,10 @@ func (f Foreign) localized(ctx context.Context, tables []*table.Table) (localize
 	} else {
 		return l, usagef("--frames %s: the table has frames %d to %d; choose among those", f.Frames, l.first, l.last)
 	}
+	if rows.InCounts {
+		l.countsAdvice = "the table's header gives intensities in counts; multiply the limit by the camera's gain"
+	}
+	l.fitted = !l.cropped
 	pixel := l.cameraPixel
 	l.finePixel = f.PixelSize / paperZoom
 	if r := f.ROI; l.cropped {

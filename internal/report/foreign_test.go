@@ -2,6 +2,7 @@ package report
 
 import (
 	"errors"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -68,5 +69,39 @@ func TestTablesOfOtherProgramsAreDrawn(t *testing.T) {
 		if drawn := total(must(stack.ReadImage(s.Files.Rendering))); drawn < 0.7*float64(*s.Localizations) || strings.Contains(pageOf(t, s), "Mean frame") {
 			t.Errorf("%s: %g of %d localizations are drawn", path, drawn, *s.Localizations)
 		}
+	}
+}
+
+func TestAFilterNeedsItsColumn(t *testing.T) {
+	l := newLab(t)
+	write := func(content string, p Processing) (Summary, error) {
+		return WriteForeign(t.Context(), stack.Group([]string{l.file("t.csv", content)}, false)[0], Foreign{}, Request{Out: l.out(), Settings: Settings{Processing: p}})
+	}
+	for column, p := range map[string]Processing{"intensity [photon]": {MinPhotons: 1}, "uncertainty [nm]": {MaxUncertainty: 20}} {
+		for _, content := range []string{"frame,xnm,ynm\n1,5,5\n", "frame,xnm,ynm," + column + "\n1,5,5,0\n"} {
+			if _, err := write(content, p); !errors.As(err, new(*UsageError)) || !strings.Contains(err.Error(), column) {
+				t.Errorf("%q: got %v", content, err)
+			}
+		}
+		if s := must(write("frame,xnm,ynm,"+column+"\n1,5,5,9\n", p)); *s.Processed != 1 || s.Warnings != nil {
+			t.Errorf("with %s: %+v", column, s)
+		}
+	}
+	contains(t, "the page", pageOf(t, must(write("frame,xnm,ynm,intensity [ADU]\n1,5,5,9\n", Processing{MaxPhotons: 10}))), "Intensity (counts)", "applied to counts")
+}
+
+func TestAStrayRowIsWarnedOfWithTheRegionThatLeavesItOut(t *testing.T) {
+	l, sim := newLab(t), must(simulate.New(simulate.Settings{Frames: 20}))
+	path := l.truthFile("clean.csv", sim, nil)
+	clean := must(l.foreign(path, "", Foreign{}))
+	path = l.file("stray.csv", read(path)+"20,5e6,300,1\n")
+	_, region, warned := strings.Cut(strings.Join(must(l.foreign(path, "", Foreign{})).Warnings, ""), "--pixel-size 100 --roi ")
+	if !warned || clean.Warnings != nil {
+		t.Fatalf("no warning of the stray row, or %q without it", clean.Warnings)
+	}
+	f := Foreign{PixelSize: 100}
+	must(fmt.Sscanf(region, "%d,%d,%d,%d", &f.ROI.X, &f.ROI.Y, &f.ROI.Width, &f.ROI.Height))
+	if s := must(l.foreign(path, "", f)); *s.Localizations != *clean.Localizations || s.Warnings != nil {
+		t.Errorf("--roi %s keeps %d of %d rows; warnings %q", region, *s.Localizations, *clean.Localizations, s.Warnings)
 	}
 }

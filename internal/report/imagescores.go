@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -21,11 +22,28 @@ func compareImages(image, truth frame.Frame) store.ImageScore {
 	return store.ImageScore{PSNR: s.PSNR, SSIM: s.SSIM, RelativeError: s.RelativeError}
 }
 
-// imageTally gathers the scores of a stack.
+// clearLoss is the fall in PSNR, in dB, that is warned of.
+const clearLoss = 0.5
+
+// mean averages the values that are finite.
+type mean struct {
+	sum   float64
+	count int
+}
+
+func (m *mean) add(x float64) (counted bool) {
+	if counted = finite(x) != nil; counted {
+		m.sum, m.count = m.sum+x, m.count+1
+	}
+	return counted
+}
+
+func (m mean) value() *float64 { return finite(m.sum / float64(m.count)) }
+
+// imageTally gathers the scores of a stack, each over the frames that have it.
 type imageTally struct {
-	sum        store.ImageScore
-	frames     float64
-	psnr, ssim *timeline
+	meanPSNR, meanSSIM, meanError mean
+	psnr, ssim                    *timeline
 }
 
 func newImageTally(run store.Run) *imageTally {
@@ -33,19 +51,23 @@ func newImageTally(run store.Run) *imageTally {
 }
 
 func (t *imageTally) add(frame int, s store.ImageScore) {
-	t.sum = store.ImageScore{PSNR: t.sum.PSNR + s.PSNR, SSIM: t.sum.SSIM + s.SSIM, RelativeError: t.sum.RelativeError + s.RelativeError}
-	t.frames++
-	t.psnr.add(frame, s.PSNR, 1)
-	t.ssim.add(frame, s.SSIM, 1)
+	if t.meanPSNR.add(s.PSNR) {
+		t.psnr.add(frame, s.PSNR, 1)
+	}
+	if t.meanSSIM.add(s.SSIM) {
+		t.ssim.add(frame, s.SSIM, 1)
+	}
+	t.meanError.add(s.RelativeError)
 }
 
 func (t *imageTally) means() ImageScores {
-	return ImageScores{finite(t.sum.PSNR / t.frames), finite(t.sum.SSIM / t.frames), finite(t.sum.RelativeError / t.frames)}
+	return ImageScores{t.meanPSNR.value(), t.meanSSIM.value(), t.meanError.value()}
 }
 
 // addImageScores scores each restored frame, and sets it beside the score of the frame as it was read.
 func (d *draft) addImageScores(ctx context.Context, view *store.View, samples []store.Sample, truth *answer) (err error) {
 	before, after := newImageTally(view.Run), newImageTally(view.Run)
+	var gain mean
 	d.noteTruth(truth)
 	d.summary.Files.FrameScores, err = d.folder.write(frameScoresFile, func(w io.Writer) error {
 		if _, err := io.WriteString(w, "frame,psnr [dB],ssim,relative error,input psnr [dB],input ssim,input relative error\n"); err != nil {
@@ -56,6 +78,7 @@ func (d *draft) addImageScores(ctx context.Context, view *store.View, samples []
 				known.Input = compareImages(samples[i].Input, known.Image)
 			}
 			restored := compareImages(result.Image, known.Image)
+			gain.add(restored.PSNR - known.Input.PSNR)
 			before.add(result.Frame, known.Input)
 			after.add(result.Frame, restored)
 			_, err := fmt.Fprintf(w, "%d,%s,%s\n", result.Frame, scoreCells(restored), scoreCells(known.Input))
@@ -66,11 +89,33 @@ func (d *draft) addImageScores(ctx context.Context, view *store.View, samples []
 		return err
 	}
 	d.summary.ImageScores = after.means()
-	if input := before.means(); input != (ImageScores{}) {
+	// The sample frames alone would give a mean that cannot be set beside that of all frames.
+	if input := before.means(); input != (ImageScores{}) && (truth.scoredInput || len(samples) == d.summary.Frames.Done) {
 		d.summary.Input = &input
 	}
+	d.warnOfImageScores(before.meanPSNR.count, after.meanPSNR.count, gain)
 	d.showImageScores(before, after)
 	return nil
+}
+
+// warnOfImageScores takes the numbers of frames that have a PSNR, and the gain of those that have both.
+func (d *draft) warnOfImageScores(before, after int, gain mean) {
+	frames := d.summary.Frames.Done
+	if after < frames {
+		rest := "the mean is that of the other " + grouped(after) + ", and " + frameScoresFile + " shows which"
+		if after == 0 {
+			rest = "check that it is the truth of this stack"
+		}
+		d.warn("%s: there is no PSNR for %s of %s, whose truth is blank, not finite or equal to the result; %s",
+			d.summary.Truth, grouped(frames-after), counted(frames, "frame"), rest)
+	}
+	if d.summary.Input != nil && before < after {
+		d.warn("the PSNR before is the mean of only %s, since the others are not finite or equal their truth", counted(before, "frame"))
+	}
+	if change := gain.value(); change != nil && *change < -clearLoss {
+		d.warn("the result is further from the truth than the input was, by %s dB of PSNR over %s; check the PSF, the noise model and the weight, and that %s is the clean image in the input's units",
+			fixed(-*change, 1), counted(gain.count, "frame"), d.summary.Truth)
+	}
 }
 
 func eachWithTruth(ctx context.Context, view *store.View, truth *answer, visit func(store.Result, store.TruthFrame) error) error {
@@ -111,7 +156,7 @@ func scoreCells(s store.ImageScore) string {
 }
 
 func (d *draft) showImageScores(before, after *imageTally) {
-	was, now := before.means(), after.means()
+	was, now := *cmp.Or(d.summary.Input, new(ImageScores)), d.summary.ImageScores
 	headline := func(label, unit string, was, now *float64, decimals int) page.Headline {
 		h := page.Headline{Label: label, Value: optional(now, decimals), Unit: unit}
 		if was != nil {
@@ -122,7 +167,7 @@ func (d *draft) showImageScores(before, after *imageTally) {
 	d.page.Headlines = append(d.page.Headlines, headline("PSNR", "dB", was.PSNR, now.PSNR, 2),
 		headline("SSIM", "", was.SSIM, now.SSIM, 3), headline("Relative error", "", was.RelativeError, now.RelativeError, 4))
 	scores := d.summary.scoreTable()
-	scores.Note = "Means over the frames. PSNR takes the truth's maximum as its peak."
+	scores.Note = "Means over the frames that have a score. PSNR takes the truth's maximum as its peak."
 	if d.summary.Input == nil {
 		scores.Note += " To score the input as well, pass --truth to punctum run."
 	}

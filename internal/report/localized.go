@@ -25,9 +25,20 @@ type localized struct {
 	field       cloud.Field
 	// cropped is true if the field is only a part of what the truth covers.
 	cropped bool
+	// fitted is true if the field is only known from where the points lie.
+	fitted bool
+	// countsAdvice is empty if intensities are in photons. Otherwise they are counts, and it says what to do.
+	countsAdvice string
 	// finePixel is that of the grid scores, or zero for none. Another program's table has no mean.
 	cameraPixel, finePixel float64
 	mean                   frame.Frame
+}
+
+func (l localized) intensityUnit() string {
+	if l.countsAdvice != "" {
+		return "counts"
+	}
+	return "photons"
 }
 
 func (d *draft) addLocalizedRun(ctx context.Context, view *store.View, samples []store.Sample, truth *answer) (err error) {
@@ -42,6 +53,9 @@ func (d *draft) addLocalizedRun(ctx context.Context, view *store.View, samples [
 	}
 	if zoom := quantity(run, "zoom"); zoom.Origin == frame.Given {
 		l.finePixel = run.PixelSize / zoom.Value
+	}
+	if quantity(run, "camera-gain").Origin == frame.Assumed {
+		l.countsAdvice = "the camera's gain is unknown; for photons, pass --camera-gain to punctum run"
 	}
 	if l.mean, err = view.MeanFrame(ctx); err != nil {
 		return err
@@ -88,8 +102,8 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 	if err != nil {
 		return &UsageError{err}
 	}
-	if side := min(l.field.Width, l.field.Height); truth != nil && 2*d.settings.Border >= side {
-		return usagef("--border %g leaves nothing of a field %g nm across; give a narrower margin, in nm", d.settings.Border, side)
+	if err := d.settings.checkBorder(l.field); err != nil {
+		return err
 	}
 	var measures quality
 	defer measures.stop()
@@ -110,6 +124,9 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 	if census.sample.seen == 0 && d.summary.Frames.Done > 0 {
 		d.warn("no molecule was found in any frame")
 	}
+	if l.fitted {
+		d.warnOfStretch(l, census.sample.items)
+	}
 	if truth != nil && d.summary.Frames.Done > 0 {
 		if err := d.addScores(l, truth); err != nil {
 			return err
@@ -124,7 +141,7 @@ func (d *draft) addLocalizations(l localized, truth *answer) error {
 	if err := d.addPicture(l, grid); err != nil || census.sample.seen == 0 {
 		return err
 	}
-	d.page.Sections = append(d.page.Sections, census.section())
+	d.page.Sections = append(d.page.Sections, census.section(l))
 	return d.addQuality(&measures)
 }
 
@@ -179,10 +196,14 @@ func (c *census) headline(frames int) page.Headline {
 	}
 }
 
-func (c *census) section() page.Section {
+func (c *census) section(l localized) page.Section {
 	charts := []page.Chart{c.perFrame.chart("Molecules a frame", page.Axis{Label: "Localizations", Zero: true}, c.perFrame.series("", page.Line))}
 	if photons := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Photons }); len(photons) > 0 {
-		charts = append(charts, photons.chart("Brightness", "Intensity", "photons"))
+		chart := photons.chart("Brightness", "Intensity", l.intensityUnit())
+		if l.countsAdvice != "" {
+			chart.Note += " The tables hold counts too, although their header says photon."
+		}
+		charts = append(charts, chart)
 	}
 	if errors := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Uncertainty }); len(errors) > 0 {
 		charts = append(charts, errors.chart("Stated uncertainty", "Uncertainty", "nm"))

@@ -333,3 +333,18 @@ func TestTheFilesDoNotDependOnTheNumberOfCores(t *testing.T) {
 		}
 	}
 }
+
+func TestIntensitiesAreCalledCountsWhenTheGainIsUnknown(t *testing.T) {
+	l := newLab(t)
+	for origin, unit := range map[frame.Origin]string{frame.Assumed: "counts", frame.Estimated: "photons"} {
+		run := l.create(store.Run{
+			Task: localizeTask, Dataset: unit, FrameCount: 1, PixelSize: 100, Quantities: []frame.Quantity{{Name: "camera-gain", Value: 1, Origin: origin}},
+		}, frame.New(8, 8))
+		l.record(run, found(1, store.Molecule{X: 400, Y: 400, Photons: 500}))
+		s := l.report(run, Request{Settings: Settings{Processing: Processing{MinPhotons: 400}}})
+		contains(t, "the page", pageOf(t, s), "Intensity ("+unit+")", "at least 400 "+unit)
+		if warned := strings.Contains(strings.Join(s.Warnings, " "), "--camera-gain"); warned != (unit == "counts") || l.report(run, Request{}).Warnings != nil {
+			t.Errorf("%s: warnings %q, or some without a filter", unit, s.Warnings)
+		}
+	}
+}

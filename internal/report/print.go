@@ -32,8 +32,11 @@ func (s Summary) printHead(w io.Writer) {
 	if s.ID == 0 {
 		origin = "a table"
 	}
-	fmt.Fprintf(w, "%s (%s): %s, %s of %s", oneLine(s.Dataset), origin, s.State, grouped(s.Frames.Done), counted(s.Frames.Total, "frame"))
+	fmt.Fprintf(w, "%s (%s): %s, %s of %s", oneLine(s.Name()), origin, s.State, grouped(s.Frames.Done), counted(s.Frames.Total, "frame"))
 	fmt.Fprintln(w)
+	if s.GivenAs != "" {
+		fmt.Fprintf(w, "  It holds the same data as %s, so the two share this run and its files.\n", oneLine(s.Dataset))
+	}
 	for _, alert := range s.alerts() {
 		fmt.Fprintln(w, "  "+alert)
 	}

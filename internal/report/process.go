@@ -36,7 +36,10 @@ func (d *draft) process(l localized) (_ localized, err error) {
 		l.points = l.points.Merge(cloud.Linking{Radius: p.MergeRadius, Gap: p.MergeGap})
 		steps = append(steps, "blinks merged")
 	}
-	l.points, steps = l.points.Filter(p.passes), append(steps, p.limits()...)
+	l.points, steps = l.points.Filter(p.passes), append(steps, p.limits(l.intensityUnit())...)
+	if flag := p.photonFlag(); flag != "" && l.countsAdvice != "" {
+		d.warn("%s is applied to counts, not photons, since %s", flag, l.countsAdvice)
+	}
 
 	rows := 0
 	d.summary.Processed = &rows
@@ -57,11 +60,22 @@ func (p Processing) passes(_ int, point cloud.Point) bool {
 		(p.MaxUncertainty == 0 || point.Uncertainty <= p.MaxUncertainty)
 }
 
-func (p Processing) limits() (limits []string) {
+// photonFlag names a filter on intensity, if there is one.
+func (p Processing) photonFlag() string {
+	switch {
+	case p.MinPhotons != 0:
+		return "--min-photons"
+	case p.MaxPhotons != 0:
+		return "--max-photons"
+	}
+	return ""
+}
+
+func (p Processing) limits(intensityUnit string) (limits []string) {
 	for _, limit := range []struct {
 		words string
 		value float64
-	}{{"at least %s photons", p.MinPhotons}, {"at most %s photons", p.MaxPhotons}, {"uncertainty at most %s nm", p.MaxUncertainty}} {
+	}{{"at least %s " + intensityUnit, p.MinPhotons}, {"at most %s " + intensityUnit, p.MaxPhotons}, {"uncertainty at most %s nm", p.MaxUncertainty}} {
 		if limit.value != 0 {
 			limits = append(limits, fmt.Sprintf(limit.words, brief(limit.value, 5)))
 		}

@@ -105,3 +105,30 @@ func TestPerfectAndBlankFramesGiveASensiblePage(t *testing.T) {
 	l.finish(r, 1, 2)
 	contains(t, "the page", pageOf(t, l.report(r.run, Request{})), "Against the truth")
 }
+
+func TestABlankTruthFrameLeavesTheOthersTheirScores(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("blank", 3, 16, 16)
+	r.truth[1] = frame.New(16, 16)
+	l.check(tiff.WriteFile(r.truthPath, r.truth, tiff.Float32, 0))
+	l.finish(r, 1, 2, 3)
+	if s := l.report(r.run, Request{Truth: r.truthPath}); s.Input != nil {
+		t.Error("the sample frames stand for the whole input")
+	}
+	l.check(l.remember(r))
+	s := l.report(r.run, Request{})
+	near(t, "PSNR", *s.PSNR, 40, 1e-3)
+	near(t, "PSNR before", *s.Input.PSNR, 20*math.Log10(200/8), 1e-3)
+	if contains(t, "the page", pageOf(t, s), "no PSNR for 1 of 3 frames"); len(s.Warnings) != 1 || *s.SSIM < 0.9 {
+		t.Errorf("SSIM %g, warnings %q", *s.SSIM, s.Warnings)
+	}
+}
+
+func TestAResultWorseThanItsInputIsWarnedOf(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("worse", 2, 16, 16)
+	r.input, r.restored = r.restored, r.input
+	l.check(l.remember(r))
+	l.finish(r, 1, 2)
+	contains(t, "the warnings", strings.Join(l.report(r.run, Request{}).Warnings, " "), "than the input was, by 12.0 dB")
+}

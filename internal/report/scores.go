@@ -112,8 +112,8 @@ func (d *draft) addScores(l localized, truth *answer) (err error) {
 		d.warn("%s", warning)
 	}
 	if total := s.levels[0].real; float64(stray.found) > strayShare*float64(total.Found) && stray.frames > truthMargin {
-		d.warn("%s covers frames %d to %d only, so the %s of other frames count as false; score those frames alone with --frames %[2]d:%[3]d",
-			truth.name, truth.First, truth.Last, counted(stray.found, "localization"))
+		d.warn("%s covers frames %d to %d only, so the %s of other frames count as false; %s",
+			truth.name, truth.First, truth.Last, counted(stray.found, "localization"), d.partAdvice(l, truth.First, truth.Last))
 	}
 	for _, level := range s.levels {
 		d.summary.Scores = append(d.summary.Scores, level.score(s.hasChance))
@@ -125,6 +125,18 @@ func (d *draft) addScores(l localized, truth *answer) (err error) {
 	}
 	d.showScores(s)
 	return nil
+}
+
+// partAdvice says how to score only those of the frames first to last that there are.
+func (d *draft) partAdvice(l localized, first, last int) string {
+	first, last = max(first, l.first, 1), min(last, l.last)
+	switch {
+	case first > last:
+		return "check that the two belong together"
+	case d.summary.ID == 0:
+		return fmt.Sprintf("score those frames alone with --frames %d:%d", first, last)
+	}
+	return fmt.Sprintf("to score those frames alone, repeat the punctum run command with --frames %d:%d and this --truth", first, last)
 }
 
 // strays counts the localizations before the truth's first frame and after its last, and their frames.

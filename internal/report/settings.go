@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -49,11 +50,19 @@ func (s Settings) Validate() error {
 	return setting.Check(&s)
 }
 
-// CheckField refuses a rendering of frames of this size that would not fit in memory.
+// CheckField refuses a rendering of frames of this size that would not fit in memory, and a border that
+// covers them.
 func (s Settings) CheckField(width, height int, pixelSize float64) error {
 	field := cloud.Field{Width: float64(width) * pixelSize, Height: float64(height) * pixelSize}
 	_, err := render.NewGrid(field, s.RenderPixel, pixelSize)
-	return err
+	return cmp.Or(err, s.checkBorder(field))
+}
+
+func (s Settings) checkBorder(field cloud.Field) error {
+	if side := min(field.Width, field.Height); s.Border > 0 && 2*s.Border >= side {
+		return usagef("--border %g leaves nothing of a field %g nm across; give a narrower margin, in nm", s.Border, side)
+	}
+	return nil
 }
 
 // filled returns the settings with their defaults, and the tolerances in rising order.

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/punctum/punctum/frame"
@@ -9,8 +10,10 @@ import (
 // Summary is one run as --json prints it. What does not apply is left out.
 type Summary struct {
 	// ID is zero for another program's table.
-	ID             int64    `json:"id,omitzero"`
-	Dataset        string   `json:"dataset"`
+	ID      int64  `json:"id,omitzero"`
+	Dataset string `json:"dataset"`
+	// GivenAs is the name of this command's input, if the run was begun from the same data under another.
+	GivenAs        string   `json:"given_as,omitempty"`
 	Task           string   `json:"task"`
 	State          string   `json:"state"`
 	Frames         Frames   `json:"frames"`
@@ -39,6 +42,9 @@ type Summary struct {
 	// Failures holds the first failed frames; Frames counts them all.
 	Failures []Failure `json:"failed_frames,omitempty"`
 }
+
+// Name is the one by which the command knows the data.
+func (s Summary) Name() string { return cmp.Or(s.GivenAs, s.Dataset) }
 
 // Frames counts the selected frames. Reused ones were done before the command began.
 type Frames struct {

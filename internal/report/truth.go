@@ -116,6 +116,8 @@ type answer struct {
 	// frames are in rising order. One of a stack that has no image has that of the frame before.
 	frames iter.Seq2[store.TruthFrame, error]
 	truthDetails
+	// scoredInput is true if the frames hold the scores of the input.
+	scoredInput bool
 }
 
 type truthDetails struct {
@@ -138,7 +140,7 @@ func (t *Truth) answer(run store.Run, input frame.Source) (*answer, error) {
 		return nil, fmt.Errorf("--truth %s: it has %s, but %s has %s; pass a truth with as many, or with one for all",
 			t.path, counted(frames, "frame"), run.Dataset, grouped(run.FrameCount))
 	}
-	return &answer{t.path, t.images(run, input), truthDetails{Warnings: t.movie.Warnings}}, nil
+	return &answer{t.path, t.images(run, input), truthDetails{Warnings: t.movie.Warnings}, input != nil}, nil
 }
 
 func (t *Truth) positions(first, last int) *answer {
@@ -158,7 +160,7 @@ func (t *Truth) positions(first, last int) *answer {
 				return
 			}
 		}
-	}, details}
+	}, details, false}
 }
 
 // images scores the input as well, unless that is nil.
@@ -213,7 +215,7 @@ func rememberedTruth(ctx context.Context, view *store.View) (*answer, error) {
 	if !found {
 		return nil, err
 	}
-	known := &answer{name: stored.Name, frames: view.TruthFrames(ctx)}
+	known := &answer{name: stored.Name, frames: view.TruthFrames(ctx), scoredInput: true}
 	if err := json.Unmarshal(stored.Details, &known.truthDetails); err != nil {
 		return nil, fmt.Errorf("run %d: its stored truth is damaged (%w); pass it again with --truth", view.Run.ID, err)
 	}

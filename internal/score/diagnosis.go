@@ -28,7 +28,7 @@ type Verdict struct {
 	// Before and After are the shares of the localizations that have a true molecule within Tolerance
 	// nm, without and with the correction.
 	Before, After, Tolerance float64
-	// Chance says that the truth fits no better than chance, and that no correction helps.
+	// Chance says that the truth fits little or no better than chance, and that no correction helps.
 	Chance bool
 	// Absent says that the truth has nothing in the frames that were scored.
 	Absent bool
@@ -112,13 +112,22 @@ func (d *Diagnosis) Verdict() Verdict {
 	if !d.truthInRange {
 		return Verdict{Absent: true}
 	}
+	possible := 0
+	for _, number := range d.frames {
+		possible += min(len(d.found[number]), len(d.truth[number]))
+	}
 	// Crowded frames show a fit only at a short distance, and rough localizations only at a long one.
 	beatsChance := slices.ContainsFunc([]float64{pixel / 4, pixel / 2, pixel, 2 * pixel}, func(within float64) bool {
 		fit, chance := d.fit(Correction{}, within), float64(d.chance(Correction{}, within))
-		return fit >= min(3, points/2) && float64(fit) > 1.1*chance+2*math.Sqrt(chance)
+		return fit >= min(3, points/2) && float64(fit) > 1.1*chance+2*math.Sqrt(chance) &&
+			float64(fit)-chance > leastGain*(float64(possible)-chance)
 	})
 	return Verdict{Chance: points > 0 && !beatsChance}
 }
+
+// leastGain is the share of the matches that chance leaves open which a truth must add. A mirrored or turned
+// one adds a few, near its axis, and among many molecules those stand out from counting noise.
+const leastGain = 0.1
 
 // simplerWins is how much better a correction must fit than a simpler one.
 const simplerWins = 1.05

@@ -27,6 +27,9 @@ func CompareImages(image, truth frame.Frame) ImageScore {
 		difference := float64(image.Pix[i]) - float64(t)
 		peak, errors, norm = max(peak, t), errors+difference*difference, norm+float64(t)*float64(t)
 	}
+	if norm == 0 {
+		return ImageScore{math.NaN(), math.NaN(), math.NaN()}
+	}
 	return ImageScore{
 		PSNR:          20*math.Log10(float64(peak)) - 10*math.Log10(errors/float64(len(truth.Pix))),
 		SSIM:          similarity(image, truth, float64(peak)),

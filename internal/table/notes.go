@@ -13,7 +13,7 @@ const mostChannels = 12
 type notes struct {
 	// headerWithoutUnit is about the current header, and withoutUnit about any that had rows.
 	headerWithoutUnit, withoutUnit bool
-	doubtfulComma                  string
+	doubtfulComma, doubtfulPoint   string
 	missing, early                 occurrences
 	channels                       []string
 }
@@ -62,6 +62,9 @@ func (r *reader) finish(path string) error {
 	}
 	if n.doubtfulComma != "" {
 		r.warn("%s: the comma in numbers such as %s is read as a decimal comma; if it parts thousands, save the table without it", path, n.doubtfulComma)
+	}
+	if n.doubtfulPoint != "" {
+		r.warn("%s: the point in numbers such as %s is read as a decimal point; if it parts thousands, save the table without it", path, n.doubtfulPoint)
 	}
 	if n.missing.count > 0 {
 		r.warn("%s: a cell other than frame, x and y has no value (%d in all); the rows are kept", n.missing.place, n.missing.count)

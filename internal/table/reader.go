@@ -183,6 +183,10 @@ func (r *reader) adopt(h *header) error {
 		}
 		r.file.scales[q] = unitLength(unit, r.pixelSize)
 	}
+	if c := h.columns[photonsColumn]; c.found {
+		name := plain(h.names[c.index])
+		r.table.InCounts = !strings.Contains(name, "phot") && (strings.Contains(name, "count") || strings.Contains(name, "adu"))
+	}
 	r.notes.headerWithoutUnit = positionUnit == ""
 	ahead, _ := r.input.Peek(MaxLine) // an error comes again when the line is read
 	h.confirmSeparator(ahead)
@@ -208,7 +212,7 @@ func (h *header) confirmSeparator(ahead []byte) {
 
 // chooseDecimal looks ahead for a number that shows whether decimals follow a point or a comma.
 func (r *reader) chooseDecimal(ahead []byte) {
-	h, doubtful := r.file.header, ""
+	h, comma, point := r.file.header, "", ""
 	for line := range bytes.Lines(ahead) {
 		r.cells, _ = splitCells(r.cells[:0], string(line), h.separator)
 		if len(r.cells) < len(h.names) || len(ahead) == MaxLine && line[len(line)-1] != '\n' {
@@ -223,17 +227,23 @@ func (r *reader) chooseDecimal(ahead []byte) {
 				r.file.decimal, r.decimal = mark, mark
 				return
 			}
-			if doubtful == "" && strings.Contains(cell, ",") && undecided.MatchString(cell) {
-				doubtful = cell
+			if isComma := strings.Contains(cell, ","); isComma && comma == "" && undecided.MatchString(cell) {
+				comma = cell
+			} else if !isComma && point == "" && undecided.MatchString(cell) {
+				point = cell
 			}
 		}
 	}
 	r.file.decimal = cmp.Or(r.decimal, '.')
-	if r.decimal == 0 && doubtful != "" {
+	switch {
+	case r.decimal != 0:
+	case comma != "":
 		r.file.decimal = ','
 		if h.separator != ';' {
-			r.notes.doubtfulComma = doubtful
+			r.notes.doubtfulComma = comma
 		}
+	case point != "" && h.separator != ',':
+		r.notes.doubtfulPoint = point
 	}
 }
 

@@ -26,7 +26,7 @@ func (r Reading) Warning(name string, v score.Verdict) string {
 	case v.Absent:
 		return fmt.Sprintf("%s: it has no molecule in the frames that were scored; check that it belongs to this stack, and its numbering (%s-first-frame)", name, r.Flag)
 	case v.Chance:
-		return name + ": it fits the localizations no better than chance, so the scores mean nothing; check that it belongs to this stack"
+		return name + ": it fits the localizations little or no better than chance, so the scores mean nothing; check that it belongs to this stack, and is not mirrored or turned"
 	case v.Correction == score.Correction{}:
 		return ""
 	}

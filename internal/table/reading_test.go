@@ -157,3 +157,12 @@ func TestATruthOfOtherFramesIsCalledAbsent(t *testing.T) {
 		t.Errorf("got %q", warning)
 	}
 }
+
+func TestAMirroredTruthIsChance(t *testing.T) {
+	for _, name := range []string{"sparse", "blinking"} {
+		s := scenes[name]
+		if warning := judge(t, s.found, changed(t, s.truth, func(r *Row) { r.X = 6400 - r.X }), TruthSettings{}, pixel); !strings.Contains(warning, "no better than chance") {
+			t.Errorf("%s: %q", name, warning)
+		}
+	}
+}

@@ -34,7 +34,9 @@ type Table struct {
 	// Rows counts the rows. First and Last are their frames, and the four edges bound their positions.
 	Rows, First, Last        int
 	Left, Top, Right, Bottom float64
-	Warnings                 []string
+	// HasPhotons and HasUncertainty say that some row has one, and InCounts that the header gives Photons in counts.
+	HasPhotons, HasUncertainty, InCounts bool
+	Warnings                             []string
 	// Fingerprint is the same for tables that gave the same rows.
 	Fingerprint string
 	Reading     Reading
@@ -68,6 +70,7 @@ func (t *Table) add(row Row) error {
 		t.Left, t.Top, t.Right, t.Bottom = row.X, row.Y, row.X, row.Y
 	}
 	t.Rows++
+	t.HasPhotons, t.HasUncertainty = t.HasPhotons || row.Photons != 0, t.HasUncertainty || row.Uncertainty != 0
 	t.First, t.Last = min(t.First, row.Frame), max(t.Last, row.Frame)
 	t.Left, t.Top, t.Right, t.Bottom = min(t.Left, row.X), min(t.Top, row.Y), max(t.Right, row.X), max(t.Bottom, row.Y)
 	return t.sorter.add(row)

@@ -183,6 +183,7 @@ func TestWhatIsAssumedIsSaid(t *testing.T) {
 		{"frame,xnm,ynm,channel\n1,2,3,a\n1,4,5,b\n", "1:2,3 1:4,5", "--truth-channel"},
 		{"frame,xnm,ynm,photons\n1,2,3,NaN\n1,4,5,\n", "1:2,3 1:4,5", "line 2: a cell other than frame, x and y has no value (2 in all)"},
 		{"frame\txnm\tynm\n1\t2,125\t3\n", "1:2.125,3", "read as a decimal comma"},
+		{"frame;xnm;ynm\n1;2.125;696\n", "1:2.125,696", "such as 2.125 is read as a decimal point"},
 		{"frame,xnm,ynm\n", "", "no rows"},
 	} {
 		table := mustOpen(t, TruthSettings{}, fileOf(t, c.content))
