@@ -46,6 +46,36 @@ type outcome struct {
 	err     error
 }
 
+// tracker follows one input, on the screen and in the ledger.
+type tracker struct {
+	*gauge
+	note func(change func(*entry))
+}
+
+func (t tracker) observe(p pipeline.Progress) {
+	t.gauge.observe(p)
+	t.note(func(e *entry) {
+		if e.summary.ID != 0 {
+			e.summary.State, e.summary.Frames = framesOf(p)
+		}
+	})
+}
+
+func framesOf(p pipeline.Progress) (state string, _ report.Frames) {
+	return store.Progress{Total: p.Total, Done: p.Done, Failed: p.Failed}.State(),
+		report.Frames{Total: p.Total, Done: p.Done, Failed: p.Failed, Reused: p.Reused}
+}
+
+// standing sums up a run that has no report yet.
+func (j *job) standing(ingest *pipeline.Ingest) report.Summary {
+	run := ingest.Run()
+	s := report.Summary{ID: run.ID, Dataset: run.Dataset, Task: run.Task, Warnings: run.Warnings}
+	if s.State, s.Frames = framesOf(ingest.Progress()); j.dataset.Name != run.Dataset {
+		s.GivenAs = j.dataset.Name
+	}
+	return s
+}
+
 func (b *batch) execute(parent context.Context, inputs []stack.Input) (err error) {
 	ctx, abort := context.WithCancelCause(parent)
 	defer abort(nil)
@@ -60,7 +90,13 @@ func (b *batch) execute(parent context.Context, inputs []stack.Input) (err error
 			break
 		}
 		gauge := b.meter.add(i, in.Name)
-		b.start(ctx, in, len(inputs) > 1, gauge, func(o outcome) {
+		note := func(change func(*entry)) { b.ledger.change(i, change) }
+		b.start(ctx, in, len(inputs) > 1, tracker{gauge, note}, func(o outcome) {
+			if o.err == nil {
+				note(func(e *entry) { e.summary = o.summary })
+			} else if ctx.Err() == nil {
+				note(func(e *entry) { e.failure = failedInput{in.Path, o.err.Error()} })
+			}
 			if errors.As(o.err, new(*store.Fault)) || errors.As(o.err, new(setupError)) {
 				abort(o.err) // every other input would meet it too
 			} else if o.err != nil && len(inputs) > 1 && ctx.Err() == nil {
@@ -79,36 +115,37 @@ func (b *batch) execute(parent context.Context, inputs []stack.Input) (err error
 }
 
 // start prepares an input, and leaves its run going. It calls done exactly once.
-func (b *batch) start(ctx context.Context, in stack.Input, several bool, gauge *gauge, done func(outcome)) {
+func (b *batch) start(ctx context.Context, in stack.Input, several bool, track tracker, done func(outcome)) {
 	j, err := b.open(ctx, in, several)
 	if err != nil {
 		done(outcome{err: err})
 		return
 	}
-	ingest, err := b.prepare(ctx, j, gauge)
+	ingest, err := b.prepare(ctx, j, track)
 	if err != nil {
 		j.close()
 		done(outcome{err: err})
 		return
 	}
-	gauge.begin(ingest.Run().ID, ingest.Progress())
+	track.note(func(e *entry) { e.summary = j.standing(ingest) })
+	track.begin(ingest.Run().ID, ingest.Progress())
 	b.running.Go(func() {
-		summary, err := b.finish(ctx, j, ingest, gauge)
+		summary, err := b.finish(ctx, j, ingest, track)
 		ingest.Close()
 		j.close()
 		done(outcome{summary, err})
 	})
 }
 
-func (b *batch) prepare(ctx context.Context, j *job, gauge *gauge) (*pipeline.Ingest, error) {
-	if err := b.setUp(ctx, gauge); err != nil {
+func (b *batch) prepare(ctx context.Context, j *job, track tracker) (*pipeline.Ingest, error) {
+	if err := b.setUp(ctx, track); err != nil {
 		return nil, setupError{err}
 	}
 	shared := b.meter.active() > 1
-	ingest, err := pipeline.Prepare(ctx, b.db, j.dataset, j.task, gauge.observe)
+	ingest, err := pipeline.Prepare(ctx, b.db, j.dataset, j.task, track.observe)
 	if errors.Is(err, store.ErrClaimed) && shared {
 		b.running.Wait() // an earlier input may have the same pixels, and so the same run
-		ingest, err = pipeline.Prepare(ctx, b.db, j.dataset, j.task, gauge.observe)
+		ingest, err = pipeline.Prepare(ctx, b.db, j.dataset, j.task, track.observe)
 	}
 	if err != nil {
 		return nil, err
@@ -126,20 +163,21 @@ func (b *batch) prepare(ctx context.Context, j *job, gauge *gauge) (*pipeline.In
 	return ingest, nil
 }
 
-func (b *batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, gauge *gauge) (report.Summary, error) {
+func (b *batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, track tracker) (report.Summary, error) {
 	if err := b.drive(ingest, ctx, b.broker); err != nil {
 		return report.Summary{}, err
 	}
-	run, p := ingest.Run(), ingest.Progress()
-	if left := p.Total - p.Done - p.Failed; left > 0 {
-		b.term.log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", j.dataset.Name, left))
-		return report.Summary{ID: run.ID, Dataset: run.Dataset, Task: run.Task, State: "incomplete", Warnings: run.Warnings,
-			Frames: report.Frames{Total: p.Total, Done: p.Done, Failed: p.Failed, Reused: p.Reused}}, nil
+	standing := j.standing(ingest)
+	if f := standing.Frames; f.Done+f.Failed < f.Total {
+		b.term.log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", j.dataset.Name, f.Total-f.Done-f.Failed))
+		return standing, nil
 	}
-	gauge.announce("writing the report")
+	track.announce("writing the report")
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	return report.Write(ctx, b.db, run.ID, report.Request{Settings: b.report, Out: b.output.folder(), Reused: p.Reused})
+	summary, err := report.Write(ctx, b.db, standing.ID, report.Request{Settings: b.report, Out: b.output.folder(), Reused: standing.Frames.Reused})
+	summary.GivenAs = standing.GivenAs
+	return summary, err
 }
 
 // setupError is trouble with the output folder, the database or the broker, and not with an input.
@@ -147,7 +185,7 @@ type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
 
-func (b *batch) setUp(ctx context.Context, gauge *gauge) (err error) {
+func (b *batch) setUp(ctx context.Context, track tracker) (err error) {
 	if b.db != nil {
 		return nil
 	}
@@ -157,7 +195,7 @@ func (b *batch) setUp(ctx context.Context, gauge *gauge) (err error) {
 	if b.db, err = openDatabase(ctx, b.term, b.output.database()); err != nil {
 		return err
 	}
-	gauge.announce("reaching the NATS server")
+	track.announce("reaching the NATS server")
 	b.broker, b.stop, err = b.connect(b.db)
 	return err
 }

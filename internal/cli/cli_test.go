@@ -77,6 +77,7 @@ func TestAFaultySettingsFileIsRefusedByName(t *testing.T) {
 		"[camera]\ngain = 2":      `unknown key "camera"`,
 		"zoom = 2\nfwhm = 258,21": "line 2",
 		"fwhm = [258, 21]":        "--fwhm",
+		"config = 'b.toml'":       "cannot name another",
 		"zoom = 2.5":              "whole number",
 		"zoom = 2\nzoom = 3":      "line 2",
 	} {

@@ -30,7 +30,12 @@ func (flags flagSet) readConfig(path string) ([]assignment, error) {
 	}
 	var found []assignment
 	for _, key := range slices.Sorted(maps.Keys(table)) {
-		if flags[key] == nil || key == "config" {
+		switch fields := flags[key]; {
+		case key == "config" || fields == nil && nearest(key, []string{"config"}) != "":
+			return nil, fmt.Errorf("%s: key %q: one settings file cannot name another; copy that file's lines into this one", path, key)
+		case fields != nil && len(fields) == 0: // admitted, but of no use to this command
+			continue
+		case fields == nil:
 			return nil, fmt.Errorf("%s: unknown key %q; %s", path, key, flags.suggest(key, "", "the keys are the names of this command's flags"))
 		}
 		texts, ok := configTexts(table[key])

@@ -29,6 +29,7 @@ type jobFlags struct {
 		RetryFailed bool   `setting:"retry-failed" help:"try again the frames that are recorded as failed"`
 	}
 	access pipeline.Access
+	ledger ledger
 }
 
 // groups lists the flags, with a command's own about how it runs.
@@ -38,6 +39,8 @@ func (j *jobFlags) groups(own any) []flagGroup {
 	return append(append(groups, j.task.flags()...),
 		flagGroup{reporting, &j.truth}, flagGroup{reporting, &j.report}, flagGroup{otherMachines, &j.access})
 }
+
+func (j *jobFlags) owed() *ledger { return j.output.owing(&j.ledger) }
 
 func (j *jobFlags) wayOn() string {
 	return "every finished frame is kept, so repeat the same command to go on"

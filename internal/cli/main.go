@@ -120,6 +120,9 @@ func (c command) main(term *terminal, program string, args []string) int {
 	case err == nil && c.operands == "" && len(line.operands) > 0:
 		err = fmt.Errorf("unexpected %q: %s takes only flags; see %s --help", line.operands[0], program, program)
 	case err == nil:
+		if a, ok := act.(interface{ admit(flagSet, []assignment) }); ok {
+			a.admit(flags, line.assignments)
+		}
 		err = errors.Join(flags.apply(line.assignments), kernel.SwitchError())
 	}
 	if err != nil {
@@ -140,6 +143,7 @@ func interruptible(term *terminal, act action, operands []string) int {
 			words += "; " + a.wayOn()
 		}
 		term.fail(errors.New(words))
+		term.settle(act, errors.New(words))
 	})
 	defer context.AfterFunc(ctx, func() {
 		time.Sleep(stopPatience)
@@ -151,6 +155,7 @@ func interruptible(term *terminal, act action, operands []string) int {
 		farewell()
 		return exitInterrupted
 	}
+	term.settle(act, err)
 	return term.exitStatus(err)
 }
 

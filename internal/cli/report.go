@@ -38,11 +38,29 @@ type reportAction struct {
 		report.Foreign
 		placeFlags
 		jsonFlag
-		Config string `setting:"config" unit:"FILE" help:"read flags from a TOML file"`
+		Config string `setting:"config" unit:"FILE" help:"read flags from a TOML file; of a run's settings.toml, those that made the run are passed over"`
 	}
 	content struct {
 		truthFlag
 		report.Settings
+	}
+	// inherited names the flags of punctum run that are not on the command line.
+	inherited map[string]bool
+	ledger    ledger
+}
+
+func (a *reportAction) owed() *ledger { return a.source.owing(&a.ledger) }
+
+// admit lets a settings file hold a run's flags as well. Those that a report lacks set nothing.
+func (a *reportAction) admit(flags flagSet, typed []assignment) {
+	a.inherited = map[string]bool{}
+	for name := range newFlagSet(new(runAction).flags()) {
+		if a.inherited[name] = true; flags[name] == nil {
+			flags[name] = []setting.Field{}
+		}
+	}
+	for _, given := range typed {
+		delete(a.inherited, given.name)
 	}
 }
 
@@ -59,8 +77,8 @@ func (a *reportAction) execute(ctx context.Context, term *terminal, _ []string) 
 		return usagef("--%s says how to read a truth file; name that file with --truth", flag)
 	}
 	if len(a.source.Tables) == 0 {
-		if flag := firstGiven(&a.source.Foreign); flag != "" {
-			return usagef("--%s describes a table given with --localizations; a run keeps its own, and --keep-frames draws a part of it", flag)
+		if err := a.refuseTableFlags(); err != nil {
+			return err
 		}
 		return a.reportRuns(ctx, term, request)
 	}
@@ -72,6 +90,23 @@ func (a *reportAction) execute(ctx context.Context, term *terminal, _ []string) 
 		request.Batch = len(inputs) > 1
 		return report.WriteForeign(ctx, inputs[i], a.source.Foreign, request)
 	})
+}
+
+func (a *reportAction) refuseTableFlags() error {
+	for _, field := range setting.Fields(&a.source.Foreign) {
+		if !field.Given() || a.inherited[field.Name] {
+			continue
+		}
+		advice := "leave it out"
+		switch field.Name {
+		case "frames":
+			advice = "to score a part of a run, give it to punctum run; to draw a part, use --keep-frames"
+		case "roi", "pixel-size":
+			advice = "a run keeps its own, so give it to punctum run"
+		}
+		return usagef("--%s describes a table given with --localizations; %s", field.Name, advice)
+	}
+	return nil
 }
 
 // firstGiven names the first setting of a struct that has a value.
@@ -125,6 +160,7 @@ func (a *reportAction) reportEach(ctx context.Context, term *terminal, count int
 	for i := range count {
 		if summary, err := write(i); err == nil {
 			summaries = append(summaries, summary)
+			a.ledger.change(i, func(e *entry) { e.summary = summary })
 		} else if ctx.Err() != nil {
 			return err
 		} else {
@@ -144,48 +180,6 @@ func (a *reportAction) reportEach(ctx context.Context, term *terminal, count int
 	}
 	err := term.printReports(a.source.folder(), summaries, a.source.JSON)
 	if err == nil && len(summaries) < count {
-		return errPartial
-	}
-	return err
-}
-
-// failedInput is an input that gave no run, or whose run could not be finished.
-type failedInput struct {
-	Path  string `json:"path"`
-	Error string `json:"error"`
-}
-
-// printReports brings the folder's index up to date and prints the command's result. It returns
-// errPartial if an input or a frame has failed.
-func (t *terminal) printReports(out string, summaries []report.Summary, asJSON bool, inputs ...failedInput) error {
-	document := struct {
-		Runs   []report.Summary `json:"runs"`
-		Index  string           `json:"index,omitempty"`
-		Inputs []failedInput    `json:"failed_inputs,omitempty"`
-	}{Runs: append([]report.Summary{}, summaries...), Inputs: inputs}
-	var reports int
-	var err error
-	if len(summaries) > 0 {
-		if document.Index, reports, err = report.WriteIndex(out); err != nil {
-			return err
-		}
-	}
-	failed, said := len(inputs) > 0, map[string]bool{} // inputs with the same pixels share a run
-	for _, s := range summaries {
-		failed = failed || s.Frames.Failed > 0
-		for _, warning := range s.Warnings {
-			if line := s.Dataset + ": " + warning; !said[line] {
-				said[line] = true
-				t.warn(line)
-			}
-		}
-	}
-	if asJSON {
-		err = t.printJSON(document)
-	} else if err = report.Print(t.out, summaries); reports > 1 {
-		fmt.Fprintf(t.out, "\nAll %d reports, side by side: %s\n", reports, printable(document.Index))
-	}
-	if err == nil && failed {
 		return errPartial
 	}
 	return err

@@ -114,3 +114,45 @@ func TestReportGoesOnPastARunThatItCannotScore(t *testing.T) {
 		}
 	}
 }
+
+func TestACommandThatFailsStillPrintsItsDocument(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for line, inputs := range map[string]int{"run a.tif b.tif": 2, "run a.tif": 1, "report": 0, "status": 0} {
+		words := strings.Fields(line + " --json")
+		c, _ := findCommand(words[0])
+		var out, complaints strings.Builder
+		status := c.main(newTerminal(&out, &complaints), c.name, words[1:])
+		var got document
+		if err := json.Unmarshal([]byte(out.String()), &got); err != nil || status != exitError || got.Runs == nil || got.Error == "" || len(got.Inputs) != inputs {
+			t.Errorf("%s: exit status %d, %v\n%s", line, status, err, &out)
+		}
+	}
+}
+
+func TestAdviceAndSettingsOfARunWorkAsTheyStand(t *testing.T) {
+	t.Chdir(t.TempDir())
+	reportsOf(t, exitDone, "simulate --frames 9 --width 32 --height 32 --molecules 8 a.tif")
+	runs, _ := reportsOf(t, exitDone, "run --frames 2:9 --roi 0,0,30,30 --pixel-size 100 --sensitivity 1.1 a.tif")
+	config := "report --config " + runs[0].Files.Settings
+	if again, _ := reportsOf(t, exitDone, config); *again[0].Localizations != *runs[0].Localizations {
+		t.Errorf("with its own settings, the report is %+v", again[0])
+	}
+	reportsOf(t, exitUsage, config+" --frames 2:3")
+	reportsOf(t, exitUsage, config+" --sensitivity 2")
+
+	part, _ := reportsOf(t, exitDone, "report --out part --localizations a.csv --frames 1:4")
+	truth := " --truth " + part[0].Files.Localizations
+	if _, complaints := reportsOf(t, exitDone, "report"+truth); !strings.Contains(complaints, "punctum run command with --frames 2:4") {
+		t.Error(complaints)
+	}
+	if runs, _ := reportsOf(t, exitDone, "run --frames 2:4 a.tif"+truth); strings.Contains(strings.Join(runs[0].Warnings, " "), "covers frames") {
+		t.Errorf("after the advice was taken: %q", runs[0].Warnings)
+	}
+
+	for _, flags := range []string{"", truth} {
+		reportsOf(t, exitUsage, "run --out refused --border 1e5 a.tif"+flags)
+		if _, err := os.Stat("refused"); err == nil {
+			t.Error("a border wider than the field was refused only after the work")
+		}
+	}
+}

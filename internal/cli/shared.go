@@ -13,6 +13,14 @@ type jsonFlag struct {
 	JSON bool `setting:"json" help:"print one JSON document in place of the table"`
 }
 
+// owing returns the ledger if a document was asked for, and else nil.
+func (j jsonFlag) owing(l *ledger) *ledger {
+	if j.JSON {
+		return l
+	}
+	return nil
+}
+
 // placeFlags say where results are kept.
 type placeFlags struct {
 	Out string `setting:"out" unit:"DIR" help:"folder for the database and each run's files (default: punctum-out)"`

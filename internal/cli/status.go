@@ -72,6 +72,8 @@ type frameFailure struct {
 
 func (a *statusAction) flags() []flagGroup { return []flagGroup{{"Flags", a}} }
 
+func (a *statusAction) owed() *ledger { return a.owing(new(ledger)) }
+
 func (a *statusAction) execute(ctx context.Context, term *terminal, _ []string) (err error) {
 	db, err := store.OpenExisting(ctx, a.database())
 	if err != nil {

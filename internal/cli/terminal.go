@@ -27,6 +27,8 @@ type terminal struct {
 	mutex sync.Mutex // over err and barShown
 	// barShown is true while the last line of the screen is a progress bar.
 	barShown bool
+	// printed keeps standard output to one JSON document.
+	printed sync.Once
 }
 
 func newTerminal(out, err io.Writer) *terminal {
@@ -38,12 +40,13 @@ func newTerminal(out, err io.Writer) *terminal {
 	return t
 }
 
-// printJSON writes the command's one JSON document.
-func (t *terminal) printJSON(document any) error {
+// printJSON writes the command's one JSON document. A second call writes nothing.
+func (t *terminal) printJSON(document any) (err error) {
 	encoder := json.NewEncoder(t.out)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(document)
+	t.printed.Do(func() { err = encoder.Encode(document) })
+	return err
 }
 
 // warn reports something that the user should know, but that does not stop the command.

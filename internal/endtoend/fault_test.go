@@ -4,6 +4,7 @@ package endtoend
 
 import (
 	"database/sql"
+	"encoding/json"
 	"io"
 	"net/http"
 	"os"
@@ -25,7 +26,7 @@ func wantSaid(t *testing.T, p *testbed.Process, phrase string) {
 func TestAWorkerJoinsARunAndCtrlCSaysHowToGoOn(t *testing.T) {
 	t.Parallel()
 	stack, out := simulate(t, "--frames", "1500", "--width", "32", "--height", "32", "--molecules", "10"), t.TempDir()
-	run := start(t, "punctum", "run", "--listen", "127.0.0.1:0", "--nats-token", "s3cret", "--jobs", "0", "--out", out, stack)
+	run := start(t, "punctum", "run", "--listen", "127.0.0.1:0", "--nats-token", "s3cret", "--jobs", "0", "--json", "--out", out, stack)
 	url := run.Err.Await(t, "workers can join with: punctum worker --nats ")
 	run.Err.Await(t, "waiting for a worker")
 
@@ -51,6 +52,9 @@ func TestAWorkerJoinsARunAndCtrlCSaysHowToGoOn(t *testing.T) {
 	}
 	wantSaid(t, run, "repeat the same command")
 	kept := len(recorded(t, out))
+	if text := run.Out.String(); !json.Valid([]byte(text)) || !strings.Contains(text, `"state": "incomplete"`) || !strings.Contains(text, `"total": 1500`) {
+		t.Errorf("the interrupted run printed:\n%s", text)
+	}
 	if got := summary(t, start(t, "punctum", "run", "--json", "--out", out, stack)); got.Frames.Reused != kept || got.Frames.Done != 1500 {
 		t.Errorf("after %d frames were kept, the run ended with %+v", kept, got.Frames)
 	}
