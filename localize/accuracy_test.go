@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -110,6 +111,7 @@ func TestTheDefaultBeatsThePaperPresetOnDenseStacks(t *testing.T) {
 		"equal":      {simulate.Settings{Structure: simulate.Uniform, Molecules: new(250.0), Frames: 4}, 0.92},
 		"log-normal": {simulate.Settings{Structure: simulate.Uniform, Molecules: new(200.0), Frames: 4, Spread: 0.5}, 0.78},
 		"EMCCD":      {simulate.Settings{Molecules: new(80.0), Frames: 8, Spread: 0.4, EMCCD: true, CameraGain: 15, Unevenness: 0.6}, 0.7},
+		"narrow PSF": {simulate.Settings{Structure: simulate.Uniform, Molecules: new(400.0), Frames: 3, Spread: 0.4, FWHM: 145, Photons: 5000}, 0.8},
 		"one frame":  {simulate.Settings{Structure: simulate.Uniform, Molecules: new(150.0), Frames: 1, Spread: 0.3}, 0.85},
 	} {
 		c.Seed = 7
@@ -119,12 +121,13 @@ func TestTheDefaultBeatsThePaperPresetOnDenseStacks(t *testing.T) {
 			all := tally(localizeAll(t, l, frames), truth, 50)
 			return all.Jaccard()
 		}
-		ours, blind := jaccard(optics), jaccard(Settings{Instrument: frame.Instrument{PixelSize: 100}})
+		known := frame.Instrument{PixelSize: 100, FWHM: cmp.Or(c.FWHM, 260)}
+		ours, blind := jaccard(Settings{Instrument: known}), jaccard(Settings{Instrument: frame.Instrument{PixelSize: 100}})
 		if ours < c.least || blind < ours-0.04 {
 			t.Errorf("%s: Jaccard %.3f, and %.3f without the FWHM; want %v", name, ours, blind, c.least)
 		}
 		for _, eta := range []float64{0.005, 0.02, 0.08} {
-			if paper := jaccard(Settings{Instrument: optics.Instrument, Preset: paperPreset, Eta: eta}); paper > ours-0.05 {
+			if paper := jaccard(Settings{Instrument: known, Preset: paperPreset, Eta: eta}); paper > ours-0.05 {
 				t.Errorf("%s: Jaccard %.3f, but %.3f with the paper preset at eta %v", name, ours, paper, eta)
 			}
 		}
@@ -186,6 +189,42 @@ func TestRealOpticsInventNoMolecules(t *testing.T) {
 		l, _ := calibrated(t, frames, Settings{Instrument: frame.Instrument{PixelSize: 100}})
 		if all := tally(localizeAll(t, l, frames), truth, 100); all.Jaccard() < 0.93 {
 			t.Errorf("%s: precision %.3f and recall %.3f", name, all.Precision(), all.Recall())
+		}
+	}
+}
+
+func TestProcessedFramesInventNoMolecules(t *testing.T) {
+	const side = 64
+	for name, c := range map[string]struct {
+		change func(f frame.Frame, x, y int) float32
+		shift  float64
+		warns  bool
+	}{
+		"interpolated": {func(f frame.Frame, x, y int) float32 {
+			u, v := max(x-1, 0), max(y-1, 0)
+			return (f.Row(y)[x] + f.Row(y)[u] + f.Row(v)[x] + f.Row(v)[u]) / 4
+		}, 50, true},
+		"striped": {func(f frame.Frame, x, y int) float32 { return f.Row(y)[x] + float32(x*x*7919%23) }, 0, true},
+		"padded": {func(f frame.Frame, x, y int) float32 {
+			if min(x, y, side-1-x) < 7 {
+				return 0
+			}
+			return f.Row(y)[x]
+		}, 0, false},
+	} {
+		frames, truth := simulated(t, simulate.Settings{Structure: simulate.Uniform, Molecules: new(8.0), Frames: 24, Margin: 9, Spread: 0.3})
+		for i, f := range frames {
+			frames[i] = frame.New(side, side)
+			for k := range f.Pix {
+				frames[i].Pix[k] = c.change(f, k%side, k/side)
+			}
+			for k := range truth[i] {
+				truth[i][k].X, truth[i][k].Y = truth[i][k].X+c.shift, truth[i][k].Y+c.shift
+			}
+		}
+		l, calibration := calibrated(t, frames, Settings{Instrument: frame.Instrument{PixelSize: 100}})
+		if all := tally(localizeAll(t, l, frames), truth, 100); all.Jaccard() < 0.93 || len(calibration.Warnings) > 0 != c.warns {
+			t.Errorf("%s: precision %.3f, recall %.3f and warnings %q", name, all.Precision(), all.Recall(), calibration.Warnings)
 		}
 	}
 }

@@ -89,6 +89,10 @@ func (c *Calibration) state(name string, value float64, unit string, origin fram
 	c.Quantities = append(c.Quantities, frame.Quantity{Name: name, Value: value, Unit: unit, Origin: origin, Note: note})
 }
 
+func (c *Calibration) warn(format string, args ...any) {
+	c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...))
+}
+
 func givenOr(given bool, otherwise frame.Origin) frame.Origin {
 	if given {
 		return frame.Given
@@ -102,13 +106,17 @@ func (c *Calibration) describePSF(st *study) {
 	case s.FWHM > 0:
 		c.state("fwhm", s.FWHM, "nm", frame.Given, "")
 		if measured > 0 && math.Abs(math.Log(measured/s.FWHM)) > 0.15 {
-			c.Warnings = append(c.Warnings, fmt.Sprintf("--fwhm is %g nm, but the molecules measure about %.0f nm; check it and the pixel size, or leave --fwhm out", s.FWHM, measured))
+			c.warn("--fwhm is %g nm, but the molecules measure about %.0f nm; check it and the pixel size, or leave --fwhm out", s.FWHM, measured)
 		}
 	case measured > 0:
 		c.state("fwhm", measured, "nm", frame.Estimated, "")
+		if measured < 100 || measured > 1500 {
+			c.warn("the molecules measure %.3g nm across, where light microscopes give 200 to 700 nm; check that the pixel size of %g nm "+
+				"is that in the sample, not on the camera, and pass --pixel-size", measured, s.PixelSize)
+		}
 	default:
 		c.state("fwhm", c.Sigma*toNM, "nm", frame.Assumed, "")
-		c.Warnings = append(c.Warnings, fmt.Sprintf("the sampled frames show no molecules to measure the PSF on, so its FWHM is taken as %.0f nm; pass --fwhm in nm", c.Sigma*toNM))
+		c.warn("the sampled frames show no molecules to measure the PSF on, so its FWHM is taken as %.0f nm; pass --fwhm in nm", c.Sigma*toNM)
 	}
 }
 
@@ -141,7 +149,7 @@ func (c *Calibration) describeCamera(st *study) {
 		c.Camera.Gain = s.CameraGain
 		c.state("camera-gain", s.CameraGain, "counts/photon", frame.Given, note)
 		if measured && math.Abs(math.Log(gain/s.CameraGain)) > 0.35 {
-			c.Warnings = append(c.Warnings, fmt.Sprintf("--camera-gain is %g, but the noise suggests %.3g counts a photon (%.3g for an EMCCD); photons follow the given gain, so check it", s.CameraGain, n.Slope, n.Slope/2))
+			c.warn("--camera-gain is %g, but the noise suggests %.3g counts a photon (%.3g for an EMCCD); photons follow the given gain, so check it", s.CameraGain, n.Slope, n.Slope/2)
 		}
 	case measured:
 		c.Camera.Gain = gain
@@ -162,6 +170,13 @@ func (c *Calibration) describeCamera(st *study) {
 		c.state("camera-offset", n.Zero, "counts", frame.Estimated, "Read noise cannot be told from background light, so this is a little low and the background high.")
 	default:
 		c.state("camera-offset", 0, "counts", frame.Assumed, "The background includes the camera's offset. Pass --camera-offset.")
+	}
+	if s.CameraOffset != nil && *s.CameraOffset > st.line.level+3*math.Sqrt(st.line.variance) {
+		c.warn("--camera-offset is %g, but the frames' background is only about %.4g counts; the offset is the camera's reading in the dark", *s.CameraOffset, st.line.level)
+	}
+	if st.grainy {
+		c.warn("neighbouring pixels share their noise, as after interpolation, smoothing or enlarging, or with stripes from the camera; dim molecules " +
+			"may be missed and uncertainties are rough, so localize the raw frames if you have them and correct drift with report --drift")
 	}
 	c.state("background-noise", math.Sqrt(st.line.variance), "counts", frame.Estimated, "")
 	c.state("background-scale", c.KnotSpacing*s.PixelSize, "nm", frame.Estimated, "The background is fitted in each frame, with no detail finer than this.")

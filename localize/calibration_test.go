@@ -58,6 +58,14 @@ func TestGivenValuesWinAndAWrongOneIsPointedOut(t *testing.T) {
 	within(t, "the background", background, (100+20*2-90)/8.0, 0.15)
 }
 
+func TestImplausibleUnitsAndOffsetsArePointedOut(t *testing.T) {
+	frames, _ := simulated(t, simulate.Settings{Frames: 4})
+	_, c := calibrated(t, frames, Settings{Instrument: frame.Instrument{PixelSize: 6500, CameraOffset: new(1000.0)}})
+	if all := strings.Join(c.Warnings, "\n"); !strings.Contains(all, "pixel size of 6500 nm") || !strings.Contains(all, "--camera-offset is 1000") {
+		t.Errorf("the warnings are %q", c.Warnings)
+	}
+}
+
 func TestAnUnknownGainIsSaidToGiveCounts(t *testing.T) {
 	frames, _ := simulated(t, simulate.Settings{Frames: 2, Molecules: new(0.0)})
 	_, c := calibrated(t, frames, Settings{Instrument: frame.Instrument{PixelSize: 100}})

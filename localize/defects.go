@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"image"
 	"math"
 
 	"github.com/punctum/punctum/frame"
@@ -21,6 +22,55 @@ func (e *exposure) ceiling() float32 {
 		}
 	}
 	return float32(math.Inf(1))
+}
+
+// padding returns the value with which a part of the frame was filled, as by registration or a mask,
+// or -Inf. That is the lowest value, if it fills at least a line and is far below all the others.
+func (e *exposure) padding() float32 {
+	count := 0
+	for _, v := range e.Pix {
+		if v == e.least {
+			count++
+		}
+	}
+	if count >= min(e.Width, e.Height) {
+		var others []float32
+		for i, step := 0, len(e.Pix)/8192|1; i < len(e.Pix); i += step {
+			if v := e.Pix[i]; v > e.least {
+				others = append(others, v)
+			}
+		}
+		// The darkest few of the others may be blends with the padding.
+		if len(others) >= 100 {
+			if dark, above := quantile(others, 0.08), quantile(others, 0.25); above > dark && dark-e.least > 4*(above-dark) {
+				return e.least
+			}
+		}
+	}
+	return float32(math.Inf(-1))
+}
+
+// copyUsable copies an area into dst, with NaN for pixels that are saturated, not finite, or in or beside padding.
+func (e *exposure) copyUsable(dst frame.Frame, area image.Rectangle) {
+	ceiling, padding := e.limits()
+	for y := range dst.Height {
+		row := dst.Row(y)
+		for x, v := range e.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
+			if row[x] = v; !(v < ceiling && v > padding) {
+				row[x] = float32(math.NaN())
+			}
+		}
+	}
+	for y := 0; y < dst.Height && padding == e.least; y++ {
+		for x, v := range e.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
+			if v == padding {
+				around := image.Rect(x-1, y-1, x+2, y+2).Intersect(image.Rectangle{Max: area.Size()})
+				for i := range around.Dx() * around.Dy() {
+					dst.Row(around.Min.Y + i/around.Dx())[around.Min.X+i%around.Dx()] = float32(math.NaN())
+				}
+			}
+		}
+	}
 }
 
 // spikeHeight is how far, in standard deviations of the noise, a pixel must be beyond what light can do.

@@ -67,6 +67,8 @@ type finder interface {
 type exposure struct {
 	frame.Frame
 	least, most float32
+	// limits returns the ceiling and the padding.
+	limits func() (float32, float32)
 }
 
 // finding is the result for a whole tile, but for Objective. Positions are in the frame's pixels.
@@ -113,7 +115,8 @@ func expose(f frame.Frame) (*exposure, error) {
 	if f.Width < 1 || f.Height < 1 || len(f.Pix) != f.Width*f.Height {
 		return nil, fmt.Errorf("a frame of %dx%d with %d pixels cannot be localized", f.Width, f.Height, len(f.Pix))
 	}
-	e := &exposure{f, math.MaxFloat32, -math.MaxFloat32}
+	e := &exposure{Frame: f, least: math.MaxFloat32, most: -math.MaxFloat32}
+	e.limits = sync.OnceValues(func() (float32, float32) { return e.ceiling(), e.padding() })
 	for _, v := range f.Pix {
 		if v < e.least && v >= -math.MaxFloat32 {
 			e.least = v

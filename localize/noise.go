@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/kernel"
 )
 
 // noise says that a pixel whose mean is m counts has the variance Slope * (m - Zero). Then
@@ -44,26 +43,10 @@ type noiseSurvey struct{ levels, squares []float32 }
 
 // add takes the noise from one image and the levels from another. Pixels that are NaN are avoided.
 func (s *noiseSurvey) add(noisy, levels frame.Frame) {
-	if noisy.Width < 5 || noisy.Height < 5 {
-		return
-	}
-	filter := func(f frame.Frame, taps [5]float32) frame.Frame {
-		width, down := f.Width-4, make([]float32, f.Width*(f.Height-4))
-		for k, tap := range taps {
-			kernel.AddScaled(down, down, f.Pix[k*f.Width:], tap)
-		}
-		out := frame.New(width, f.Height-4)
-		for y := range out.Height {
-			for k, tap := range taps {
-				kernel.AddScaled(out.Row(y), out.Row(y), down[y*f.Width+k:], tap)
-			}
-		}
-		return out
-	}
 	// The filter keeps the variance, and the level is weighed as the filter weighs the pixels' variances.
 	u := float32(1 / math.Sqrt(70))
-	sharp := filter(noisy, [5]float32{u, -4 * u, 6 * u, -4 * u, u})
-	level := filter(levels, [5]float32{1.0 / 70, 16.0 / 70, 36.0 / 70, 16.0 / 70, 1.0 / 70})
+	taps, squares := []float32{u, -4 * u, 6 * u, -4 * u, u}, []float32{1.0 / 70, 16.0 / 70, 36.0 / 70, 16.0 / 70, 1.0 / 70}
+	sharp, level := filtered(noisy, taps, taps), filtered(levels, squares, squares)
 	for i, v := range sharp.Pix {
 		if square := v * v; finite(float64(square + level.Pix[i])) {
 			s.levels, s.squares = append(s.levels, level.Pix[i]), append(s.squares, square)

@@ -98,14 +98,9 @@ func (s *sample) add(e *exposure, side, crops int) {
 	if s.count%2 == 1 {
 		s.areas = livelyAreas(e.Frame, side, s.count/2*crops, crops)
 	}
-	ceiling := e.ceiling()
 	for _, area := range s.areas {
-		c := crop{e.Crop(area.Min.X, area.Min.Y, area.Dx(), area.Dy()), area}
-		for i, v := range c.Pix {
-			if !(v < ceiling && v >= -math.MaxFloat32) {
-				c.Pix[i] = float32(math.NaN())
-			}
-		}
+		c := crop{frame.New(area.Dx(), area.Dy()), area}
+		e.copyUsable(c.Frame, area)
 		s.crops = append(s.crops, c)
 	}
 }

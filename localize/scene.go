@@ -62,13 +62,13 @@ const brightest = 1e12
 
 // load puts an area of a frame in the scene, with the trust in each pixel and a guess of the background.
 func (s *scene) load(whole *exposure, area image.Rectangle, c *learnt) {
-	ceiling := whole.ceiling()
+	whole.copyUsable(s.data, area)
 	for y := range s.data.Height {
 		data, trust := s.data.Row(y), s.trust.Row(y)
-		for x, v := range whole.Row(area.Min.Y + y)[area.Min.X:area.Max.X] {
+		for x, v := range data {
 			photons := (float64(v) - c.Noise.Zero) / c.Noise.Slope
 			// Far below zero is no reading of this camera, but padding or a dead pixel.
-			if data[x], trust[x] = float32(photons), 1; !(v < ceiling && photons < brightest && photons > -10) {
+			if data[x], trust[x] = float32(photons), 1; !(photons < brightest && photons > -10) {
 				data[x], trust[x] = 0, 0
 			}
 		}

@@ -22,6 +22,8 @@ type study struct {
 	line noiseFit
 	// quietest is the least variance that a pixel is taken to have.
 	quietest float64
+	// grainy is whether the noise of neighbouring pixels is correlated.
+	grainy bool
 	// multiplied is whether the noise has the skew of electron multiplication.
 	multiplied bool
 	// measuredSigma is zero if the frames do not show it.
@@ -38,8 +40,8 @@ type study struct {
 var roundMolecules = [...]int{600, 400, 600, 1000}
 
 // knotSigmas are the spacings that the background's knots can have, in sigmas. The widest is the best
-// beneath dense structures, and the narrowest follows the edge of a cell but still cannot imitate a molecule.
-var knotSigmas = [...]float64{9, 5, 3.2}
+// beneath dense structures, and the narrowest follows the edge of a bright cell.
+var knotSigmas = [...]float64{9, 5, 3.2, 2.2}
 
 const (
 	// usualFWHM, in nm, stands in when the frames show nothing.
@@ -85,10 +87,11 @@ func (st *study) guess() {
 			st.quietest = max(st.quietest, math.Pow(2e-5*(float64(e.most)-float64(e.least)), 2))
 		}
 	}
+	st.grainy = grainy(st.sample.crops)
 	st.surveyNoise()
 	// Until the PSF is known, only what is sharper than any usual one is a hot pixel.
 	st.dropSpikes(cmp.Or(st.Sigma, 0.6))
-	st.measuredSigma = guessSigma(st.sample.blinking())
+	st.measuredSigma = guessSigma(st.sample.blinking(), st.grainy)
 	if st.Sigma == 0 {
 		st.setSigma(cmp.Or(st.measuredSigma, min(max(usualFWHM/fwhmPerSigma/st.settings.PixelSize, 0.8), 3)))
 		st.dropSpikes(0.85 * st.Sigma)
@@ -112,31 +115,6 @@ func (st *study) setSigma(sigma float64) {
 
 func (st *study) setKnots(sigmas float64) { st.KnotSpacing = sigmas * max(st.Sigma, 0.9) }
 
-func (st *study) surveyNoise() {
-	var survey noiseSurvey
-	for _, c := range st.sample.crops {
-		survey.add(c.Frame, c.Frame)
-	}
-	st.setNoise(survey.fit(st.quietest))
-}
-
-// setNoise takes the slope from the line if that is sure of it, and else from what else is known.
-func (st *study) setNoise(line noiseFit) {
-	slope, gain := line.slope, st.settings.CameraGain
-	switch {
-	case line.measured():
-	case gain > 0 && line.slope < 1.5*gain+line.slopeError:
-		slope = gain
-	case gain > 0:
-		slope = 2 * gain
-	case line.slope < 3*line.slopeError || !line.lit:
-		// A slope too steep costs little, and one too flat takes the noise of bright pixels for
-		// molecules. Backgrounds are seldom under ten photons.
-		slope = math.Sqrt(line.variance / 10)
-	}
-	st.line, st.Noise = line, line.withSlope(slope)
-}
-
 // dropSpikes finds the hot pixels in the mean frame, and takes them and any other spikes out of the crops.
 func (st *study) dropSpikes(sigma float64) {
 	s := &st.sample
@@ -158,16 +136,23 @@ func (st *study) dropSpikes(sigma float64) {
 
 // refine improves on the guess by localizing.
 func (st *study) refine(ctx context.Context) error {
+	if err := st.drainLeak(ctx); err != nil {
+		return err
+	}
 	if err := st.chooseKnots(ctx); err != nil {
 		return err
 	}
-	st.flicker = flicker(&st.sample, st.learnt)
+	if st.flicker = math.Inf(1); !st.grainy {
+		st.flicker = flicker(&st.sample, st.learnt)
+	}
 	for _, wanted := range roundMolecules {
 		seen, err := st.localize(ctx, st.cropsFor(wanted))
 		if err != nil {
 			return err
 		}
-		st.updateNoise(&seen)
+		if !st.grainy {
+			st.updateNoise(&seen)
+		}
 		st.updateBrightness(&seen)
 		st.updateWidth(&seen)
 		st.ShapeError, st.Clustering = seen.shapeError(), seen.clustering()
@@ -251,17 +236,6 @@ func (st *study) localize(ctx context.Context, crops int) (lesson, error) {
 	err := group.Wait()
 	st.density = float64(seen.count) / float64(crops)
 	return seen, err
-}
-
-func (st *study) updateNoise(seen *lesson) {
-	st.multiplied = seen.skew() > 1
-	// A narrow PSF or a very bright molecule leaks into the first measure of the noise, but not into the residuals.
-	if line := seen.noise.fit(st.quietest); line.lit && line.slope+2*line.slopeError < st.line.slope {
-		st.setNoise(line)
-	} else if !st.line.measured() {
-		// Where the slope is a guess, it is at least steep enough to explain the noise's bright tail.
-		st.Noise = st.line.withSlope(st.Noise.Slope * seen.skew())
-	}
 }
 
 func (st *study) updateBrightness(seen *lesson) {

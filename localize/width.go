@@ -17,7 +17,11 @@ import (
 //
 // however dense they are. A term in d^2 takes up the background. It returns 0 if the images have
 // no such contrast.
-func guessSigma(images []frame.Frame) float64 {
+func guessSigma(images []frame.Frame, grainy bool) float64 {
+	first := 0
+	if grainy {
+		first = 1 // The nearest pixels share their noise.
+	}
 	if len(images) == 0 {
 		return 0
 	}
@@ -31,15 +35,15 @@ func guessSigma(images []frame.Frame) float64 {
 		for lags = min(lags, longest); len(halves) < lags; {
 			halves = append(halves, halfSquaredDifference(images, len(halves)+1))
 		}
-		if lags < 4 {
+		if lags < first+4 {
 			return 0
 		}
-		sigma, contrast := fitVariogram(halves)
+		sigma, contrast := fitVariogram(halves, first)
 		if wanted := int(math.Ceil(4.5 * sigma)); wanted > lags && lags < longest {
 			lags = min(wanted, 2*lags)
 			continue
 		}
-		if rise := halves[min(int(3*sigma), lags-2)+1] - halves[0]; contrast <= 0 || rise <= 5*halves[0]/math.Sqrt(pixels) {
+		if rise := halves[min(int(3*sigma), lags-2)+1] - halves[first]; contrast <= 0 || rise <= 5*halves[0]/math.Sqrt(pixels) {
 			return 0
 		}
 		return sigma
@@ -60,15 +64,15 @@ func halfSquaredDifference(images []frame.Frame, lag int) float64 {
 	return sum / (2 * count)
 }
 
-// fitVariogram tries sigmas 1 % apart on the values for the lags 1, 2, and so on.
-func fitVariogram(halves []float64) (sigma, contrast float64) {
+// fitVariogram tries sigmas 1 % apart on the values for the lags 1, 2, and so on, less the first few.
+func fitVariogram(halves []float64, skipped int) (sigma, contrast float64) {
 	least := math.Inf(1)
 	terms, values := mat.NewDense(len(halves), 3, nil), mat.NewVecDense(len(halves), nil)
 	for s := 0.4; s < float64(len(halves))/2; s *= 1.01 {
-		for i, half := range halves {
+		for i := skipped; i < len(halves); i++ {
 			d := float64(i + 1)
 			terms.SetRow(i, []float64{1 / d, -math.Expm1(-d*d/(4*(s*s+1.0/12))) / d, d})
-			values.SetVec(i, half/d) // Longer lags are noisier.
+			values.SetVec(i, halves[i]/d) // Longer lags are noisier.
 		}
 		var solution, fitted mat.VecDense
 		if solution.SolveVec(terms, values) != nil {
