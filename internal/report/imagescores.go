@@ -109,8 +109,9 @@ func (d *draft) warnOfImageScores(before, after int, gain mean) {
 		d.warn("%s: there is no PSNR for %s of %s, whose truth is blank, not finite or equal to the result; %s",
 			d.summary.Truth, grouped(frames-after), counted(frames, "frame"), rest)
 	}
-	if d.summary.Input != nil && before < after {
-		d.warn("the PSNR before is the mean of only %s, since the others are not finite or equal their truth", counted(before, "frame"))
+	if d.summary.Input != nil && before < after && gain.count > 0 {
+		d.warn("the PSNR before is the mean of only %s, since the others are not finite or equal their truth; on the frames that have both, the result gains %s dB",
+			counted(before, "frame"), optional(gain.value(), 1))
 	}
 	if change := gain.value(); change != nil && *change < -clearLoss {
 		d.warn("the result is further from the truth than the input was, by %s dB of PSNR over %s; check the PSF, the noise model and the weight, and that %s is the clean image in the input's units",

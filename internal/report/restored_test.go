@@ -132,3 +132,12 @@ func TestAResultWorseThanItsInputIsWarnedOf(t *testing.T) {
 	l.finish(r, 1, 2)
 	contains(t, "the warnings", strings.Join(l.report(r.run, Request{}).Warnings, " "), "than the input was, by 12.0 dB")
 }
+
+func TestTheGainIsGivenWhereTheMeansCoverDifferentFrames(t *testing.T) {
+	l := newLab(t)
+	r := l.restoredRun("clean", 2, 16, 16)
+	r.input[0] = r.truth[0]
+	l.check(l.remember(r))
+	l.finish(r, 1, 2)
+	contains(t, "the warnings", strings.Join(l.report(r.run, Request{}).Warnings, " "), "only 1 frame", "gains 12.0 dB")
+}
