@@ -102,7 +102,7 @@ func (j *jobFlags) open(ctx context.Context, in stack.Input, several bool) (_ *j
 	if warning := dataset.PixelSizeWarning(given); warning != "" {
 		opened.dataset.Warnings = append(opened.dataset.Warnings, warning)
 	}
-	opened.task, err = j.task.at(pixelSize)
+	opened.task, err = j.task.at(pixelSize, dataset.Description, movie.Region)
 	if err == nil && j.task.name() == localizeTask {
 		err = asUsage(j.report.CheckField(movie.Region.Width, movie.Region.Height, pixelSize))
 	}

@@ -26,6 +26,8 @@ type taskFlags struct {
 	localize   localize.Settings
 	restore    restore.Settings
 	images     imageFlags
+	// psfPixelSize is from the metadata of --psf, or 0.
+	psfPixelSize float64
 }
 
 // imageFlags name the files whose content is part of a restoration's settings.
@@ -64,14 +66,32 @@ func (t *taskFlags) load() error {
 	if err := t.images.read(&t.restore); err != nil {
 		return err
 	}
+	if t.images.PSF != "" {
+		psf, err := stack.OpenPath(t.images.PSF)
+		if err != nil {
+			return fmt.Errorf("--psf %w", err)
+		}
+		t.psfPixelSize = psf.PixelSize
+		_ = psf.Close() // it was only read
+	}
 	return asUsage(t.restore.Validate())
 }
 
-// at returns the task for frames of the given pixel size, which is 0 when unknown.
-func (t *taskFlags) at(pixelSize float64) (pipeline.Task, error) {
+// at returns the task for a region of an input's frames, at a pixel size that is 0 when unknown.
+func (t *taskFlags) at(pixelSize float64, input stack.Description, region stack.Region) (pipeline.Task, error) {
 	if t.name() != localizeTask {
 		settings := t.restore
 		settings.PixelSize = pixelSize
+		if err := t.checkPSFPixels(pixelSize, input.PixelSize); err != nil {
+			return pipeline.Task{}, err
+		}
+		switch mask := settings.Mask; {
+		case mask.Width == input.Width && mask.Height == input.Height:
+			settings.Mask = mask.Crop(region.X, region.Y, region.Width, region.Height)
+		case mask.Pix != nil && (region.Width != input.Width || region.Height != input.Height) && (mask.Width != region.Width || mask.Height != region.Height):
+			return pipeline.Task{}, usagef("the mask (--mask) is %dx%d; give one the size of the whole frames, %dx%d, or of --roi, %dx%d",
+				mask.Width, mask.Height, input.Width, input.Height, region.Width, region.Height)
+		}
 		return pipeline.Restoration(settings), asUsage(settings.Validate())
 	}
 	if pixelSize == 0 {
@@ -80,6 +100,18 @@ func (t *taskFlags) at(pixelSize float64) (pipeline.Task, error) {
 	settings := t.localize
 	settings.PixelSize = pixelSize
 	return pipeline.Localization(settings), asUsage(settings.Validate())
+}
+
+// checkPSFPixels refuses a PSF that was sampled on other pixels than the frames. One whose metadata
+// agree with theirs is from the same camera, even where --pixel-size corrects both.
+func (t *taskFlags) checkPSFPixels(used, recorded float64) error {
+	const tolerance = 1.1
+	differs := func(size float64) bool { return max(size, t.psfPixelSize) > tolerance*min(size, t.psfPixelSize) }
+	if t.psfPixelSize == 0 || used == 0 || !differs(used) || !differs(recorded) {
+		return nil
+	}
+	return usagef("the PSF (--psf) %s has pixels of %.6g nm, but the frames have %.6g nm; scale it by %.3g (Image > Scale in Fiji), or correct the size that is wrong, in its metadata or with --pixel-size",
+		t.images.PSF, t.psfPixelSize, used, t.psfPixelSize/used)
 }
 
 func (f imageFlags) read(into *restore.Settings) (err error) {

@@ -1,0 +1,34 @@
+package cli
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/phantom"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/tiff"
+)
+
+func TestAPSFOnOtherPixelsIsRefused(t *testing.T) {
+	for _, c := range []struct {
+		psf, used, recorded float64
+		refused             bool
+	}{
+		{50, 100, 100, true}, {160, 100, 0, true},
+		{0, 100, 100, false}, {50, 0, 0, false}, {103, 100, 100, false}, {50, 50, 100, false}, {50, 100, 50, false},
+	} {
+		task := taskFlags{Task: "deblur", images: imageFlags{PSF: filepath.Join(t.TempDir(), "psf.tif")}}
+		if err := tiff.WriteFile(task.images.PSF, frame.Frames{phantom.Gaussian(1, 1)}, tiff.Float32, c.psf); err != nil {
+			t.Fatal(err)
+		}
+		if err := task.load(); err != nil {
+			t.Fatal(err)
+		}
+		_, err := task.at(c.used, stack.Description{Width: 32, Height: 32, PixelSize: c.recorded}, stack.Region{Width: 32, Height: 32})
+		if (err != nil) != c.refused || err != nil && !strings.Contains(err.Error(), "but the frames have 100 nm") {
+			t.Errorf("%+v: %v", c, err)
+		}
+	}
+}
