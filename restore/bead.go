@@ -22,11 +22,18 @@ type bead struct {
 // measuredPSF takes the pedestal and the surrounding noise from the PSF image, and centres it.
 func (r *recipe) measuredPSF() (frame.Frame, error) {
 	negative := errors.New("the PSF (--psf) is negative in places, beyond its noise; a PSF is the image of a point of light, bright on dark")
-	peak := slices.Max(r.PSF.Pix)
+	if slices.Max(r.PSF.Pix) <= 0 {
+		return frame.Frame{}, negative
+	}
+	image, err := r.screened()
+	if err != nil {
+		return frame.Frame{}, err
+	}
+	peak := slices.Max(image.Pix)
 	if peak <= 0 {
 		return frame.Frame{}, negative
 	}
-	b := newBead(r.PSF, peak)
+	b := newBead(image, peak)
 	pedestal, noise, flat := b.surround()
 	if !flat {
 		pedestal, noise = 0, 0
@@ -36,6 +43,9 @@ func (r *recipe) measuredPSF() (frame.Frame, error) {
 	}
 	if flat {
 		b.isolate(pedestal, noise)
+	}
+	if least := slices.Min(b.Pix); !flat && least > 0.5 && least < 1 {
+		r.warn("the PSF (--psf) nowhere falls to half its peak, so it acts much like a box blur; crop it wider around a brighter bead, or subtract its background")
 	}
 	if math.Abs(pedestal) > 1e-4 {
 		r.note(frame.Quantity{Name: "psf-pedestal", Value: pedestal * float64(peak), Unit: "counts", Origin: frame.Estimated,
@@ -90,7 +100,7 @@ func (b bead) statistics(pixels []int) (mean, deviation float64) {
 func (b bead) surround() (level, noise float64, flat bool) {
 	n := len(b.Pix)
 	count := max(n/16, 4)
-	if n < 25 {
+	if n < leastBead {
 		return 0, 0, false
 	}
 	level, noise = b.statistics(b.outwards[n-count:])
