@@ -35,6 +35,7 @@ type Restorer struct {
 	// engines are for one size of frame or tile. All but the first are for borrowed cores.
 	engines []*engine
 	spikes  spikeFinder
+	padding paddingFinder
 }
 
 // New prepares to restore frames, with the calibration that [Calibrate] gave for the same settings.
@@ -49,7 +50,7 @@ func New(s Settings, c Calibration) (*Restorer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Restorer{recipe: r, spikes: r.spikeFinder()}, nil
+	return &Restorer{recipe: r, spikes: r.spikeFinder(), padding: r.paddingFinder()}, nil
 }
 
 // Restore restores one frame. Pixels that are not finite numbers count as unknown, like masked ones.
@@ -69,6 +70,15 @@ func (r *Restorer) Restore(ctx context.Context, f frame.Frame, work frame.Work) 
 		f = f.Crop(0, 0, f.Width, f.Height)
 		fillUnknown(f, known)
 	}
+	bare, known, padding := r.padding.remove(f, known)
+	result, err := r.restoreInsideRim(ctx, bare, known, work)
+	putBack(result.Image, f, padding)
+	putBack(result.Model, f, padding)
+	return result, err
+}
+
+// restoreInsideRim restores a frame whose unknown pixels are filled, and leaves its rim as it is.
+func (r *Restorer) restoreInsideRim(ctx context.Context, f frame.Frame, known []float32, work frame.Work) (Result, error) {
 	rim := r.recipe.Survey.Rim
 	if rim == (Rim{}) || min(f.Width, f.Height) < shortestSide {
 		return r.restoreFilled(ctx, f, known, work)

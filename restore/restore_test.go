@@ -319,7 +319,7 @@ func TestASharpRimIsLeftAloneAndABlurredOneIsNot(t *testing.T) {
 	for _, c := range []struct {
 		lines int
 		share float32
-	}{{1, 0.5}, {2, 0.7}, {9, 0}, {1, 3}} {
+	}{{1, 0.5}, {2, 0.7}, {9, 0.1}, {1, 3}} {
 		data := phantom.WithPoisson(darken(phantom.Blurred(truth, testPSF), c.lines, c.share), 1)
 		r, calibration := restorer(t, Settings{PSF: testPSF}, data)
 		rim, image := calibration.Survey.Rim, apply(t, r, data).Image
@@ -333,6 +333,16 @@ func TestASharpRimIsLeftAloneAndABlurredOneIsNot(t *testing.T) {
 		if _, calibration = restorer(t, Settings{PSF: testPSF}, blurred); calibration.Survey.Rim != (Rim{}) {
 			t.Errorf("%+v, blurred: the rim is %+v", c, calibration.Survey.Rim)
 		}
+	}
+}
+
+func TestInterpolationDoesNotHideTheNoise(t *testing.T) {
+	halfway := frame.Frame{Width: 3, Height: 3, Pix: []float32{0.25, 0.25, 0, 0.25, 0.25, 0, 0, 0, 0}}
+	data, truth := cells(128, 128)
+	plain := phantom.PSNR(restored(t, Settings{PSF: testPSF}, data).Image, truth)
+	shifted := phantom.PSNR(restored(t, Settings{PSF: testPSF}, phantom.Blurred(data, halfway)).Image, phantom.Blurred(truth, halfway))
+	if !(shifted > plain-0.5) {
+		t.Errorf("%.2f dB after a shift by half a pixel, but %.2f without", shifted, plain)
 	}
 }
 

@@ -17,6 +17,7 @@ type sample struct {
 	read      bool    // some frame could be read
 	failure   error   // why one could not
 	notFinite bool    // some frame holds NaN or infinity
+	padded    bool    // some frame has padding
 	spikes    float64 // the mean number in a frame
 	flat      float64 // the largest magnitude of a frame that shows nothing
 }
@@ -59,6 +60,8 @@ func (s *sample) add(f frame.Frame, r *recipe) {
 		s.flat = max(s.flat, math.Abs(float64(first)))
 		return
 	}
+	f, known, padding := r.paddingFinder().remove(f, known)
+	s.padded = s.padded || padding != nil
 	if r.noise.outliers {
 		f = withoutOutliers(f)
 	}
@@ -93,6 +96,9 @@ func (s *sample) survey(r *recipe) Survey {
 		s.fitNoise(&found)
 	}
 	spectrum := newSpectrum(s.frames, r.psf, found.span())
+	if !r.noise.outliers { // Taking outliers from the sample has itself correlated its noise.
+		found.Noise = max(found.Noise, spectrum.correlatedNoise())
+	}
 	found.Noise = cmp.Or(r.NoiseLevel, max(found.Noise, spectrum.stopBandNoise(), r.leastNoise(found)))
 	spectrum.chooseWeights(&found)
 	if !(found.Noise+found.VarianceGrowth+found.Contrast+found.PilotRoughness < math.Inf(1)) {
@@ -144,6 +150,9 @@ func (s *sample) warn(r *recipe) {
 	if rim := found.Rim; rim != (Rim{}) {
 		r.warn("the frames have a rim that is too sharp to be part of the image (%d pixels at the left, %d at the top, %d at the right, %d at the bottom); it is left as it is, and --roi can crop it",
 			rim.Left, rim.Top, rim.Right, rim.Bottom)
+	}
+	if s.padded {
+		r.warn("frames have a region of one value that reaches the border and ends sharply, as registration, rotation or clearing leaves; it is no part of the image, and is left as it is")
 	}
 	if s.spikes > 0 {
 		r.note(frame.Quantity{Name: "hot-pixels", Value: s.spikes, Unit: "a frame", Origin: frame.Estimated,

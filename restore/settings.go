@@ -6,7 +6,7 @@ import (
 )
 
 // Version numbers the numerical method. It changes whenever the same settings give another result.
-const Version = 1
+const Version = 2
 
 // Settings say how frames are restored. A zero field is not given: it takes its default, or is
 // estimated from the frames by [Calibrate].

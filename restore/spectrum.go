@@ -1,7 +1,9 @@
 package restore
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
@@ -152,6 +154,37 @@ func (s spectrum) stopBandNoise() float64 {
 		}
 	}
 	return math.Sqrt(sum/max(count, 64)) * s.span
+}
+
+// correlatedNoise is the deviation of the noise just beyond the PSF's passband, where deblurring
+// amplifies it most, if it is much weaker at the finest frequencies, as after interpolation. Otherwise
+// it is zero.
+func (s spectrum) correlatedNoise() float64 {
+	var count, object float64
+	for _, b := range s.bands {
+		if b.transfer > 0.02 && b.transfer < 0.2 {
+			count, object = count+b.count, object+b.count*b.power/b.transfer
+		}
+	}
+	// The object has no more power at finer frequencies than it has on the PSF's flank.
+	quiet := slices.DeleteFunc(slices.Clone(s.bands), func(b band) bool { return !(b.transfer < 0.02 && b.transfer*object/count < 0.1*b.power) })
+	slices.SortFunc(quiet, func(a, b band) int { return cmp.Compare(a.laplacian, b.laplacian) })
+	// first is the mean power of the first so many frequencies, or zero if there are fewer.
+	first := func(least float64) float64 {
+		var count, sum float64
+		for _, b := range quiet {
+			if count, sum = count+b.count, sum+b.count*b.power; count >= least {
+				return sum / count
+			}
+		}
+		return 0
+	}
+	coarse := first(256)
+	slices.Reverse(quiet)
+	if fine := first(512); fine == 0 || coarse < 2*fine {
+		return 0
+	}
+	return math.Sqrt(coarse) * s.span
 }
 
 // leastOf returns where a function with one minimum in [low, high] has it, by golden sections.
