@@ -57,8 +57,8 @@ func (s Stream) Rings(field Field) (Rings, error) {
 	finest := 2 * latticeStep(columns)
 	extent := max(field.Width, field.Height)
 	pixel := min(ringFirstPixel, extent/ringSize)
+	halves := newTorus(ringSize, pixel)
 	for tries := 1; ; tries++ {
-		halves := newTorus(ringSize, pixel)
 		if err := s.split(halves, field, first, last); err != nil {
 			return Rings{}, err
 		}
@@ -74,6 +74,8 @@ func (s Stream) Rings(field Field) (Rings, error) {
 		default:
 			return rings, nil
 		}
+		clear(halves.values)
+		halves.pixel = pixel
 	}
 }
 
