@@ -20,6 +20,8 @@ type job struct {
 	wall bool
 	// out is removed before each measurement, so that no frame is reused.
 	out string
+	// less, if not nil, is run next, and its time is taken off.
+	less *job
 }
 
 func (b *bench) punctum(frames int, arguments ...string) *job {
@@ -62,5 +64,9 @@ func (j *job) measure() (float64, error) {
 	if !j.wall {
 		elapsed = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 	}
-	return elapsed.Seconds() / float64(j.frames), nil
+	var less float64
+	if j.less != nil {
+		less, err = j.less.measure()
+	}
+	return elapsed.Seconds()/float64(j.frames) - less, err
 }

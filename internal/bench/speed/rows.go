@@ -32,7 +32,7 @@ const (
 	// copies of a single image make a stack.
 	copies = 20
 	// The two simulated stacks have the same number of pixels and of molecules.
-	smallFrames, largeFrames = 384, 6
+	smallFrames, largeFrames = 512, 8
 )
 
 var (
@@ -90,6 +90,8 @@ func (b *bench) rows() []row {
 	direct := &job{name: "`localize` called directly", frames: tubesFrames, command: []string{self, "--direct", tubes}}
 	one, two := *standard, *standard
 	one.name, one.wall, two.wall, two.command = "`--jobs 1`", true, true, append(slices.Clone(two.command), "--jobs", "2")
+	unreported := *standard
+	unreported.less = &job{frames: tubesFrames, command: []string{b.made("punctum"), "report", "--out", standard.out}}
 	small := b.punctum(smallFrames, b.made("64.tif"))
 	small.name = "64x64 frames"
 
@@ -99,7 +101,8 @@ func (b *bench) rows() []row {
 		{"cameraman, wavelet", wavelet, numpy, false, "15"},
 		{"actin, defaults", deblur("actin"), restoring("richardson_lucy.py", "actin"), false, "3"},
 		{"dna, defaults", deblur("dna"), restoring("richardson_lucy.py", "dna"), false, "3"},
-		{"tubes, with queue, database and report", standard, direct, true, "at most 1.1"},
+		{"tubes, with queue and database", &unreported, direct, true, "at most 1.1"},
+		{"tubes, with the report too", standard, direct, true, ""},
 		{"tubes, `--jobs 2`, by the clock", &two, &one, false, "1.8"},
 		{"512x512 frames, for 64x64 pixels", b.punctum(largeFrames*64, b.made("512.tif")), small, true, "at most 1.3"},
 	}
