@@ -22,7 +22,7 @@ func flicker(s *sample, c learnt) float64 {
 	scene := newScene(changes[0].Width, changes[0].Height, c.KnotSpacing)
 	c.HotPixels = nil // They are NaN in the crops.
 	var light, pixels float64
-	for _, crop := range s.crops {
+	for _, crop := range s.crops[:min(len(s.crops), 32)] { // A mean needs fewer than a variance does.
 		if e, err := expose(crop.Frame); err == nil {
 			scene.load(e, image.Rect(0, 0, e.Width, e.Height), &c)
 			light += kernel.Dot(scene.data.Pix, scene.trust.Pix) - kernel.Dot(scene.background.Pix, scene.trust.Pix)

@@ -90,13 +90,15 @@ func (st *study) guess() {
 	st.grainy = grainy(st.sample.crops)
 	st.surveyNoise()
 	// Until the PSF is known, only what is sharper than any usual one is a hot pixel.
-	st.dropSpikes(cmp.Or(st.Sigma, 0.6))
+	dropped := st.dropSpikes(cmp.Or(st.Sigma, 0.6))
 	st.measuredSigma = guessSigma(st.sample.blinking(), st.grainy)
 	if st.Sigma == 0 {
 		st.setSigma(cmp.Or(st.measuredSigma, min(max(usualFWHM/fwhmPerSigma/st.settings.PixelSize, 0.8), 3)))
-		st.dropSpikes(0.85 * st.Sigma)
+		dropped += st.dropSpikes(0.85 * st.Sigma)
 	}
-	st.surveyNoise()
+	if dropped > 0 {
+		st.surveyNoise()
+	}
 	st.setSigma(st.Sigma)
 	st.setKnots(knotSigmas[0])
 	st.SigmaSpread, st.ShapeError, st.Clustering, st.Camera.Gain = firstSigmaSpread, firstShapeError, 1, 1
@@ -116,7 +118,7 @@ func (st *study) setSigma(sigma float64) {
 func (st *study) setKnots(sigmas float64) { st.KnotSpacing = sigmas * max(st.Sigma, 0.9) }
 
 // dropSpikes finds the hot pixels in the mean frame, and takes them and any other spikes out of the crops.
-func (st *study) dropSpikes(sigma float64) {
+func (st *study) dropSpikes(sigma float64) (dropped int) {
 	s := &st.sample
 	if s.count > 1 {
 		st.HotPixels = spikes(s.mean, usable(s.mean), sigma, noise{st.Noise.Slope / float64(s.count), st.Noise.Zero})
@@ -131,7 +133,9 @@ func (st *study) dropSpikes(sigma float64) {
 		for _, i := range found {
 			c.Pix[i] = float32(math.NaN())
 		}
+		dropped += len(found)
 	}
+	return dropped
 }
 
 // refine improves on the guess by localizing.
@@ -187,7 +191,11 @@ func (st *study) chooseKnots(ctx context.Context) error {
 // cropsFor returns how many crops hold about the wanted number of molecules, and some pairs.
 func (st *study) cropsFor(wanted int) int {
 	crops := min(float64(wanted)/st.density, float64(len(st.sample.crops)))
-	return min(max(2*int(math.Round(crops/2)), len(st.sample.areas)+1), len(st.sample.crops))
+	least := 2
+	if st.sample.apart {
+		least = len(st.sample.areas) + 1
+	}
+	return min(max(2*int(math.Round(crops/2)), least), len(st.sample.crops))
 }
 
 // mostCores is how many a calibration uses. It is over too soon for more to pay.
