@@ -69,7 +69,7 @@ func (b *bench) run(chosen *regexp.Regexp, repeats int) (err error) {
 	}
 	fmt.Println("| Work | Ours, ms | Beside | Its ms | Ratio (range) | Aim |\n| --- | ---: | --- | ---: | --- | --- |")
 	for i, r := range rows {
-		fmt.Printf("| %s | %.3g | %s | %.4g | %s%.3g (%.3g to %.3g) | %s |\n", r.name, 1e3*median(ours[i]), r.theirs.name, 1e3*median(theirs[i]),
+		fmt.Printf("| %s | %.1f | %s | %.1f | %s%.3g (%.3g to %.3g) | %s |\n", r.name, 1e3*median(ours[i]), r.theirs.name, 1e3*median(theirs[i]),
 			map[bool]string{true: "costs "}[r.cost], median(ratios[i]), slices.Min(ratios[i]), slices.Max(ratios[i]), r.aim)
 	}
 	if chosen.MatchString("kernel") {
