@@ -15,7 +15,8 @@ import (
 )
 
 // Patience is how long a test waits for anything before it fails. It suits a heavily loaded machine.
-const Patience = 3 * time.Minute
+// It is long because a cluster can take minutes to give up on a node that has died.
+const Patience = 7 * time.Minute
 
 // Log collects text, and lets a test wait for some.
 type Log struct {
