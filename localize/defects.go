@@ -7,19 +7,21 @@ import (
 	"github.com/punctum/punctum/frame"
 )
 
+// count returns how many pixels have a value.
+func (e *exposure) count(value float32) (n int) {
+	for _, v := range e.Pix {
+		if v == value {
+			n++
+		}
+	}
+	return n
+}
+
 // ceiling returns the value from which the frame's pixels are saturated. Light is known to have been
 // cut off when the highest value is the last of some number of bits and is reached more than once.
 func (e *exposure) ceiling() float32 {
-	if fraction, bits := math.Frexp(float64(e.most) + 1); fraction == 0.5 && bits > 8 {
-		count := 0
-		for _, v := range e.Pix {
-			if v == e.most {
-				count++
-			}
-		}
-		if count > 1 {
-			return e.most
-		}
+	if fraction, bits := math.Frexp(float64(e.most) + 1); fraction == 0.5 && bits > 8 && e.count(e.most) > 1 {
+		return e.most
 	}
 	return float32(math.Inf(1))
 }
@@ -27,13 +29,7 @@ func (e *exposure) ceiling() float32 {
 // padding returns the value with which a part of the frame was filled, as by registration or a mask,
 // or -Inf. That is the lowest value, if it fills at least a line and is far below all the others.
 func (e *exposure) padding() float32 {
-	count := 0
-	for _, v := range e.Pix {
-		if v == e.least {
-			count++
-		}
-	}
-	if count >= min(e.Width, e.Height) {
+	if e.count(e.least) >= min(e.Width, e.Height) {
 		var others []float32
 		for i, step := 0, len(e.Pix)/8192|1; i < len(e.Pix); i += step {
 			if v := e.Pix[i]; v > e.least {

@@ -168,13 +168,7 @@ func (f *fitter) linearize(r *fit) (gain, volume float64) {
 // A parabola of the same volume has about the root of the information. Even the dimmest spot is held
 // to an area of two squared sigmas.
 func leash(spots []spot, k int, information float64) float64 {
-	nearest := math.Inf(1)
-	for i, other := range spots {
-		if i != k {
-			nearest = min(nearest, other.squaredDistance(spots[k]))
-		}
-	}
-	return math.Pi + math.Sqrt(information)*max(1-nearest/(spots[k].sigma*spots[k].sigma), 0)
+	return math.Pi + math.Sqrt(information)*max(1-nearestSquared(spots, k)/(spots[k].sigma*spots[k].sigma), 0)
 }
 
 // cholesky factors the lower triangle of the first n rows of a in place, leaving the inverse of each

@@ -13,6 +13,17 @@ type spot struct{ x, y, photons, sigma float64 }
 
 func (p spot) squaredDistance(q spot) float64 { return (p.x-q.x)*(p.x-q.x) + (p.y-q.y)*(p.y-q.y) }
 
+// nearestSquared is the squared distance from spot k to the nearest other, or +Inf if it is alone.
+func nearestSquared(spots []spot, k int) float64 {
+	nearest := math.Inf(1)
+	for i, other := range spots {
+		if i != k {
+			nearest = min(nearest, other.squaredDistance(spots[k]))
+		}
+	}
+	return nearest
+}
+
 // patch is a small window of a tile, in which a few spots are fitted while all else stays fixed.
 // Its images are padded for the vector kernels, with no trust in the padding.
 type patch struct {

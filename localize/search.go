@@ -191,13 +191,7 @@ func (s *search) keep(changed bool) {
 
 // price is minus the log of the density of molecules, per squared sigma, where spot k is.
 func (s *search) price(spots []spot, k int) float64 {
-	nearest := math.Inf(1)
-	for i, other := range spots {
-		if i != k {
-			nearest = min(nearest, other.squaredDistance(spots[k]))
-		}
-	}
-	return s.priceAt(math.Sqrt(nearest) / s.fitter.prior.sigma)
+	return s.priceAt(math.Sqrt(nearestSquared(spots, k)) / s.fitter.prior.sigma)
 }
 
 // priceAt is the price at a distance, in sigmas, from the nearest other molecule.
