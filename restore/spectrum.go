@@ -51,19 +51,6 @@ func cosine(k, i, n int) float64 {
 	return math.Sqrt(float64(min(k+1, 2))/float64(n)) * math.Cos(math.Pi*float64(k)*(float64(i)+0.5)/float64(n))
 }
 
-// matrixPass multiplies an image of the given width, from the left, by a matrix.
-func matrixPass(rows, columns, width int, entry func(row, column int) float64) *kernel.RowMix {
-	var m kernel.RowMix
-	m.Reset(width)
-	for row := range rows {
-		m.Row(row * width)
-		for column := range columns {
-			m.Tap(column*width, float32(entry(row, column)))
-		}
-	}
-	return &m
-}
-
 // periodogram returns the mean squared cosine transform, transposed, of windowed tiles of the frames.
 func periodogram(frames []frame.Frame, w, h int, span float64) []float32 {
 	windowed := func(n int) func(k, i int) float64 {
@@ -71,7 +58,9 @@ func periodogram(frames []frame.Frame, w, h int, span float64) []float32 {
 			return cosine(k, i, n) * (1 - math.Cos(2*math.Pi*(float64(i)+0.5)/float64(n))) / math.Sqrt(1.5)
 		}
 	}
-	down, along := matrixPass(h, h, w, windowed(h)), matrixPass(w, w, h, windowed(w))
+	var down, along kernel.RowMix
+	down.SetDense(h, h, w, windowed(h))
+	along.SetDense(w, w, h, windowed(w))
 	places := func(length, side int) int { return (2*(length-side)+side-1)/side + 1 }
 	columns, rows := places(frames[0].Width, w), places(frames[0].Height, h)
 	power, tile, work := make([]float32, w*h), make([]float32, w*h), make([]float32, w*h)
@@ -109,11 +98,14 @@ func transfer(psf frame.Frame, w, h int) []float32 {
 		return func(k, i int) float64 { return shape(math.Pi * float64(k*(i-taps/2)) / float64(n)) }
 	}
 	half, turned := make([]float32, h*psf.Width), make([]float32, h*psf.Width)
+	var pass kernel.RowMix
 	for _, down := range []func(float64) float64{math.Cos, math.Sin} {
-		matrixPass(h, psf.Height, psf.Width, wave(down, h, psf.Height)).Apply(half, psf.Pix)
+		pass.SetDense(h, psf.Height, psf.Width, wave(down, h, psf.Height))
+		pass.Apply(half, psf.Pix)
 		kernel.Transpose(turned, half, psf.Width, len(half)/psf.Width)
 		for _, along := range []func(float64) float64{math.Cos, math.Sin} {
-			matrixPass(w, psf.Width, h, wave(along, w, psf.Width)).Apply(work, turned)
+			pass.SetDense(w, psf.Width, h, wave(along, w, psf.Width))
+			pass.Apply(work, turned)
 			kernel.Multiply(work, work, work)
 			kernel.AddScaled(out, out, work, 1)
 		}

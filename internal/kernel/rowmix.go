@@ -24,6 +24,17 @@ func (m *RowMix) Reset(width int) {
 	*m = RowMix{width: width, rows: m.rows[:0], taps: m.taps[:0]}
 }
 
+// SetDense makes m multiply images of the given width, from the left, by a dense matrix.
+func (m *RowMix) SetDense(rows, columns, width int, entry func(row, column int) float64) {
+	m.Reset(width)
+	for row := range rows {
+		m.Row(row * width)
+		for column := range columns {
+			m.Tap(column*width, float32(entry(row, column)))
+		}
+	}
+}
+
 // Row starts the output run at offset dst. Without taps the run is set to zero.
 func (m *RowMix) Row(dst int) {
 	m.dstSize = max(m.dstSize, end(dst, m.width))

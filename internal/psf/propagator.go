@@ -62,20 +62,9 @@ func newPropagator() *propagator {
 		sin, cos := math.Sincos(2 * math.Pi * float64((row%fieldSide-fieldSide/2)*(column%pupilSide-pupilSide/2)) / fieldSide)
 		return [2][2]float64{{cos, -sin}, {sin, cos}}[row/fieldSide][column/pupilSide] / fieldSide
 	}
-	setMatrix(&p.first, 2*fieldSide, 2*pupilSide, pupilSide, transform)
-	setMatrix(&p.second, 2*fieldSide, 2*pupilSide, fieldSide, transform)
+	p.first.SetDense(2*fieldSide, 2*pupilSide, pupilSide, transform)
+	p.second.SetDense(2*fieldSide, 2*pupilSide, fieldSide, transform)
 	return p
-}
-
-// setMatrix makes m multiply images of the given width from the left by a dense matrix.
-func setMatrix(m *kernel.RowMix, rows, columns, width int, entry func(row, column int) float64) {
-	m.Reset(width)
-	for row := range rows {
-		m.Row(row * width)
-		for column := range columns {
-			m.Tap(column*width, float32(entry(row, column)))
-		}
-	}
 }
 
 // intensity returns the image before its blur, with a sum of one. The emitter is at point fieldSide/2

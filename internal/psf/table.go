@@ -134,7 +134,7 @@ func (g grid) fill(side int, spacing float64, transfer func(frequency float64) f
 		}
 	}
 	var across, down kernel.RowMix
-	setMatrix(&across, outputs, side, side, func(row, column int) float64 { return matrix[row*side+column] })
+	across.SetDense(outputs, side, side, func(row, column int) float64 { return matrix[row*side+column] })
 	// The second pass writes the rows of each image in their places.
 	down.Reset(g.stride)
 	for phase := range g.phases + 1 {
