@@ -52,3 +52,34 @@ func (c *parameters) locateBeads(whole *camera.Exposure, beads []background.Bead
 	}
 	return found
 }
+
+// A bead lies within beadReach nm of its track. Further off, as when a followed sample drifts on after its
+// calibration, it is known by its light, which is then within a factor of beadLightRatio.
+const beadReach, beadLightRatio = 500, 1.5
+
+// numberBeads gives each bead that lasts through the stack the nearest of a frame's steady rows, which are in pixels.
+// The rows that remain are molecules that shine through a span.
+func numberBeads(rows []Molecule, beads []Bead, pixelSize float64) []Molecule {
+	for _, reach := range [...]float64{beadReach, math.Inf(1)} {
+		for i, bead := range beads {
+			if slices.ContainsFunc(rows, func(m Molecule) bool { return m.Bead == i+1 }) {
+				continue
+			}
+			nearest, least := -1, reach*reach
+			for k, m := range rows {
+				if m.Bead != 0 || reach > beadReach && max(m.Photons/bead.Photons, bead.Photons/m.Photons) > beadLightRatio {
+					continue
+				}
+				for _, at := range bead.Track {
+					if dx, dy := m.X*pixelSize-at.X, m.Y*pixelSize-at.Y; dx*dx+dy*dy < least {
+						nearest, least = k, dx*dx+dy*dy
+					}
+				}
+			}
+			if nearest >= 0 {
+				rows[nearest].Bead = i + 1
+			}
+		}
+	}
+	return rows
+}

@@ -9,23 +9,16 @@ import (
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/camera"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/tile"
 )
 
 // Molecule is one localization. Lengths are nanometres, from the outer corner of the frame's first
 // pixel. Light is in photons, or in counts where the calibration says that the gain is unknown.
-type Molecule struct {
-	X, Y float64
-	// Sigma is the standard deviation of its Gaussian image.
-	Sigma   float64
-	Photons float64
-	// Background is the light in a pixel beneath it, and BackgroundStd the noise of that light.
-	Background, BackgroundStd float64
-	// Uncertainty is the standard error of X and of Y, the neighbours' influence included.
-	Uncertainty float64
-	// Z is the depth in a 3-D run, and ZUncertainty its standard error. Both are zero in other runs.
-	Z, ZUncertainty float64
-}
+//
+// The fit gives X, Y, Sigma, Photons, Background, BackgroundStd and Uncertainty, and in 3-D Z and ZUncertainty.
+// Bead is zero for a molecule, and counts from 1 in [Calibration.Beads] for a fiducial.
+type Molecule locs.Molecule
 
 // Result is what was found in one frame.
 type Result struct {
@@ -102,7 +95,7 @@ func (l *Localizer) LocalizeOver(ctx context.Context, f frame.Frame, backgrounds
 		return Result{}, err
 	}
 	result := l.tiling.join(results, work.Detail, !l.settings.paper())
-	result.Molecules = append(result.Molecules, l.calibration.beadRows(whole)...)
+	result.Molecules = append(result.Molecules, numberBeads(l.calibration.beadRows(whole), l.calibration.Beads, l.settings.PixelSize)...)
 	slices.SortFunc(result.Molecules, func(a, b Molecule) int { return cmp.Or(cmp.Compare(a.Y, b.Y), cmp.Compare(a.X, b.X)) })
 	if work.Detail {
 		l.sensor.Uncorrect(result.Model)

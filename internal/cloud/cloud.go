@@ -4,13 +4,10 @@
 // A cloud is a stream that can be replayed, so memory does not grow with the acquisition.
 package cloud
 
-// Point is one localization. Lengths are in nm; a quantity that is not known is zero.
-type Point struct {
-	X, Y, Sigma, Photons, Background, BackgroundStd, Uncertainty float64
-	Z, ZUncertainty                                              float64
-	// Detections is the number of localizations that were merged into this one. Zero counts as one.
-	Detections int
-}
+import "github.com/punctum/punctum/internal/locs"
+
+// Point is one localization.
+type Point = locs.Molecule
 
 // Visitor receives the points of one frame. It must neither change nor keep the slice.
 type Visitor func(frame int, points []Point) error

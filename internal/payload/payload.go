@@ -16,6 +16,7 @@ import (
 const (
 	moleculesTag  = 'M'
 	depthsTag     = 'D' // molecules with their depths
+	idsTag        = 'I' // molecules with their depths and ids
 	numbersTag    = 'N'
 	countsTag     = 'U' // an image of uint16
 	floatsTag     = 'F' // an image of float32

@@ -47,7 +47,7 @@ func TestDepthsTakeRoomOnlyWhereThereAreAny(t *testing.T) {
 	flat := Molecule{X: 0.1, Y: 0.2, Sigma: 3, Photons: 4, Background: 5, BackgroundStd: 6, Uncertainty: 7}
 	deep := flat
 	deep.Z, deep.ZUncertainty = -350.5, 12.25
-	for size, molecules := range map[int][]Molecule{5 + 2*36: {flat, flat}, 5 + 2*44: {flat, deep}, 5 + 44: {{ZUncertainty: 1}}} {
+	for size, molecules := range map[int][]Molecule{5 + 2*36: {flat, flat}, 5 + 2*44: {flat, deep}, 5 + 44: {{ZUncertainty: 1}}, 5 + 2*60: {deep, {Bead: 1, Blink: 1 << 30, Channel: 3, Dye: 4}}} {
 		data := FromMolecules(molecules)
 		if got, err := AppendMolecules(nil, data); err != nil || !slices.Equal(got, molecules) || len(data) != size {
 			t.Errorf("%v came back from %d bytes, not %d, as %v, %v", molecules, len(data), size, got, err)

@@ -9,7 +9,6 @@ import (
 	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/render"
-	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
 )
 
@@ -18,8 +17,6 @@ const (
 	// tenth of the frames before it within these bounds. At mostSegmentPoints it ends early.
 	leastSegmentFrames, mostSegmentFrames = 64, 1000
 	leastSegmentPoints, mostSegmentPoints = 500, 200_000
-	// A row is a bead's if it has this share of the bead's light, and is the nearest such within liveBeadReach nm.
-	liveBeadLight, liveBeadReach = 1.0 / 3, 500
 )
 
 // liveMolecules sums up the localizations of a run in progress, in memory that does not grow with their number.
@@ -30,8 +27,6 @@ type liveMolecules struct {
 	count  int
 	// These are against time.
 	perFrame, photons, background, uncertainty, driftX, driftY, falseShare *timeline
-	// beads has where each was last seen.
-	beads []cloud.Point
 
 	// segment holds the frames since the last measurement that have molecules, and all the rows of those and of beads.
 	segment []segmentFrame
@@ -63,7 +58,6 @@ func newLiveMolecules(run store.Run) (*liveMolecules, error) {
 	for _, t := range m.timelines() {
 		*t = newTimeline(table.first, table.first)
 	}
-	m.beads = make([]cloud.Point, len(table.model.Beads))
 	return m, nil
 }
 
@@ -73,9 +67,9 @@ func (m *liveMolecules) timelines() []**timeline {
 
 // add takes in the next frame that is done.
 func (m *liveMolecules) add(result store.Result) {
-	number, points := result.Frame, appendPoints(nil, result.Molecules)
+	number, points := result.Frame, slices.Clone(result.Molecules)
 	m.rows = append(m.rows, points...)
-	points = m.withoutBeads(number, points)
+	points = slices.DeleteFunc(points, func(p cloud.Point) bool { return p.Bead != 0 })
 	m.count += len(points)
 	m.perFrame.add(number, float64(len(points)), 1)
 	for _, p := range points {
@@ -92,31 +86,6 @@ func (m *liveMolecules) add(result store.Result) {
 		m.measure(m.measured+1, number)
 		m.measured, m.segment, m.rows = number, m.segment[:0], m.rows[:0]
 	}
-}
-
-// withoutBeads removes the rows of the beads that the calibration found.
-func (m *liveMolecules) withoutBeads(number int, points []cloud.Point) []cloud.Point {
-	for i, bead := range m.table.model.Beads {
-		places := []cloud.Point{m.beads[i]}
-		// The track holds across a jump, but ends with the frames of the calibration.
-		k, _ := slices.BinarySearchFunc(bead.Track, number-m.table.first, func(at localize.BeadPosition, index int) int { return at.Index - index })
-		for _, at := range bead.Track[max(k-1, 0):min(k+1, len(bead.Track))] {
-			places = append(places, cloud.Point{X: m.table.field.Left + at.X, Y: m.table.field.Top + at.Y})
-		}
-		row, nearest := -1, float64(liveBeadReach)
-		for k, p := range points {
-			for _, at := range places {
-				if distance := math.Hypot(p.X-at.X, p.Y-at.Y); distance < nearest && p.Photons > liveBeadLight*bead.Photons {
-					row, nearest = k, distance
-				}
-			}
-		}
-		if row >= 0 {
-			m.beads[i] = points[row]
-			points = slices.Delete(points, row, row+1)
-		}
-	}
-	return points
 }
 
 // measure finds the drift and the share of false rows in the segment.

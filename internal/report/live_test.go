@@ -13,7 +13,6 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/simulate"
 	"github.com/punctum/punctum/internal/testbed"
 	"github.com/punctum/punctum/store"
@@ -115,14 +114,13 @@ func TestALivePageKeepsNoMoreAtTheMillionthFrame(t *testing.T) {
 
 func TestALivePageLeavesOutADriftingBead(t *testing.T) {
 	run := newFixture(t).emptyRun("bead", 300)
-	run.Calibration = []byte(`{"beads":[{"photons":9000,"track":[{"index":0,"x":1000,"y":1000}]}]}`)
 	m := must(newLiveMolecules(run))
 	for number := 1; number <= 300; number++ {
 		x := 1000 + 10*float64(number)
-		left := m.withoutBeads(number, []cloud.Point{{X: x - 5, Y: 1000, Photons: 800}, {X: x, Y: 1000, Photons: 8000}, {X: 5000, Y: 5000, Photons: 9000}})
-		if len(left) != 2 || left[0].Photons != 800 || left[1].X != 5000 {
-			t.Fatalf("in frame %d it leaves %+v", number, left)
-		}
+		m.add(store.Result{Outcome: store.Outcome{Frame: number}, Molecules: []store.Molecule{{X: x - 5, Y: 1000, Photons: 800}, {X: x, Y: 1000, Photons: 8000, Bead: 1}}})
+	}
+	if m.count != 300 || m.photons.latest() != 800 {
+		t.Errorf("it counts %d molecules, of %v photons", m.count, m.photons.latest())
 	}
 }
 

@@ -109,28 +109,16 @@ func (b *builder) addLocalizedRun(ctx context.Context, view *store.View, samples
 
 func storedPoints(ctx context.Context, view *store.View) cloud.Stream {
 	return func(visit cloud.Visitor) error {
-		var points []cloud.Point
 		for result, err := range view.Results(ctx) {
 			if err != nil {
 				return err
 			}
-			points = appendPoints(points[:0], result.Molecules)
-			if err := visit(result.Frame, points); err != nil {
+			if err := visit(result.Frame, result.Molecules); err != nil {
 				return err
 			}
 		}
 		return nil
 	}
-}
-
-func appendPoints(points []cloud.Point, molecules []store.Molecule) []cloud.Point {
-	for _, m := range molecules {
-		points = append(points, cloud.Point{
-			X: m.X, Y: m.Y, Sigma: m.Sigma, Photons: m.Photons,
-			Background: m.Background, BackgroundStd: m.BackgroundStd, Uncertainty: m.Uncertainty, Z: m.Z, ZUncertainty: m.ZUncertainty,
-		})
-	}
-	return points
 }
 
 // addLocalizations writes the raw table and scores it, then processes, draws and measures it.

@@ -180,7 +180,7 @@ func (t *Truth) positions(first, last int) *groundTruth {
 			}
 			known := store.TruthFrame{Frame: f.Number, Points: make([]store.TruthPoint, 0, len(f.Rows)), Input: unknownScore}
 			for _, row := range f.Rows {
-				if p := (store.TruthPoint{X: row.X, Y: row.Y, Photons: row.Photons}); row.Bead {
+				if p := (store.TruthPoint{X: row.X, Y: row.Y, Photons: row.Photons}); row.Bead != 0 {
 					known.Beads = append(known.Beads, p)
 				} else {
 					known.Points = append(known.Points, p)
@@ -200,7 +200,7 @@ func (t *Truth) positions(first, last int) *groundTruth {
 func depthsOf(rows []table.Row) (depths []float64) {
 	for _, bead := range []bool{false, true} {
 		for _, row := range rows {
-			if row.Bead == bead {
+			if row.Bead != 0 == bead {
 				depths = append(depths, row.Z)
 			}
 		}

@@ -48,7 +48,7 @@ func TestOurTableReadsBackInFrameOrderHoweverItIsSpilled(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows := rapid.SliceOf(rapid.Custom(func(t *rapid.T) Row {
 			v := rapid.SliceOfN(value, 7, 7).Draw(t, "values")
-			return Row{rapid.IntRange(1, 9).Draw(t, "frame"), v[0], v[1], v[2], v[3], v[4], v[5], v[6], 0, 0, 0, false}
+			return Row{Frame: rapid.IntRange(1, 9).Draw(t, "frame"), X: v[0], Y: v[1], Sigma: v[2], Photons: v[3], Background: v[4], BackgroundStd: v[5], Uncertainty: v[6]}
 		})).Draw(t, "rows")
 		table, err := parse(written(rows), rapid.IntRange(0, 5).Draw(t, "run length"))
 		if err != nil {
@@ -70,7 +70,7 @@ func TestOurTableReadsBackInFrameOrderHoweverItIsSpilled(t *testing.T) {
 func TestTheWriterKeepsItsContract(t *testing.T) {
 	want := "id,frame,x [nm],y [nm],sigma [nm],intensity [photon],offset [photon],bkgstd [photon],uncertainty_xy [nm]\n" +
 		"1,7,1161,-0.5,109.652,0.00001235,0,1000,100000000000000000000\n"
-	if got := string(written([]Row{{7, 1161, -0.5, 109.6521, 1.23456e-5, -1e-30, 999.9999, 1e20, 0, 0, 0, false}})); got != want {
+	if got := string(written([]Row{{Frame: 7, X: 1161, Y: -0.5, Sigma: 109.6521, Photons: 1.23456e-5, Background: -1e-30, BackgroundStd: 999.9999, Uncertainty: 1e20}})); got != want {
 		t.Errorf("got %q", got)
 	}
 	if NewWriter(io.Discard).Write(Row{X: math.NaN()}) == nil || NewWriter(io.Discard, "n").Write(Row{}, math.Inf(1)) == nil {
@@ -122,7 +122,7 @@ func FuzzTable(f *testing.F) {
 func benchmarkRows() []Row {
 	random, rows := rand.New(rand.NewPCG(1, 1)), make([]Row, 100_000)
 	for i := range rows {
-		rows[i] = Row{1 + i/200, 6400 * random.Float64(), 6400 * random.Float64(), 110.123, 2000 * random.Float64(), 50.5, 7.25, 20 * random.Float64(), 0, 0, 0, false}
+		rows[i] = Row{Frame: 1 + i/200, X: 6400 * random.Float64(), Y: 6400 * random.Float64(), Sigma: 110.123, Photons: 2000 * random.Float64(), Background: 50.5, BackgroundStd: 7.25, Uncertainty: 20 * random.Float64()}
 	}
 	return rows
 }

@@ -117,7 +117,7 @@ func (r *reader) parseRow() (Row, error) {
 		Frame: int(values[frameColumn]), X: values[xColumn], Y: values[yColumn], Sigma: values[sigmaColumn], Uncertainty: values[uncertaintyColumn],
 		Photons: values[photonsColumn], Background: values[backgroundColumn], BackgroundStd: values[backgroundStdColumn],
 		Z: values[zColumn], ZUncertainty: values[zUncertaintyColumn],
-		Detections: int(values[detectionsColumn]), Bead: values[beadColumn] != 0,
+		Detections: int(values[detectionsColumn]), Bead: int(min(math.Ceil(math.Abs(values[beadColumn])), 1)),
 	}, nil
 }
 

@@ -160,7 +160,7 @@ func appendRecord(b []byte, row Row) []byte {
 		b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(v)))
 	}
 	b = binary.LittleEndian.AppendUint32(b, uint32(row.Detections))
-	if b = append(b, 0); row.Bead {
+	if b = append(b, 0); row.Bead != 0 {
 		b[len(b)-1] = 1
 	}
 	b = binary.LittleEndian.AppendUint32(b, math.Float32bits(float32(row.Z)))
@@ -171,5 +171,8 @@ func decodeRecord(b *[recordSize]byte) Row {
 	wide := func(at int) float64 { return math.Float64frombits(binary.LittleEndian.Uint64(b[at:])) }
 	narrow := func(at int) float64 { return float64(math.Float32frombits(binary.LittleEndian.Uint32(b[at:]))) }
 	whole := func(at int) int { return int(int32(binary.LittleEndian.Uint32(b[at:]))) }
-	return Row{whole(0), wide(4), wide(12), narrow(20), narrow(24), narrow(28), narrow(32), narrow(36), narrow(zOffset), narrow(zOffset + 4), whole(40), b[44] != 0}
+	return Row{
+		Frame: whole(0), X: wide(4), Y: wide(12), Sigma: narrow(20), Photons: narrow(24), Background: narrow(28), BackgroundStd: narrow(32), Uncertainty: narrow(36),
+		Z: narrow(zOffset), ZUncertainty: narrow(zOffset + 4), Detections: whole(40), Bead: int(b[44]),
+	}
 }

@@ -12,22 +12,15 @@ import (
 	"iter"
 	"math"
 	"os"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Extensions are those of the files in a folder that are taken for tables.
 var Extensions = []string{".csv", ".tsv", ".txt"}
 
-// Row is one molecule in one frame. Lengths are in nm, and a quantity that is not known is 0.
-type Row struct {
-	Frame                                                        int
-	X, Y, Sigma, Photons, Background, BackgroundStd, Uncertainty float64
-	// Z and ZUncertainty are those of a table in three dimensions.
-	Z, ZUncertainty float64
-	// Detections is the number of localizations that were merged into the row.
-	Detections int
-	// Bead is true for a row of a fiducial bead.
-	Bead bool
-}
+// Row is one molecule in one frame.
+type Row = locs.Molecule
 
 // Frame is the rows of one frame, in the order of the file.
 type Frame struct {

@@ -249,7 +249,7 @@ func TestOtherProgramsTables(t *testing.T) {
 		rows  int
 		first Row
 	}{
-		"Thunderstorm_dstorm_data.csv":                   {19, Row{2001, 1320.1097, 26344.7125, 143.3058, 296.5584, 31.3024, 5.7722, 22.9326, 0, 0, 0, false}},
+		"Thunderstorm_dstorm_data.csv":                   {19, Row{Frame: 2001, X: 1320.1097, Y: 26344.7125, Sigma: 143.3058, Photons: 296.5584, Background: 31.3024, BackgroundStd: 5.7722, Uncertainty: 22.9326}},
 		"Elyra_dstorm_data.txt":                          {15, Row{Frame: 1, X: 15850.6, Y: 23502.1, Photons: 472, Uncertainty: 8.6}},
 		"rapidSTORM_dstorm_data.txt":                     {14, Row{Frame: 1, X: 9657.4, Y: 24533.5, Photons: 33290.1, Background: 767.733}},
 		"Nanoimager_dstorm_data.csv":                     {14, Row{Frame: 1, X: 3237.6387, Y: 3575.8945, Photons: 549.3005, Background: 17.8713}},
