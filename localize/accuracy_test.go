@@ -84,6 +84,7 @@ func TestIsolatedMoleculesReachTheCramerRaoBound(t *testing.T) {
 }
 
 func TestNoiseAndHotPixelsAreNotMolecules(t *testing.T) {
+	total := 0
 	for name, s := range map[string]simulate.Settings{
 		"sCMOS":      {},
 		"dark EMCCD": {EMCCD: true, CameraGain: 40, ReadNoise: new(8.0), Background: new(0.3)},
@@ -94,9 +95,12 @@ func TestNoiseAndHotPixelsAreNotMolecules(t *testing.T) {
 		frames, truth := simulated(t, s)
 		l, _ := calibrated(t, frames, optics)
 		found := tally(localizeAll(t, l, frames), truth, 100).Found
-		if t.Logf("%s: %d molecules in %d empty frames", name, found, len(frames)); found >= len(frames)/10 {
-			t.Errorf("%s: that is one in ten frames or more", name)
-		}
+		t.Logf("%s: %d molecules in %d empty frames", name, found, len(frames))
+		total += found
+	}
+	// The manual states 2. A Poisson count of that mean exceeds 5 once in 60 times.
+	if total > 5 {
+		t.Errorf("%d molecules in noise, want at most 5", total)
 	}
 }
 

@@ -79,7 +79,7 @@ func TestThePSFIsLearntOnManyMicroscopes(t *testing.T) {
 		specimen            string
 		microscope          int
 		jaccard, falseShare float64
-	}{{"thin", 11, 0.92, 0.04}, {"thin", 12, 0.92, 0.04}, {"thick", 13, 0.85, 0.07}, {"thick", 14, 0.85, 0.07}} {
+	}{{"thin", 11, 0.96, 0.01}, {"thin", 12, 0.94, 0.015}, {"thick", 13, 0.9, 0.018}, {"thick", 14, 0.95, 0.015}} {
 		t.Run(fmt.Sprint(c.specimen, c.microscope), func(t *testing.T) {
 			if testing.Short() && i > 0 {
 				t.Skip("one microscope is enough for -short")
@@ -92,7 +92,7 @@ func TestThePSFIsLearntOnManyMicroscopes(t *testing.T) {
 			t.Logf("Jaccard %.3f, %.1f %% false, %.1f %% within two uncertainties", jaccard, 100*falseShare, 100*covered)
 			// The aim is 91 to 98 %, and so few frames measure it to about one point.
 			if jaccard < c.jaccard || falseShare > c.falseShare || covered < 0.9 || covered > 0.98 {
-				t.Errorf("want a Jaccard index of %g, at most %.0f %% false, and 90 to 98 %% within two uncertainties", c.jaccard, 100*c.falseShare)
+				t.Errorf("want a Jaccard index of %g, at most %.1f %% false, and 90 to 98 %% within two uncertainties", c.jaccard, 100*c.falseShare)
 			}
 		})
 	}
