@@ -142,7 +142,7 @@ func (fx *fixture) solve(ctx context.Context, in frameInput, offset frame.Frame,
 	for _, span := range in.spans {
 		offsets = append(offsets, span.image)
 	}
-	return solution{image: negated(in.image, offsets...), objective: float64(number), stalled: number%2 == 0, model: in.image}, nil
+	return solution{image: negated(in.image, offsets...), objective: float64(number), stalled: number%2 == 0, model: in.image, residuals: []byte{byte(number)}}, nil
 }
 
 // started is how often work on a frame has begun.
@@ -246,6 +246,16 @@ func (fx *fixture) outcomes() (done []int, failed map[int]string) {
 			fx.t.Fatalf("frame %d has the wrong result", result.Frame)
 		}
 		done = append(done, result.Frame)
+	}
+	summed := 0
+	for r, err := range view.Residuals(fx.t.Context()) {
+		if fx.check(err); r.Frame != done[summed] || r.Sums[0] != byte(r.Frame) {
+			fx.t.Fatalf("frame %d has the residuals %v", done[summed], r)
+		}
+		summed++
+	}
+	if summed != len(done) {
+		fx.t.Fatalf("%d of %d results have residuals", summed, len(done))
 	}
 	failed = map[int]string{}
 	for outcome, err := range view.Failures(fx.t.Context()) {

@@ -131,6 +131,7 @@ func isFinite(x float32) bool {
 
 func (s solution) fill(result *resultMessage, m frameMessage) {
 	result.Objective, result.Iterations, result.Converged, result.Stalled = s.objective, s.iterations, s.converged, s.stalled
+	result.Residuals = s.residuals
 	if result.MoleculeCount = len(s.molecules); result.MoleculeCount > 0 {
 		result.Payload = payload.FromMolecules(s.molecules)
 	} else {

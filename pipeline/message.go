@@ -114,7 +114,7 @@ type resultMessage struct {
 	unable bool
 }
 
-// The bits of a result's last section. A result of an earlier version lacks that section.
+// The bits of a result's eighth section. A result of an earlier version lacks that, or the residuals after it.
 const (
 	stalledFlag = 1 << iota
 	assetMissingFlag
@@ -135,7 +135,7 @@ func (m resultMessage) encode() []byte {
 	if m.assetMissing {
 		flags |= assetMissingFlag
 	}
-	return encodeMessage(resultKind, head, []byte(m.Failure), []byte(m.Worker), []byte(m.VectorPath), m.Payload, m.Input, m.Model, m.Trace, []byte{flags})
+	return encodeMessage(resultKind, head, []byte(m.Failure), []byte(m.Worker), []byte(m.VectorPath), m.Payload, m.Input, m.Model, m.Trace, []byte{flags}, m.Residuals)
 }
 
 func decodeResult(data []byte) (resultMessage, error) {
@@ -154,6 +154,9 @@ func decodeResult(data []byte) (resultMessage, error) {
 	m.Payload, m.Input, m.Model, m.Trace = s[3], s[4], s[5], s[6]
 	if len(s) > 7 && len(s[7]) > 0 {
 		m.Stalled, m.assetMissing = s[7][0]&stalledFlag != 0, s[7][0]&assetMissingFlag != 0
+	}
+	if len(s) > 8 && len(s[8]) > 0 {
+		m.Residuals = s[8]
 	}
 	return m, nil
 }

@@ -26,7 +26,7 @@ func TestAResultReadsBackAndNoDamageToItIsMisread(t *testing.T) {
 				Iterations: rapid.Int().Draw(t, "iterations"), MoleculeCount: rapid.IntMin(0).Draw(t, "molecules"),
 				Converged: rapid.Bool().Draw(t, "converged"), Stalled: rapid.Bool().Draw(t, "stalled"),
 			},
-			Payload: data("payload"), Input: data("input"), Model: data("model"), Trace: data("trace"),
+			Payload: data("payload"), Input: data("input"), Model: data("model"), Trace: data("trace"), Residuals: data("residuals"),
 		}}
 		encoded := sent.encode()
 		if got, err := decodeResult(encoded); err != nil || !reflect.DeepEqual(got, sent) {

@@ -48,6 +48,8 @@ type solution struct {
 	stalled    bool
 	trace      []float64
 	model      frame.Frame
+	// residuals are the encoded sums for the self-check, or empty.
+	residuals []byte
 }
 
 // Task is what is to be done with each frame. Localization and Restoration make one.

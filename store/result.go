@@ -7,6 +7,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 // Molecule is one localization. Lengths are nanometres, and X and Y count from the outer corner of the
@@ -32,17 +33,21 @@ type Outcome struct {
 	Worker, VectorPath string
 }
 
-// Result is a frame that is done. It has Molecules or an Image, according to its run's task.
+// Result is a unit that is done. It has Molecules or Pixels, as its run's Results say.
 type Result struct {
 	Outcome
 	Molecules []Molecule
-	Image     frame.Frame
+	Pixels    unit.Pixels
+	// Image is the same memory as Pixels, with the planes one below another.
+	Image frame.Frame
 }
 
 // Sample is one of the few frames that are kept with the details of their fit.
 type Sample struct {
 	Frame int
-	// Input is the frame as read and Model its fit, in the same units.
+	// InputPixels is the unit as read and ModelPixels its fit, in the same counts.
+	InputPixels, ModelPixels unit.Pixels
+	// Input and Model are the same memory, with the planes one below another.
 	Input, Model frame.Frame
 	// Trace is the objective at each iteration.
 	Trace []float64
@@ -55,6 +60,14 @@ type Record struct {
 	Payload []byte
 	// Input, Model and Trace are empty unless the frame is a sample.
 	Input, Model, Trace []byte
+	// Residuals holds sums of the unit's residuals, in the task's own encoding. It may be empty.
+	Residuals []byte
+}
+
+// Residuals is the sums of one unit's residuals, as its Record had them.
+type Residuals struct {
+	Frame int
+	Sums  []byte
 }
 
 // Record stores outcomes in one transaction. A frame that already has one keeps it, so a second
@@ -66,6 +79,10 @@ func (db *DB) Record(ctx context.Context, run int64, records []Record) error {
 			return err
 		}
 		payloads, err := tx.PrepareContext(ctx, `INSERT INTO payloads VALUES (?, ?, ?)`)
+		if err != nil {
+			return err
+		}
+		residuals, err := tx.PrepareContext(ctx, `INSERT INTO residuals VALUES (?, ?, ?)`)
 		if err != nil {
 			return err
 		}
@@ -81,6 +98,9 @@ func (db *DB) Record(ctx context.Context, run int64, records []Record) error {
 			}
 			if _, err = payloads.ExecContext(ctx, run, r.Frame, blob(r.Payload)); err == nil && len(r.Input) > 0 {
 				_, err = tx.ExecContext(ctx, `INSERT INTO samples VALUES (?, ?, ?, ?, ?)`, run, r.Frame, r.Input, blob(r.Model), blob(r.Trace))
+			}
+			if err == nil && len(r.Residuals) > 0 {
+				_, err = residuals.ExecContext(ctx, run, r.Frame, r.Residuals)
 			}
 			if err != nil {
 				return err

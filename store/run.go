@@ -10,6 +10,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 // Run is one dataset, the part of it that was selected, and the settings that decide its results.
@@ -26,7 +27,12 @@ type Run struct {
 	Dataset string
 	// Input is the path at which the stack was last seen.
 	Input string
-	// The run's frames are the FrameCount consecutive ones from FirstFrame, counting from 1.
+	// Units cuts the pixels into units of work, and Results says what each gives. If Results is empty,
+	// both follow from Task and Calibration.
+	Units   unit.Layout
+	Results ResultKind
+	// The units have the FrameCount consecutive numbers from FirstFrame, counting from 1. A unit that is
+	// a frame has that frame's number.
 	FirstFrame, FrameCount int
 	// OriginX and OriginY place the region in the uncropped image, in pixels from 0. Width and Height
 	// are the region's.
@@ -55,6 +61,11 @@ type Option struct {
 // CreateRun stores a run with the mean of its frames, and returns it with its ID. If a run with the
 // same key exists, that one is returned unchanged.
 func (db *DB) CreateRun(ctx context.Context, run Run, mean frame.Frame) (Run, error) {
+	return db.CreateRunWithSections(ctx, run, mean, frame.Frame{})
+}
+
+// CreateRunWithSections is CreateRun with the image that [View.Sections] returns.
+func (db *DB) CreateRunWithSections(ctx context.Context, run Run, mean, sections frame.Frame) (Run, error) {
 	quantities, err := json.Marshal(run.Quantities)
 	if err != nil {
 		return Run{}, fmt.Errorf("calibration of %s: %w", run.Dataset, err)
@@ -67,14 +78,16 @@ func (db *DB) CreateRun(ctx context.Context, run Run, mean frame.Frame) (Run, er
 			WHERE NOT EXISTS (SELECT 1 FROM runs WHERE key = ?1) RETURNING id`,
 			run.Key, time.Now().UnixMilli(), run.Task, run.MethodVersion, run.Dataset, run.Input,
 			run.FirstFrame, run.FrameCount, run.OriginX, run.OriginY, run.Width, run.Height, run.PixelSize,
-			string(run.Settings), string(run.Calibration), string(quantities), jsonList(run.Options), run.Config, jsonList(run.Warnings),
+			string(run.Settings), string(run.Calibration), string(quantities), jsonOf(run.Options), run.Config, jsonOf(run.Warnings),
 		).Scan(&id)
 		if errors.Is(err, sql.ErrNoRows) {
 			return nil
 		} else if err != nil {
 			return err
 		}
-		_, err = tx.ExecContext(ctx, `INSERT INTO mean_frames VALUES (?, ?)`, id, image)
+		if _, err = tx.ExecContext(ctx, `INSERT INTO mean_frames VALUES (?, ?)`, id, image); err == nil && run.Results != "" {
+			_, err = tx.ExecContext(ctx, `INSERT INTO units VALUES (?, ?, ?, ?)`, id, run.Results, jsonOf(run.Units), payload.FromImage(sections))
+		}
 		return err
 	})
 	if err != nil {
@@ -92,7 +105,7 @@ func (db *DB) Redescribe(ctx context.Context, run Run) error {
 	}
 	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
 		_, err := tx.ExecContext(ctx, `UPDATE runs SET input = ?, config = ?, quantities = ?, warnings = ? WHERE id = ?`,
-			run.Input, run.Config, string(quantities), jsonList(run.Warnings), run.ID)
+			run.Input, run.Config, string(quantities), jsonOf(run.Warnings), run.ID)
 		return err
 	})
 }
@@ -107,8 +120,24 @@ func (db *DB) SetFrameCount(ctx context.Context, run int64, count int) error {
 
 // FindRun returns the run whose key is or starts with the given one, or ErrNoRun.
 func (db *DB) FindRun(ctx context.Context, key string) (Run, error) {
-	run, err := db.scanRun(db.readers().QueryRowContext(ctx, `SELECT `+runColumns+` FROM runs WHERE substr(key, 1, length(?1)) = ?1 ORDER BY key`, key))
-	return run, db.explain(err)
+	var id int64
+	err := db.readers().QueryRowContext(ctx, `SELECT id FROM runs WHERE substr(key, 1, length(?1)) = ?1 ORDER BY key`, key).Scan(&id)
+	if errors.Is(err, sql.ErrNoRows) {
+		return Run{}, ErrNoRun
+	} else if err != nil {
+		return Run{}, db.explain(err)
+	}
+	return db.Run(ctx, id)
+}
+
+// Run returns the run with an ID.
+func (db *DB) Run(ctx context.Context, id int64) (Run, error) {
+	view, err := db.View(ctx, id)
+	if err != nil {
+		return Run{}, err
+	}
+	view.Close()
+	return view.Run, nil
 }
 
 // RunIDs lists the runs, oldest first.
@@ -142,7 +171,7 @@ func (db *DB) scanRun(row scanner) (Run, error) {
 	return run, nil
 }
 
-func jsonList[T string | Option](list []T) string {
-	text, _ := json.Marshal(list) // strings and booleans always encode
+func jsonOf[T []string | []Option | unit.Layout](value T) string {
+	text, _ := json.Marshal(value) // strings, integers and booleans always encode
 	return string(text)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 func must[T any](value T, err error) T {
@@ -63,26 +64,27 @@ func sequence[T any](items ...T) iter.Seq2[T, error] {
 
 // The example is a database with a value in every column: a run of each kind.
 var (
-	exampleImage = frame.Frame{Width: 3, Height: 2, Pix: []float32{0, 1.5, -2, 3e9, 4, 5}}
-	exampleRuns  = []Run{{
-		ID: 1, Key: "a", Task: "localize", MethodVersion: 1, Dataset: `it's "<b>"; --`, Input: "in/a.tif",
+	exampleImage  = frame.Frame{Width: 3, Height: 2, Pix: []float32{0, 1.5, -2, 3e9, 4, 5}}
+	examplePixels = unit.Pixels{Shape: unit.Frames(3, 2).Shape(), Pix: exampleImage.Pix}
+	exampleRuns   = []Run{{
+		ID: 1, Key: "a", Task: "localize", MethodVersion: 1, Dataset: `it's "<b>"; --`, Input: "in/a.tif", Units: unit.Frames(3, 2), Results: RowResults,
 		FirstFrame: 3, FrameCount: 4, OriginX: 5, OriginY: 6, Width: 3, Height: 2, PixelSize: 108,
 		Settings: []byte(`{"Zoom":4}`), Calibration: []byte(`{"Gain":2}`),
 		Quantities: []frame.Quantity{{Name: "fwhm", Value: 250, Unit: "nm", Origin: frame.Estimated, Note: "from spots"}},
 		Options:    []Option{{"zoom", "4", true}}, Config: "zoom = 4\n", Warnings: []string{"cut short"},
 	}, {
 		ID: 2, Key: "b", Task: "deblur", MethodVersion: 2, Dataset: "b", FirstFrame: 1, FrameCount: 1, Width: 3, Height: 2,
-		Settings: []byte(`{}`), Calibration: []byte(`{}`),
+		Settings: []byte(`{}`), Calibration: []byte(`{}`), Units: unit.Frames(3, 2), Results: PixelResults,
 	}}
 	exampleResults = [][]Result{{
 		{Outcome: Outcome{3, "", 4.5, 100, true, false, 2, time.Millisecond, "ann", "avx2"}, Molecules: []Molecule{
 			{X: 0.1, Y: 0.2, Sigma: 3, Photons: 4, Background: 5, BackgroundStd: 6, Uncertainty: 7}, {X: 8, Z: -9, ZUncertainty: 10}}},
 		{Outcome: Outcome{5, "", 1.5, 50, false, true, 0, time.Second, "ann", "avx2"}},
 	}, {
-		{Outcome: Outcome{1, "", 2, 9, true, false, 0, time.Second, "bob", "go"}, Image: exampleImage},
+		{Outcome: Outcome{1, "", 2, 9, true, false, 0, time.Second, "bob", "go"}, Image: exampleImage, Pixels: examplePixels},
 	}}
 	exampleFailure = Outcome{Frame: 4, Failure: "all NaN", Worker: "bob", VectorPath: "go"}
-	exampleSample  = Sample{Frame: 3, Input: exampleImage, Model: exampleImage, Trace: []float64{9, 4.5}}
+	exampleSample  = Sample{Frame: 3, Input: exampleImage, Model: exampleImage, InputPixels: examplePixels, ModelPixels: examplePixels, Trace: []float64{9, 4.5}}
 	exampleTruth   = Truth{"a.csv", "f00d", []byte(`{"photons":true}`)}
 	exampleAnswers = []TruthFrame{
 		{Frame: 3, Points: []TruthPoint{{1, 2, 3}}, Depths: []float64{-4}},
@@ -98,7 +100,7 @@ func writeExample(t *testing.T, db *DB) {
 			record := Record{Outcome: result.Outcome, Payload: append(payload.FromMolecules(result.Molecules), payload.FromImage(result.Image)...)}
 			if result.Frame == exampleSample.Frame {
 				record.Input, record.Model = payload.AppendImage(nil, exampleImage), payload.FromImage(exampleImage)
-				record.Trace = payload.FromNumbers(exampleSample.Trace)
+				record.Trace, record.Residuals = payload.FromNumbers(exampleSample.Trace), []byte("sums")
 			}
 			check(t, db.Record(t.Context(), run.ID, []Record{record}))
 		}
@@ -138,6 +140,11 @@ func checkExampleOfSchema(t *testing.T, db *DB, version int) {
 	view := viewOf(t, db, 1)
 	equal(t, "failures", must(collect(view.Failures(ctx))), []Outcome{exampleFailure})
 	equal(t, "samples", must(view.Samples(ctx)), []Sample{exampleSample})
+	var residuals []Residuals
+	if version >= unitsSchema {
+		residuals = []Residuals{{3, []byte("sums")}}
+	}
+	equal(t, "residuals", must(collect(view.Residuals(ctx))), residuals)
 	truth, found, err := view.Truth(ctx)
 	check(t, err)
 	equal(t, "truth found", found, true)
@@ -158,6 +165,21 @@ func exampleDB(t *testing.T) *DB {
 
 func TestEverythingReadsBack(t *testing.T) {
 	checkExample(t, exampleDB(t))
+}
+
+func TestARunOfBlocksReadsTheSameWhetherOrNotItsUnitsWereStored(t *testing.T) {
+	db, ctx := exampleDB(t), t.Context()
+	layout := unit.Layout{Width: 3, Height: 1, Depth: 2, BlockSide: 216}
+	for _, run := range []Run{
+		must(db.CreateRunWithSections(ctx, Run{Key: "new", Task: "other", Width: 3, Height: 1, Units: layout, Results: PixelResults}, frame.New(3, 1), exampleImage)),
+		must(db.CreateRun(ctx, Run{Key: "old", Task: "deblur", Width: 3, Height: 2, Calibration: []byte(`{"layout":{"width":3,"height":1,"depth":2,"block_size":216}}`)}, exampleImage)),
+	} {
+		check(t, db.Record(ctx, run.ID, []Record{{Outcome: Outcome{Frame: 1}, Payload: payload.FromImage(exampleImage)}}))
+		view := viewOf(t, db, run.ID)
+		equal(t, "run", Run{Units: run.Units, Results: run.Results, Height: run.Height}, Run{Units: layout, Results: PixelResults, Height: 1})
+		equal(t, "sections", must(view.Sections(ctx)), exampleImage)
+		equal(t, "second slice", must(collect(view.ResultsBetween(ctx, 1, 1)))[0].Pixels.Plane(1).Pix, exampleImage.Row(1))
+	}
 }
 
 func TestASecondDeliveryOrCreationChangesNothing(t *testing.T) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 // View reads one run as it stood when the view was opened, whatever is recorded meanwhile. Its
@@ -20,6 +21,9 @@ type View struct {
 	tx  *sql.Tx
 	// schema is the version of the schema, which may be an older one.
 	schema int
+	// inferred says that the run was stored without its units, and shape is theirs.
+	inferred bool
+	shape    unit.Shape
 }
 
 // View opens a view of a run, which the caller must close.
@@ -34,6 +38,9 @@ func (db *DB) View(ctx context.Context, run int64) (*View, error) {
 		// Asked inside the transaction, since another process may upgrade the schema at any time.
 		err = tx.QueryRowContext(ctx, `PRAGMA user_version`).Scan(&view.schema)
 	}
+	if err == nil {
+		err = view.readUnits(ctx)
+	}
 	if err != nil {
 		view.Close()
 		if errors.Is(err, ErrNoRun) {
@@ -41,6 +48,7 @@ func (db *DB) View(ctx context.Context, run int64) (*View, error) {
 		}
 		return nil, db.explain(err)
 	}
+	view.shape = view.Run.Units.Shape()
 	return view, nil
 }
 
@@ -104,8 +112,20 @@ func (v *View) scanResult(row scanner) (Result, error) {
 		result.Molecules, err = payload.AppendMolecules(make([]Molecule, 0, min(result.MoleculeCount, len(data))), data)
 	} else {
 		result.Image, err = payload.Image(data)
+		result.Pixels = unit.Unpack(result.Image, v.shape)
 	}
 	return result, v.damagedFrame(result.Frame, err)
+}
+
+// Residuals yields the sums of those units that have any. A worker of an earlier version sends none.
+func (v *View) Residuals(ctx context.Context) iter.Seq2[Residuals, error] {
+	if v.schema < unitsSchema {
+		return func(func(Residuals, error) bool) {}
+	}
+	return query(ctx, v.db, v.tx, func(row scanner) (r Residuals, err error) {
+		err = row.Scan(&r.Frame, &r.Sums)
+		return r, err
+	}, `SELECT frame, sums FROM residuals WHERE run = ? ORDER BY frame`, v.Run.ID)
 }
 
 func (v *View) damagedFrame(number int, err error) error {
@@ -116,18 +136,22 @@ func (v *View) damagedFrame(number int, err error) error {
 }
 
 // MeanFrame returns the mean of the run's frames, done or not: of all, or for a SampledRun of those that one
-// command read. Samples that are not finite are left out of it. A run that restores volumes has the sections
-// and projections of the first in its place.
+// command read. Samples that are not finite are left out of it. A run of volumes that an earlier version
+// made has its Sections instead.
 func (v *View) MeanFrame(ctx context.Context) (frame.Frame, error) {
+	return v.image(ctx, "mean frame", `SELECT image FROM mean_frames WHERE run = ?`)
+}
+
+func (v *View) image(ctx context.Context, name, statement string) (frame.Frame, error) {
 	var data []byte
-	if err := v.tx.QueryRowContext(ctx, `SELECT image FROM mean_frames WHERE run = ?`, v.Run.ID).Scan(&data); err != nil {
+	if err := v.tx.QueryRowContext(ctx, statement, v.Run.ID).Scan(&data); err != nil {
 		return frame.Frame{}, v.db.explain(err)
 	}
-	mean, err := payload.Image(data)
+	image, err := payload.Image(data)
 	if err != nil {
-		return frame.Frame{}, v.db.damaged(fmt.Errorf("run %d, mean frame: %w", v.Run.ID, err))
+		return frame.Frame{}, v.db.damaged(fmt.Errorf("run %d, %s: %w", v.Run.ID, name, err))
 	}
-	return mean, nil
+	return image, nil
 }
 
 // Samples returns the sample frames that are done.
@@ -141,6 +165,7 @@ func (v *View) Samples(ctx context.Context) ([]Sample, error) {
 		var errs [3]error
 		sample.Input, errs[0] = payload.Image(input)
 		sample.Model, errs[1] = payload.Image(model)
+		sample.InputPixels, sample.ModelPixels = unit.Unpack(sample.Input, v.shape), unit.Unpack(sample.Model, v.shape)
 		sample.Trace, errs[2] = payload.Numbers(trace)
 		return sample, v.damagedFrame(sample.Frame, errors.Join(errs[:]...))
 	}, `SELECT frame, input, model, trace FROM samples WHERE run = ? ORDER BY frame`, v.Run.ID))

@@ -144,7 +144,7 @@ func asTimePoints(run store.Run, volumes int) store.Run {
 // addViews shows the sections and the projections of the first volume, before and after.
 func (b *builder) addViews(ctx context.Context, view *store.View, v *volumeRun) (err error) {
 	before, after := render.NewViews(v.Width, v.Height, v.Depth), render.NewViews(v.Width, v.Height, v.Depth)
-	if before.Both, err = view.MeanFrame(ctx); err != nil {
+	if before.Both, err = view.Sections(ctx); err != nil {
 		return err
 	}
 	if before.Both.Width != after.Both.Width || before.Both.Height != after.Both.Height {

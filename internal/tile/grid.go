@@ -36,12 +36,12 @@ type Grid struct {
 	Width, Height int
 	Tiles         []Tile
 
-	columns, rows []span
+	columns, rows []Span
 }
 
-// span is the extent of a tile along one axis.
-type span struct {
-	start, end, coreStart, coreEnd int
+// Span is the extent of a tile and of its core along one axis.
+type Span struct {
+	Start, End, CoreStart, CoreEnd int
 	// weights holds the tile's share of each of its pixels.
 	weights []float32
 }
@@ -52,27 +52,27 @@ func (l Layout) Split(width, height int) Grid {
 	for _, y := range g.rows {
 		for _, x := range g.columns {
 			g.Tiles = append(g.Tiles, Tile{
-				Area: image.Rect(x.start, y.start, x.end, y.end),
-				Core: image.Rect(x.coreStart, y.coreStart, x.coreEnd, y.coreEnd),
+				Area: image.Rect(x.Start, y.Start, x.End, y.End),
+				Core: image.Rect(x.CoreStart, y.CoreStart, x.CoreEnd, y.CoreEnd),
 			})
 		}
 	}
 	return g
 }
 
-func (l Layout) spans(length int) []span {
+func (l Layout) spans(length int) []Span {
 	count, side := 1, length
 	if overlap, align := 2*l.Margin+l.Fade, max(l.Align, 1); length > l.Side {
 		count = divideUp(length-overlap, l.Side-overlap)
 		side = min(divideUp(divideUp(length-overlap, count)+overlap, align)*align, length)
 	}
-	spans := make([]span, count)
+	spans := make([]Span, count)
 	for i := range spans {
 		start := i * (length - side) / max(count-1, 1)
-		spans[i] = span{start: start, end: start + side, coreEnd: length}
+		spans[i] = Span{Start: start, End: start + side, CoreEnd: length}
 		if i > 0 {
-			border := (start + spans[i-1].end) / 2
-			spans[i].coreStart, spans[i-1].coreEnd = border, border
+			border := (start + spans[i-1].End) / 2
+			spans[i].CoreStart, spans[i-1].CoreEnd = border, border
 		}
 	}
 	l.weigh(spans, length)
@@ -83,10 +83,10 @@ func divideUp(a, b int) int { return (a + b - 1) / b }
 
 // weigh sets weights that are zero within the margin of a cut edge, rise linearly over the fade, and add
 // up to one at each pixel.
-func (l Layout) weigh(spans []span, length int) {
+func (l Layout) weigh(spans []Span, length int) {
 	total := make([]float32, length)
 	for k, s := range spans {
-		weights := slices.Repeat([]float32{1}, s.end-s.start)
+		weights := slices.Repeat([]float32{1}, s.End-s.Start)
 		for i := range min(l.Margin+l.Fade, len(weights)) {
 			ramp := float32(max(i-l.Margin+1, 0)) / float32(l.Fade+1)
 			if k > 0 {
@@ -96,12 +96,12 @@ func (l Layout) weigh(spans []span, length int) {
 				weights[len(weights)-1-i] = ramp
 			}
 		}
-		kernel.AddScaled(total[s.start:s.end], total[s.start:], weights, 1)
+		kernel.AddScaled(total[s.Start:s.End], total[s.Start:], weights, 1)
 		spans[k].weights = weights
 	}
 	for _, s := range spans {
 		for i := range s.weights {
-			s.weights[i] /= total[s.start+i]
+			s.weights[i] /= total[s.Start+i]
 		}
 	}
 }
@@ -131,7 +131,7 @@ func (g Grid) Paste(whole, part frame.Frame, k int) {
 func (g Grid) Blend(whole, part frame.Frame, k int) {
 	column, row := g.columns[k%len(g.columns)], g.rows[k/len(g.columns)]
 	for y := range part.Height {
-		out := whole.Row(row.start + y)[column.start:column.end]
+		out := whole.Row(row.Start + y)[column.Start:column.End]
 		kernel.Multiply(part.Row(y), part.Row(y), column.weights)
 		kernel.AddScaled(out, out, part.Row(y), row.weights[y])
 	}
