@@ -155,17 +155,22 @@ func TestTheReleasesSettingsFilesAreReadWhole(t *testing.T) {
 	for run := 1; run <= len(releaseRuns); run++ {
 		t.Run(fmt.Sprint("run ", run), func(t *testing.T) {
 			p := current(t)
-			given := settingsFile(p, run)
-			written := decode[document](p.run(t, "run --json --jobs 1 --config "+given+" spots.tif")).Runs[0].Files.Settings
-			var got, want map[string]any
-			check(toml.Unmarshal(p.read(written), &got))
-			check(toml.Unmarshal(p.read(given), &want))
-			if path, ok := got["psf"].(string); ok {
-				got["psf"] = filepath.Base(path) // a run records the absolute path
-			}
-			if !reflect.DeepEqual(got, want) {
-				t.Errorf("the run has the settings %v, and the file %v", got, want)
-			}
+			p.wantSettingsKept(t, settingsFile(p, run), "spots.tif")
 		})
+	}
+}
+
+// wantSettingsKept checks that a run from a settings file writes the same settings.
+func (p program) wantSettingsKept(t *testing.T, given, input string) {
+	t.Helper()
+	written := decode[document](p.run(t, "run --json --jobs 1 --config "+given+" "+input)).Runs[0].Files.Settings
+	var got, want map[string]any
+	check(toml.Unmarshal(p.read(written), &got))
+	check(toml.Unmarshal(p.read(given), &want))
+	if path, ok := got["psf"].(string); ok {
+		got["psf"] = filepath.Base(path) // a run records the absolute path
+	}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("the run has the settings %v, and the file %v", got, want)
 	}
 }

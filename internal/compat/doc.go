@@ -1,6 +1,6 @@
-// Package compat tests that the databases and settings files of the first release, commit 7e246b0, keep
-// working. It has no code but its tests.
+// Package compat tests that the databases, settings files and PSFs of the releases, commits 7e246b0 and 95c55bb,
+// keep working. It has no code but its tests.
 //
-// The files in testdata were written by that release from simulated data, and are never edited.
-// record_test.go says how.
+// The files in testdata were written by those releases from simulated data, and are never edited.
+// record_test.go and second_record_test.go say how.
 package compat
