@@ -16,8 +16,14 @@ import (
 	"github.com/punctum/punctum/internal/testbed"
 )
 
+// wantSaid checks the messages of a program that has ended. Those of a running one are awaited with Err.Await.
 func wantSaid(t *testing.T, p *testbed.Process, phrase string) {
 	t.Helper()
+	select {
+	case <-p.Exited:
+	default:
+		t.Fatalf("%v is still running, so its messages may be incomplete", p.Cmd.Args)
+	}
 	if !strings.Contains(p.Err.String(), phrase) {
 		t.Errorf("%q is missing from:\n%s", phrase, &p.Err)
 	}

@@ -45,9 +45,11 @@ func TestTheFirstReleaseSharesAServerWithThisOne(t *testing.T) {
 	old.Err.Await(t, "ready for frames")
 	ingest := start(t, "ingest", "--nats", url, "--json", "--out", out, stack)
 	ingest.Err.Await(t, "worker antique needs upgrading")
-	wantSaid(t, old, "needs upgrading")
+	old.Err.Await(t, "needs upgrading")
+	old.Err.Await(t, "refused")
 	worker := start(t, "worker", "--nats", url)
-	if got := summary(t, ingest); got.Frames.Done != 40 || strings.Count(old.Err.String(), "refused") != 1 {
+	got := summary(t, ingest)
+	if old.Kill(); got.Frames.Done != 40 || strings.Count(old.Err.String(), "refused") != 1 {
 		t.Errorf("the run ended with %+v, and the old worker said:\n%s", got.Frames, &old.Err)
 	}
 	status := start(t, "punctum", "status", "--out", out)
@@ -56,7 +58,6 @@ func TestTheFirstReleaseSharesAServerWithThisOne(t *testing.T) {
 	}
 
 	// A run of the release waits for a worker of the release, unless its method is unchanged.
-	old.Kill()
 	startOld("ingest", "--detach", "--out", oldOut, stack).Wait(t, 0)
 	worker.Err.Await(t, "needs a worker of the earlier Punctum")
 	denoise := []string{"ingest", "--task", "denoise", "--noise", "gaussian", "--prior", "tv", "--frames", "1:4", "--json", "--out", t.TempDir(), stack}
@@ -65,7 +66,8 @@ func TestTheFirstReleaseSharesAServerWithThisOne(t *testing.T) {
 		t.Errorf("the release's restoration ended with %+v", got.Frames)
 	}
 	startOld("worker")
-	if got := summary(t, startOld("ingest", "--json", "--out", oldOut, stack)); got.Frames.Done != 40 || strings.Contains(worker.Err.String(), "refused") {
+	got = summary(t, startOld("ingest", "--json", "--out", oldOut, stack))
+	if worker.Kill(); got.Frames.Done != 40 || strings.Contains(worker.Err.String(), "refused") {
 		t.Errorf("the release's run ended with %+v, and the new worker said:\n%s", got.Frames, &worker.Err)
 	}
 }
