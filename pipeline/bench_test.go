@@ -20,9 +20,9 @@ import (
 // The benchmark carries what a dense stack does, frames of 64x64 counts and 225 molecules back, with a
 // solver that takes no time.
 func init() {
-	methods["instant"] = method{fixedVersion(1), func(parameters) (solver, error) {
+	methods["instant"] = method{version: fixedVersion(1), open: func(parameters) (solver, error) {
 		molecules := make([]store.Molecule, 225)
-		return func(context.Context, frameInput, frame.Work) (solution, error) {
+		return func(context.Context, unitInput, frame.Work) (solution, error) {
 			return solution{molecules: molecules}, nil
 		}, nil
 	}}

@@ -18,34 +18,23 @@ import (
 	"github.com/punctum/punctum/store"
 )
 
-// stamper is a source that can name the state of its files. Two sources with one stamp have the same pixels,
-// unless it is empty.
-type stamper interface{ Stamp() string }
-
-func (in *Ingest) stamp() string {
-	if source, ok := in.frames.source.(stamper); ok {
-		return source.Stamp()
-	}
-	return ""
-}
-
 // claimRun finds or creates the run of the scanned dataset, and claims it.
-func (in *Ingest) claimRun(ctx context.Context, dataset Dataset, task Task) error {
-	key, err := runKey(dataset, task, in.scan.digest)
+func (in *Ingest) claimRun(ctx context.Context, dataset Dataset) error {
+	key, err := runKey(dataset, in.task, in.scan.digest)
 	if err != nil {
 		return err
 	}
 	if in.scan.sampled {
-		return in.claimSampledRun(ctx, key, dataset, task)
+		return in.claimSampledRun(ctx, key, dataset)
 	}
 	in.run, err = in.db.FindRun(ctx, key)
-	return in.claimOrCreate(ctx, err, func() string { return key }, dataset, task)
+	return in.claimOrCreate(ctx, err, func() string { return key }, dataset)
 }
 
 // claimOrCreate takes the error of looking for the run. It claims the run that was found, or a new one if there was none.
-func (in *Ingest) claimOrCreate(ctx context.Context, err error, key func() string, dataset Dataset, task Task) error {
+func (in *Ingest) claimOrCreate(ctx context.Context, err error, key func() string, dataset Dataset) error {
 	if in.resumed = err == nil; errors.Is(err, store.ErrNoRun) {
-		in.run, err = in.createRun(ctx, key, dataset, task)
+		in.run, err = in.createRun(ctx, key, dataset)
 	}
 	if err == nil {
 		in.release, err = in.db.Claim(ctx, in.run.ID, claimTimeout)
@@ -54,14 +43,14 @@ func (in *Ingest) claimOrCreate(ctx context.Context, err error, key func() strin
 }
 
 // claimSampledRun looks again whenever the run that it claims turns out to have become another stack's.
-func (in *Ingest) claimSampledRun(ctx context.Context, sample string, dataset Dataset, task Task) error {
-	in.sampled = store.SampledRun{Sample: sample, Stamp: in.stamp()}
+func (in *Ingest) claimSampledRun(ctx context.Context, sample string, dataset Dataset) error {
+	in.checksums = newChecksumLog(in.db, in.frames, sample)
 	for {
 		var err error
 		if in.run, err = in.findSampledRun(ctx); errors.Is(err, store.ErrNoRun) && in.source == nil {
-			in.run, err = in.findWholeRun(ctx, dataset, task)
+			in.run, err = in.findWholeRun(ctx, dataset)
 		}
-		if err = in.claimOrCreate(ctx, err, in.sampledKey, dataset, task); err != nil {
+		if err = in.claimOrCreate(ctx, err, in.sampledKey, dataset); err != nil {
 			return err
 		}
 		joined, err := in.joinRun(ctx)
@@ -80,17 +69,17 @@ func (in *Ingest) claimSampledRun(ctx context.Context, sample string, dataset Da
 func (in *Ingest) sampledKey() string {
 	checksums, _ := in.frames.pending()
 	checksums = slices.SortedFunc(slices.Values(checksums), func(a, b store.Checksum) int { return a.Frame - b.Frame })
-	key := sha256.Sum256(fmt.Append(nil, in.sampled.Sample, checksums, in.runsWithSample))
+	key := sha256.Sum256(fmt.Append(nil, in.checksums.run.Sample, checksums, in.checksums.runsWithSample))
 	return hex.EncodeToString(key[:])
 }
 
 // findSampledRun returns a run that the frames agree with, or store.ErrNoRun.
 func (in *Ingest) findSampledRun(ctx context.Context) (store.Run, error) {
-	runs, err := in.db.SampledRuns(ctx, in.sampled.Sample)
+	runs, err := in.db.SampledRuns(ctx, in.checksums.run.Sample)
 	if err != nil {
 		return store.Run{}, err
 	}
-	in.runsWithSample = len(runs)
+	in.checksums.runsWithSample = len(runs)
 	if i := slices.IndexFunc(runs, in.hasStamp); i > 0 {
 		runs[0], runs[i] = runs[i], runs[0]
 	}
@@ -98,12 +87,7 @@ func (in *Ingest) findSampledRun(ctx context.Context) (store.Run, error) {
 		if _, agree, err := in.compare(ctx, run); err != nil {
 			return store.Run{}, err
 		} else if agree {
-			view, err := in.db.View(ctx, run.ID)
-			if err != nil {
-				return store.Run{}, err
-			}
-			view.Close()
-			return view.Run, nil
+			return in.db.Run(ctx, run.ID)
 		}
 	}
 	return store.Run{}, store.ErrNoRun
@@ -111,18 +95,16 @@ func (in *Ingest) findSampledRun(ctx context.Context) (store.Run, error) {
 
 // findWholeRun returns the run that an earlier version made of a large stack, with the hash of all its frames
 // in the key, or store.ErrNoRun. It reads the stack only if there may be one.
-func (in *Ingest) findWholeRun(ctx context.Context, dataset Dataset, task Task) (store.Run, error) {
-	possible, err := in.db.HasUnsampledRun(ctx, store.Run{
-		Task: task.name, MethodVersion: task.version(), FirstFrame: dataset.FirstFrame, FrameCount: in.frames.Len(), Width: in.scan.width, Height: in.scan.height,
-	})
+func (in *Ingest) findWholeRun(ctx context.Context, dataset Dataset) (store.Run, error) {
+	possible, err := in.db.HasUnsampledRun(ctx, in.newRun(dataset))
 	if err != nil || !possible {
 		return store.Run{}, cmp.Or(err, store.ErrNoRun)
 	}
-	whole, err := scanAll(ctx, in.frames, in.observe)
+	whole, err := scanUnits(ctx, in.units, in.units.Len(), in.observe)
 	if err != nil {
 		return store.Run{}, err
 	}
-	key, err := runKey(dataset, task, whole.digest)
+	key, err := runKey(dataset, in.task, whole.digest)
 	if err != nil {
 		return store.Run{}, err
 	}
@@ -132,8 +114,8 @@ func (in *Ingest) findWholeRun(ctx context.Context, dataset Dataset, task Task) 
 // joinRun makes the checksums of the claimed run and of the frames the same. It reports false if they disagree:
 // until the claim, another process could add those of other pixels.
 func (in *Ingest) joinRun(ctx context.Context) (bool, error) {
-	in.sampled.ID = in.run.ID
-	runs, err := in.db.SampledRuns(ctx, in.sampled.Sample)
+	in.checksums.run.ID = in.run.ID
+	runs, err := in.db.SampledRuns(ctx, in.checksums.run.Sample)
 	if err != nil {
 		return false, err
 	}
@@ -145,11 +127,11 @@ func (in *Ingest) joinRun(ctx context.Context) (bool, error) {
 		in.frames.adopt(stored)
 	}
 	checksums, _ := in.frames.pending()
-	return true, in.storeChecksums(ctx, checksums)
+	return true, in.checksums.store(ctx, checksums)
 }
 
 func (in *Ingest) hasStamp(run store.SampledRun) bool {
-	return run.Stamp != "" && run.Stamp == in.sampled.Stamp
+	return run.Stamp != "" && run.Stamp == in.checksums.run.Stamp
 }
 
 // compare returns a run's checksums, and whether the frames agree with them.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/testbed"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -49,9 +50,9 @@ func (m *movie) Frame(i int) (frame.Frame, error) {
 }
 
 func init() {
-	methods["mark"] = method{fixedVersion(1), func(parameters) (solver, error) {
-		return func(_ context.Context, in frameInput, _ frame.Work) (solution, error) {
-			return solution{objective: float64(in.image.Pix[1])}, nil
+	methods["mark"] = method{version: fixedVersion(1), open: func(parameters) (solver, error) {
+		return func(_ context.Context, in unitInput, _ frame.Work) (solution, error) {
+			return solution{objective: float64(in.pixels.Pix[1])}, nil
 		}, nil
 	}}
 }
@@ -196,7 +197,7 @@ func TestAStampIsNotKeptForFramesThatWereReadFromOtherFiles(t *testing.T) {
 func TestARunWithTheHashOfAllItsFramesIsContinued(t *testing.T) {
 	t.Parallel()
 	fx, dataset := newFixture(t, 0, 0), Dataset{Frames: newMovie("a", 0), FirstFrame: 1}
-	whole := must(scanAll(t.Context(), newCheckedFrames(dataset.Frames, "", 1), func(Progress) {}))
+	whole := must(scanUnits(t.Context(), &unitReader{frames: newCheckedFrames(dataset.Frames, "", 1), layout: unit.Frames(0, 0)}, movieFrames, func(Progress) {}))
 	must(fx.db.CreateRun(t.Context(), store.Run{
 		Key: must(runKey(dataset, marking, whole.digest)), Task: "mark", MethodVersion: 1, FirstFrame: 1, FrameCount: movieFrames, Width: movieSide, Height: movieSide,
 	}, frame.Frame{}))

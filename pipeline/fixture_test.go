@@ -20,6 +20,7 @@ import (
 	"github.com/punctum/punctum/internal/payload"
 	"github.com/punctum/punctum/internal/queue"
 	"github.com/punctum/punctum/internal/testbed"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -40,8 +41,10 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
+func fixedVersion(version int) func([]byte) int { return func([]byte) int { return version } }
+
 func init() {
-	methods["negate"] = method{fixedVersion(1), func(p parameters) (solver, error) {
+	methods["negate"] = method{version: fixedVersion(1), open: func(p parameters) (solver, error) {
 		var settings negation
 		if err := p.parse(&settings, new(struct{})); err != nil {
 			return nil, err
@@ -50,7 +53,7 @@ func init() {
 		if found.(*fixture).unknownSettings.Load() {
 			return nil, errors.New("settings from another version")
 		}
-		return func(ctx context.Context, in frameInput, work frame.Work) (solution, error) {
+		return func(ctx context.Context, in unitInput, work frame.Work) (solution, error) {
 			return found.(*fixture).solve(ctx, in, settings.Offset, work)
 		}, nil
 	}}
@@ -128,8 +131,8 @@ func negated(f frame.Frame, offsets ...frame.Frame) frame.Frame {
 	return out
 }
 
-func (fx *fixture) solve(ctx context.Context, in frameInput, offset frame.Frame, work frame.Work) (solution, error) {
-	number := int(in.image.Pix[0])
+func (fx *fixture) solve(ctx context.Context, in unitInput, offset frame.Frame, work frame.Work) (solution, error) {
+	number := int(in.pixels.Pix[0])
 	fx.mutex.Lock()
 	fx.starts[number]++
 	fx.mutex.Unlock()
@@ -142,7 +145,7 @@ func (fx *fixture) solve(ctx context.Context, in frameInput, offset frame.Frame,
 	for _, span := range in.spans {
 		offsets = append(offsets, span.image)
 	}
-	return solution{image: negated(in.image, offsets...), objective: float64(number), stalled: number%2 == 0, model: in.image, residuals: []byte{byte(number)}}, nil
+	return solution{pixels: unit.Unpack(negated(in.pixels.Plane(0), offsets...), in.pixels.Shape), objective: float64(number), stalled: number%2 == 0, model: in.pixels, residuals: []byte{byte(number)}}, nil
 }
 
 // started is how often work on a frame has begun.

@@ -38,8 +38,8 @@ func TestIngestSaysThatItWaitsForAWorker(t *testing.T) {
 		b := fx.connect(url)
 		wait, _ := fx.ingest(b, (*Ingest).Complete, nil)
 		fx.log.Await(t, "waiting for a worker")
-		if held := must(fx.queue(b).Inventory(t.Context())); len(held.Frames) != windowFrames {
-			t.Errorf("the broker holds %d frames, want a window of %d", len(held.Frames), windowFrames)
+		if held := must(fx.queue(b).Inventory(t.Context())); len(held.Frames) != windowUnits {
+			t.Errorf("the broker holds %d frames, want a window of %d", len(held.Frames), windowUnits)
 		}
 		fx.work(fx.connect(url), Worker{Jobs: 1})
 		fx.work(fx.connect(url), Worker{Jobs: 2})
@@ -73,12 +73,12 @@ func TestFramesAboveMaxPayloadLeaveNothingBehind(t *testing.T) {
 
 func TestDetachQueuesOnceAndIsCollectedLater(t *testing.T) {
 	testbed.EachServer(t, func(t *testing.T, url string) {
-		fx := newFixture(t, 2*windowFrames, 8)
+		fx := newFixture(t, 2*windowUnits, 8)
 		b := fx.connect(url)
 		fx.check(fx.detach(b))
 		fx.check(fx.detach(b))
 		q := fx.queue(b)
-		if count := fx.stream(url, queue.StreamName(q.Name)).CachedInfo().State.Msgs; count != 2*windowFrames {
+		if count := fx.stream(url, queue.StreamName(q.Name)).CachedInfo().State.Msgs; count != 2*windowUnits {
 			t.Fatalf("the broker holds %d messages", count)
 		}
 		stop := fx.work(fx.connect(url), Worker{})

@@ -68,37 +68,45 @@ func (c *checkedFrames) extend(length int) {
 func (c *checkedFrames) Frame(i int) (frame.Frame, error) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
+	if _, checksItself := c.source.(Growing); checksItself && c.states[i].known && c.states[i].averaged {
+		f, err := c.source.Frame(i)
+		c.fault = cmp.Or(c.fault, err)
+		return f, err
+	}
 	return c.read(i, c.source.Frame)
+}
+
+// use lends a frame, whose encoding is in c.encoded meanwhile.
+func (c *checkedFrames) use(i int, visit func(frame.Frame)) error {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	f, err := c.read(i, c.refill)
+	if err == nil {
+		visit(f)
+	}
+	return err
 }
 
 // appendEncoded appends a frame as payload.AppendImage does.
 func (c *checkedFrames) appendEncoded(data []byte, i int) ([]byte, error) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	if _, err := c.read(i, c.refill); err != nil {
-		return data, err
-	}
-	return append(data, c.encoded...), nil
+	err := c.use(i, func(frame.Frame) { data = append(data, c.encoded...) })
+	return data, err
 }
 
 // check reads a frame, and returns its checksum.
-func (c *checkedFrames) check(i int) (uint32, error) {
-	c.mutex.Lock()
-	defer c.mutex.Unlock()
-	_, err := c.read(i, c.refill)
-	return c.states[i].checksum, err
+func (c *checkedFrames) check(i int) (checksum uint32, err error) {
+	err = c.use(i, func(frame.Frame) { checksum = c.states[i].checksum })
+	return checksum, err
 }
 
-func (c *checkedFrames) refill(i int) (frame.Frame, error) { return refill(c.source, i, &c.buffer) }
-
 // refill reads a frame, into the buffer if the source can.
-func refill(source frame.Source, i int, buffer *frame.Frame) (_ frame.Frame, err error) {
-	reusing, ok := source.(refiller)
+func (c *checkedFrames) refill(i int) (_ frame.Frame, err error) {
+	reusing, ok := c.source.(refiller)
 	if !ok {
-		return source.Frame(i)
+		return c.source.Frame(i)
 	}
-	*buffer, err = reusing.Refill(i, *buffer)
-	return *buffer, err
+	c.buffer, err = reusing.Refill(i, c.buffer)
+	return c.buffer, err
 }
 
 // read gets a frame and leaves it in c.encoded. The caller holds the mutex.
@@ -190,14 +198,20 @@ func (c *checkedFrames) average() (frame.Frame, int) {
 	return c.mean.mean(), c.mean.count
 }
 
-// readable is a dataset's frames with each one that cannot be read replaced by the next that can, so
+// readable is the first frames of a dataset with each one that cannot be read replaced by the next that can, so
 // that one damaged frame does not stop a calibration.
-type readable struct{ *checkedFrames }
+type readable struct {
+	frames *checkedFrames
+	length int
+}
 
-func (r readable) Frame(i int) (frame.Frame, error) {
-	for ; ; i = (i + 1) % r.Len() {
-		if f, err := r.checkedFrames.Frame(i); err == nil || r.err() != nil {
-			return f, err
+func (r readable) Len() int { return r.length }
+
+func (r readable) Frame(i int) (f frame.Frame, err error) {
+	for k := range r.length {
+		if f, err = r.frames.Frame((i + k) % r.length); err == nil || r.frames.err() != nil {
+			break
 		}
 	}
+	return f, err
 }

@@ -5,7 +5,6 @@ package pipeline
 // a background by the frames up to the end of its span. So it does not matter when frames come.
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"math/bits"
@@ -16,6 +15,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/queue"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -28,7 +28,7 @@ const (
 
 // Growing is a source whose Len rises while an acquisition goes on. Given one as a Dataset's Frames, Prepare
 // waits for enough frames to calibrate from, and Complete goes on until no more will come. It must be safe for
-// concurrent use.
+// concurrent use, and give a frame the same pixels each time or else fail.
 type Growing interface {
 	frame.Source
 	// Growth returns Len and whether it may still rise, or else why no further frame can be trusted.
@@ -38,18 +38,20 @@ type Growing interface {
 }
 
 // prepareGrowing is the part of Prepare that differs for a growing source. It leaves the run claimed.
-func (in *Ingest) prepareGrowing(ctx context.Context, dataset Dataset, task Task) (err error) {
-	in.growing, in.frames.states, task.firstFrames = true, nil, max(task.firstFrames, 1)
-	if _, err := in.awaitFrames(ctx, task.firstFrames); err != nil {
+func (in *Ingest) prepareGrowing(ctx context.Context, dataset Dataset) (err error) {
+	if in.task.cut != nil {
+		return errors.New("volumes cannot be restored while they are being taken")
+	}
+	in.progress.Growing, in.frames.states, in.task.firstFrames = true, nil, max(in.task.firstFrames, 1)
+	if _, err := in.awaitFrames(ctx, in.task.firstFrames); err != nil {
 		return err
 	}
 	in.frames.extend(1)
-	if in.scan, err = scanAll(ctx, in.frames, func(Progress) {}); err != nil {
+	if in.scan, err = scanUnits(ctx, in.units, 1, func(Progress) {}); err != nil {
 		return err
 	}
 	in.scan.sampled, in.scan.digest = true, append(in.scan.digest, "growing"...)
-	task.calibrate = in.calibrateEarly(task)
-	if err := in.claimRun(ctx, dataset, task); err != nil {
+	if err := in.claimRun(ctx, dataset); err != nil {
 		return err
 	}
 	// The warnings about the files at an earlier end no longer hold, and updateDescription puts back any that do.
@@ -84,43 +86,34 @@ func (in *Ingest) reach(ctx context.Context, count int) error {
 	return err
 }
 
-// calibrateEarly calibrates from the first frames, and from twice as many for as long as they show nothing.
-// If they show little, the light may have come on only just now, so it tries twice as many once more.
-func (in *Ingest) calibrateEarly(task Task) func(context.Context, frame.Source) (calibration, error) {
-	return func(ctx context.Context, frames frame.Source) (calibration, error) {
-		var c calibration
-		for wanted := task.firstFrames; ; wanted *= 2 {
-			if err := in.reach(ctx, wanted); err != nil {
-				return c, err
-			}
-			count := min(wanted, frames.Len())
-			if c.value != nil && count == wanted/2 { // no frame came after the last try
-				return c, nil
-			}
-			wasScant := c.scant
-			in.observe(Progress{Reading: true, Total: count, Done: count})
-			var err error
-			c, err = task.calibrate(ctx, prefix{frames, count})
-			enough := !c.empty && (!c.scant || wasScant)
-			if err != nil || enough || count < wanted {
-				return c, err
-			}
+// calibrate calibrates from all frames. Of a Growing source it takes the first, and twice as many for as long as they
+// show nothing. If they show little, the light may have come on only just now, so it tries twice as many once more.
+func (in *Ingest) calibrate(ctx context.Context) (c calibration, err error) {
+	if in.source == nil {
+		return in.task.calibrate(ctx, readable{in.frames, in.frames.Len()})
+	}
+	for wanted := in.task.firstFrames; ; wanted *= 2 {
+		if err := in.reach(ctx, wanted); err != nil {
+			return c, err
+		}
+		count := min(wanted, in.frames.Len())
+		if c.value != nil && count == wanted/2 { // no frame came after the last try
+			return c, nil
+		}
+		wasScant := c.scant
+		in.observe(Progress{Reading: true, Total: count, Done: count})
+		c, err = in.task.calibrate(ctx, readable{in.frames, count})
+		enough := !c.empty && (!c.scant || wasScant)
+		if err != nil || enough || count < wanted {
+			return c, err
 		}
 	}
 }
 
-// prefix is the first frames of a source.
-type prefix struct {
-	frame.Source
-	length int
-}
-
-func (p prefix) Len() int { return p.length }
-
 // grow takes in the frames that have come. Until the last has, at least one is not ready, so that the run is
 // not taken for complete.
 func (in *Ingest) grow(ctx context.Context) error {
-	if !in.growing {
+	if !in.progress.Growing {
 		return nil
 	}
 	length, growing, err := in.source.Growth()
@@ -146,52 +139,26 @@ func (in *Ingest) grow(ctx context.Context) error {
 			return err
 		}
 	}
-	in.growing, in.progress.Growing, in.progress.Total = growing, growing, length
+	in.progress.Growing, in.progress.Total = growing, length
 	in.progress.Held = length - max(in.ready, in.Leading())
 	return nil
 }
 
-// grow is that of the Ingest, after a short wait if there is nothing to do.
-func (s *session) grow(ctx context.Context) error {
-	if !s.growing {
-		return nil
-	}
-	if len(s.queued) == 0 && s.cursor >= s.ready {
-		s.stall.advance()
-		if err := queue.Sleep(ctx, growthInterval); err != nil {
-			return err
-		}
-	}
-	err := s.write(func() error { return s.Ingest.grow(ctx) })
-	s.recorder.run, s.uploader.settled = s.Ingest.run, s.settled[:s.ready]
-	s.reportProgress()
-	return cmp.Or(ctx.Err(), err)
-}
-
 // isSample reports whether the frame with an index is kept with the details of its fit.
-func (s *session) isSample(index int) bool {
-	if s.source == nil || len(s.settled) <= firstSample {
-		return slices.Contains(frame.Spread(len(s.settled), sampleFrames), index)
+func (in *Ingest) isSample(index int) bool {
+	if in.source == nil || len(in.settled) <= firstSample {
+		return slices.Contains(frame.Spread(len(in.settled), sampleFrames), index)
 	}
 	return index%firstSample == 0 && bits.OnesCount(uint(index/firstSample)) == 1
 }
-
-// errGrowing refuses to leave a run whose frames are still coming.
-var errGrowing = errors.New("a run that follows an acquisition cannot be detached")
 
 // growingSpans is the series of backgrounds for a source whose length is not known. A frame needs the span
 // after its own, and so is ready once that is full or the last frame has come.
 func growingSpans(run store.Run, frames *checkedFrames, length, calibrated int, compute func(context.Context, int) ([]byte, error)) assetSeries {
 	return assetSeries{
 		role: backgroundRole, ahead: spansAhead(run), compute: compute,
-		spansOf: func(index int) (spans []int) {
-			own := index / length
-			for _, span := range [...]int{own, own - 1, own + 1} {
-				if span >= 0 && (span <= own || span*length < frames.Len()) {
-					spans = append(spans, span)
-				}
-			}
-			return spans
+		spansOf: func(index int) []int {
+			return unit.SpansAround(index/length, max((frames.Len()-1)/length, index/length)+1)
 		},
 		ready: func(count int) int {
 			if count < calibrated {

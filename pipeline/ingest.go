@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"sync"
 	"time"
@@ -30,8 +29,8 @@ func (in *Ingest) Complete(ctx context.Context, broker *Broker) error {
 // returns. It fails if the broker cannot reserve room for those frames and their results. A later Complete
 // or Detach collects the results, as does a Worker with RecordTo.
 func (in *Ingest) Detach(ctx context.Context, broker *Broker) error {
-	if in.growing {
-		return errGrowing
+	if in.progress.Growing {
+		return errors.New("a run that follows an acquisition cannot be detached")
 	}
 	return in.drive(ctx, broker, func(s *session, ctx context.Context) error {
 		// Workers get time to answer, but not for each of many inputs.
@@ -58,7 +57,10 @@ func (in *Ingest) drive(ctx context.Context, b *Broker, work func(*session, cont
 		}
 		return noRoom(b.client, err, queue.Remedy(err))
 	})
-	return cmp.Or(err, in.concludeReading(ctx))
+	if in.checksums != nil {
+		err = cmp.Or(err, in.checksums.conclude(ctx))
+	}
+	return err
 }
 
 // queueName is the name of the run's queue: the one that the first release gave it, while that queue lasts.
@@ -78,28 +80,17 @@ func (in *Ingest) queueName(ctx context.Context, broker *queue.Broker, stall *st
 	return queue.Name(in.db.ID(), in.run.Key), nil
 }
 
-// runSessions calls work in one session after another, until it succeeds, finds no room or fails for good.
+// runSessions opens the queue and calls work, again and again until it succeeds, finds no room or fails for good.
 func (in *Ingest) runSessions(ctx context.Context, broker *queue.Broker, work func(*session, context.Context) error) error {
-	carried := &carryOver{
-		refusals: map[int]int{}, windowLimit: math.MaxInt, uploader: newAssetUploader(in.assets, in.settled[:in.ready]),
-		stall: &stallWatch{lastAdvance: time.Now()}, legacy: legacyWorkers{named: map[string]bool{}}, suspects: -1,
-	}
-	if in.resumed && broker.Embedded() {
-		last, err := in.db.LastAttempted(ctx, in.run.ID)
-		if err != nil {
-			return err
-		}
-		carried.suspects, carried.lastInterrupted = 0, last
-	}
-	defer carried.uploader.spans.stop()
+	stall := &stallWatch{lastAdvance: time.Now()}
 	var watching sync.WaitGroup
 	defer watching.Wait()
 	ctx, stopWatching := context.WithCancel(ctx)
 	defer stopWatching()
 	stale := in.resumed && !in.finished()
-	watching.Go(func() { in.reportStalls(ctx, broker, carried.stall, stale) })
+	watching.Go(func() { in.reportStalls(ctx, broker, stall, stale) })
 
-	name, err := in.queueName(ctx, broker, carried.stall)
+	name, err := in.queueName(ctx, broker, stall)
 	if err != nil {
 		return err
 	}
@@ -108,11 +99,18 @@ func (in *Ingest) runSessions(ctx context.Context, broker *queue.Broker, work fu
 		return err
 	}
 	defer workers.Close()
+	s := newSession(in, workers, stall)
+	defer s.uploader.spans.stop()
+	if in.resumed && broker.Embedded() {
+		s.window.suspects = 0
+		if s.window.lastInterrupted, err = in.db.LastAttempted(ctx, in.run.ID); err != nil {
+			return err
+		}
+	}
 	warnings := queue.ThrottledLog{Log: broker.Log}
 	var failingSince time.Time
 	for failures := 0; !in.finished(); failures++ {
 		before, began := in.progress, time.Now()
-		s := &session{Ingest: in, workers: workers, carryOver: carried}
 		if err = s.open(ctx, broker, name); err == nil {
 			err = work(s, ctx)
 		}
@@ -142,7 +140,7 @@ func (in *Ingest) runSessions(ctx context.Context, broker *queue.Broker, work fu
 		case failures >= quietFailures:
 			warnings.Warn(notReady(broker, err) + "; trying again")
 		}
-		carried.stall.explain(notReady(broker, err))
+		stall.explain(notReady(broker, err))
 		if err := queue.Sleep(ctx, queue.RetryDelay); err != nil {
 			return err
 		}

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 // keptSolvers is how many solvers a job keeps, so that it can alternate between runs without building
@@ -27,6 +29,8 @@ type job struct {
 type keptSolver struct {
 	key   string
 	solve solver
+	// units is zero if they are frames.
+	units unit.Layout
 }
 
 // neededAssets lists the assets that work needs for a message: the shared ones only to build a solver.
@@ -50,11 +54,15 @@ func (j *job) work(ctx context.Context, m frameMessage, assets assetValues, borr
 	if j.image = image; err != nil || len(image.Pix) == 0 {
 		return refusal(result.Frame, errors.New("a malformed message (no readable image)"))
 	}
-	solve, err := j.solver(m, assets)
+	kept, err := j.solver(m, assets)
 	if err != nil {
 		return refusal(result.Frame, err)
 	}
-	in := frameInput{image: image}
+	area, core := cmp.Or(kept.units, unit.Frames(image.Width, image.Height)).Unit(max(result.Frame-1, 0))
+	in := unitInput{pixels: unit.Unpack(image, area.Size), core: core}
+	if in.pixels.Shape != area.Size {
+		return refusal(result.Frame, errors.New("a malformed message (not the shape of the run's units)"))
+	}
 	for _, ref := range m.span {
 		in.spans = append(in.spans, assets[ref])
 	}
@@ -63,7 +71,7 @@ func (j *job) work(ctx context.Context, m frameMessage, assets assetValues, borr
 		defer func() { start = time.Now() }() // The wait is no part of the frame's time.
 		return memory.reserve(ctx, bytes)
 	}
-	s, err := solve(ctx, in, frame.Work{Detail: m.Sample, Borrow: borrow})
+	s, err := kept.solve(ctx, in, frame.Work{Detail: m.Sample, Borrow: borrow})
 	if err == nil && !s.finite() {
 		err = errors.New("the result is not finite; look for extreme values in the frame")
 	}
@@ -82,23 +90,25 @@ func (j *job) find(key string) int {
 }
 
 // solver returns the solver for a message's run, and puts it first in j.solvers.
-func (j *job) solver(m frameMessage, assets assetValues) (solver, error) {
+func (j *job) solver(m frameMessage, assets assetValues) (keptSolver, error) {
 	key := m.solverKey()
 	if i := j.find(key); i >= 0 {
 		j.solvers[0], j.solvers[i] = j.solvers[i], j.solvers[0]
-		return j.solvers[0].solve, nil
+		return j.solvers[0], nil
 	}
 	p, err := m.parameters(assets)
 	if err != nil {
-		return nil, err
+		return keptSolver{}, err
 	}
 	j.solvers = slices.Clone(j.solvers[:min(len(j.solvers), keptSolvers-1)])
-	solve, err := methods[p.task].open(p)
-	if err != nil {
-		return nil, err
+	kept, method := keptSolver{key: key}, methods[p.task]
+	if method.units != nil {
+		kept.units = method.units(p)
 	}
-	j.solvers = slices.Insert(j.solvers, 0, keptSolver{key, solve})
-	return solve, nil
+	if kept.solve, err = method.open(p); err == nil {
+		j.solvers = slices.Insert(j.solvers, 0, kept)
+	}
+	return kept, err
 }
 
 func failure(frame int, reason error) resultMessage {
@@ -121,7 +131,7 @@ func (s solution) finite() bool {
 			ok = ok && math.Abs(x) <= math.MaxFloat32
 		}
 	}
-	return ok && !slices.ContainsFunc(s.image.Pix, func(x float32) bool { return !isFinite(x) })
+	return ok && !slices.ContainsFunc(s.pixels.Pix, func(x float32) bool { return !isFinite(x) })
 }
 
 func isFinite(x float32) bool {
@@ -135,9 +145,9 @@ func (s solution) fill(result *resultMessage, m frameMessage) {
 	if result.MoleculeCount = len(s.molecules); result.MoleculeCount > 0 {
 		result.Payload = payload.FromMolecules(s.molecules)
 	} else {
-		result.Payload = payload.FromImage(s.image)
+		result.Payload = payload.FromImage(s.pixels.Packed())
 	}
 	if m.Sample {
-		result.Input, result.Model, result.Trace = m.pixels, payload.FromImage(s.model), payload.FromNumbers(s.trace)
+		result.Input, result.Model, result.Trace = m.pixels, payload.FromImage(s.model.Packed()), payload.FromNumbers(s.trace)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/phantom"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/restore"
 )
 
@@ -45,7 +46,7 @@ func TestABlockWaitsForItsMemoryAndGivesItBack(t *testing.T) {
 		solve := func() error {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 			defer cancel()
-			_, err := blockSolver(settings, calibration)(ctx, frameInput{image: block, reserve: budget.reserve}, frame.Work{})
+			_, err := blockSolver(settings, calibration)(ctx, unitInput{pixels: unit.Unpack(block, unit.Shape{Channel: 1, Time: 1, Z: 4}), reserve: budget.reserve}, frame.Work{})
 			return err
 		}
 		if err := errors.Join(solve(), solve()); err != nil {

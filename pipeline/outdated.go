@@ -19,56 +19,59 @@ const upgradeAdvice = "needs upgrading: this worker is too old"
 // legacySubject is that of the notice on workers of the first release whose names are not known.
 const legacySubject = "workers of the first release"
 
-// legacyWorkers counts the workers of the first release that an Ingest has met: all of them, those that were
-// sent upgradeAdvice, and those that answered.
-type legacyWorkers struct {
+// upgradeNotices tells the user of the workers that cannot do an Ingest's work.
+type upgradeNotices struct {
+	workers *queue.WorkerRegistry
+	assets  runAssets
+	// Of the workers of the first release, met counts all and advised those that were sent upgradeAdvice. named has
+	// those that answered.
 	met, advised int
 	named        map[string]bool
 }
 
-// adviseLegacyWorkers tells the workers of the first release, and the user, that they need upgrading.
-func (s *session) adviseLegacyWorkers(ctx context.Context) error {
+// advise tells the workers of the first release, and the user, that they need upgrading.
+func (u *upgradeNotices) advise(ctx context.Context, r *recorder) error {
 	count := 0
-	for _, status := range s.workers.Statuses() {
+	for _, status := range u.workers.Statuses() {
 		if status.Legacy() {
 			count++
 		}
 	}
-	if count <= s.legacy.met {
+	if count <= u.met {
 		return nil
 	}
-	s.legacy.met = count
+	u.met = count
 	text := fmt.Sprintf("workers of the first release (%d found) get none of the frames that this version queues, and need upgrading", count)
-	s.broker.Log.Warn(fmt.Sprintf("run %d: %s", s.Ingest.run.ID, text))
-	if err := s.notify(ctx, legacySubject, text); err != nil || s.queue.Legacy() {
+	r.broker.Log.Warn(fmt.Sprintf("run %d: %s", r.run.ID, text))
+	if err := r.notify(ctx, legacySubject, text); err != nil || r.queue.Legacy() {
 		return err // in a queue of theirs, newer workers read that topic too
 	}
-	p := parameters{parametersHead: parametersHead{Version: int64(s.Ingest.run.MethodVersion)}, task: upgradeAdvice}
+	p := parameters{parametersHead: parametersHead{Version: int64(r.run.MethodVersion)}, task: upgradeAdvice}
 	advice := encodeMessage(inlineFrameKind, frameHead{Number: queue.NoFrame}, p.encode(), payload.AppendImage(nil, frame.New(1, 1)))
-	_, err := s.queue.EnsureConsumer(ctx, queue.LegacyFrames)
-	for ; err == nil && s.legacy.advised < count; s.legacy.advised++ {
-		err = s.queue.Put(ctx, queue.LegacyFrames, queue.NoFrame, advice)
+	_, err := r.queue.EnsureConsumer(ctx, queue.LegacyFrames)
+	for ; err == nil && u.advised < count; u.advised++ {
+		err = r.queue.Put(ctx, queue.LegacyFrames, queue.NoFrame, advice)
 	}
 	return nil //nolint:nilerr // the run needs neither the advice nor the room for it
 }
 
-// noteUnable records the workers that cannot do the run's work. It is a fault of the run if this program
+// note records the workers that cannot do the run's work. It is a fault of the run if this program
 // cannot either.
-func (s *session) noteUnable(ctx context.Context, refusals []store.Outcome) error {
+func (u *upgradeNotices) note(ctx context.Context, r *recorder, refusals []store.Outcome) error {
 	if len(refusals) == 0 {
 		return nil
 	}
-	if err := s.assets.tryManifest(); err != nil {
-		return fatalError{fmt.Errorf("%s: run %d cannot be computed: %w", s.Ingest.run.Input, s.Ingest.run.ID, err)}
+	if err := u.assets.tryManifest(); err != nil {
+		return fatalError{fmt.Errorf("%s: run %d cannot be computed: %w", r.run.Input, r.run.ID, err)}
 	}
 	for _, refusal := range refusals {
 		if strings.Contains(refusal.Failure, upgradeAdvice) {
-			s.legacy.named[refusal.Worker] = true
+			u.named[refusal.Worker] = true
 		}
 	}
-	err := s.recorder.noteUnable(ctx, refusals)
-	if err == nil && len(s.legacy.named) >= s.legacy.met {
-		err = s.notify(ctx, legacySubject, "")
+	err := r.noteUnable(ctx, refusals)
+	if err == nil && len(u.named) >= u.met {
+		err = r.notify(ctx, legacySubject, "")
 	}
 	return err
 }

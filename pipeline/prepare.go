@@ -4,14 +4,13 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -44,7 +43,7 @@ type Dataset struct {
 	FileLists map[string][]string `key:"-"`
 }
 
-// Progress is how far a run has come.
+// Progress is how far a run has come, in units of work. Unless the task has others, those are frames.
 type Progress struct {
 	// Reading is true while Prepare reads frames to find their run, when Done counts the frames read.
 	Reading             bool
@@ -59,32 +58,24 @@ type Progress struct {
 	Held, Wanted int
 }
 
-// Ingest queues the frames of one run and records their results. It holds the run's claim until Close.
+// Ingest queues the units of one run and records their results. It holds the run's claim until Close.
 type Ingest struct {
+	tally
 	db      *store.DB
 	run     store.Run
+	task    Task
 	frames  *checkedFrames
+	units   *unitReader
 	scan    stackScan
 	assets  runAssets
 	observe func(Progress)
 	release func()
 	// resumed says that an earlier command made the run.
 	resumed bool
-	// sampled and recheck serve a run whose scan was of a sample.
-	sampled store.SampledRun
-	recheck recheckState
-	// runsWithSample counts the stored runs that have the same sample.
-	runsWithSample int
-
-	progress Progress
-	// settled has, by index, the frames that are done or have failed.
-	settled []bool
-	// leading is how many frames in a row from the first are settled, and ready how many may be queued.
-	leading atomic.Int64
-	ready   int
-	// source is nil unless the dataset's frames are Growing. growing is true until the run has the last of them.
-	source  Growing
-	growing bool
+	// checksums is nil unless the scan was of a sample.
+	checksums *checksumLog
+	// source is nil unless the dataset's frames are Growing.
+	source Growing
 }
 
 // Prepare finds the dataset's run with this task, or else calibrates and creates one. Of a large dataset it reads
@@ -95,30 +86,20 @@ func Prepare(ctx context.Context, db *store.DB, dataset Dataset, task Task, obse
 	if observe == nil {
 		observe = func(Progress) {}
 	}
-	dataset.FirstFrame = max(dataset.FirstFrame, 1)
-	var err error
-	source, _ := dataset.Frames.(Growing)
-	if source != nil && task.split != nil {
-		return nil, errors.New("volumes cannot be restored while they are being taken")
+	if dataset.FirstFrame < 1 || task.cut != nil { // Only frames have numbers of their own.
+		dataset.FirstFrame = 1
 	}
-	scan := scanSample
-	if task.split != nil {
-		blocks, err := task.split(ctx, dataset.Frames)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", dataset.Path, err)
-		}
-		dataset.Frames, dataset.FirstFrame, scan = blocks, 1, blocks.scan
+	frames := newCheckedFrames(dataset.Frames, dataset.Path, dataset.FirstFrame)
+	in := &Ingest{db: db, task: task, frames: frames, units: &unitReader{frames: frames, layout: unit.Frames(0, 0)}, observe: observe}
+	prepare := in.prepareWhole
+	if in.source, _ = dataset.Frames.(Growing); in.source != nil {
+		prepare = in.prepareGrowing
 	}
-	in := &Ingest{db: db, frames: newCheckedFrames(dataset.Frames, dataset.Path, dataset.FirstFrame), observe: observe, source: source}
-	if source != nil {
-		err = in.prepareGrowing(ctx, dataset, task)
-	} else if in.scan, err = scan(ctx, in.frames, observe); err == nil {
-		err = in.claimRun(ctx, dataset, task)
-	}
+	err := prepare(ctx, dataset)
 	if err != nil {
 		return nil, err
 	}
-	if err = in.updateDescription(ctx, dataset, task); err == nil {
+	if err = in.updateDescription(ctx, dataset); err == nil {
 		in.assets, err = listAssets(in.run, task, in.frames)
 	}
 	if err == nil {
@@ -129,6 +110,19 @@ func Prepare(ctx context.Context, db *store.DB, dataset Dataset, task Task, obse
 		return nil, err
 	}
 	return in, nil
+}
+
+// prepareWhole is the part of Prepare for a dataset that has all its frames. It leaves the run claimed.
+func (in *Ingest) prepareWhole(ctx context.Context, dataset Dataset) (err error) {
+	if in.task.cut != nil {
+		if in.units.layout, err = in.task.cut(ctx, in.frames); err != nil {
+			return fmt.Errorf("%s: %w", dataset.Path, err)
+		}
+	}
+	if in.scan, err = scanSample(ctx, in.units, in.observe); err != nil {
+		return err
+	}
+	return in.claimRun(ctx, dataset)
 }
 
 // Run describes the run as it is stored.
@@ -151,23 +145,26 @@ func (in *Ingest) RetryFailed(ctx context.Context) error {
 	return in.loadProgress(ctx)
 }
 
-// createRun asks for the key once the dataset is calibrated.
-func (in *Ingest) createRun(ctx context.Context, key func() string, dataset Dataset, task Task) (store.Run, error) {
-	frames := in.frames
-	blocks, volumes := dataset.Frames.(*blockSource)
-	if volumes {
-		frames = newCheckedFrames(blocks.slices, dataset.Path, 1)
+// newRun describes the run of the scanned dataset, as far as is known before the calibration.
+func (in *Ingest) newRun(dataset Dataset) store.Run {
+	layout := in.units.layout
+	layout.Width, layout.Height = in.frames.mean.width, in.frames.mean.height
+	return store.Run{
+		Task: in.task.name, MethodVersion: in.task.version(), Dataset: dataset.Name, Input: dataset.Path,
+		Units: layout, Results: in.task.results.kind, FirstFrame: dataset.FirstFrame, FrameCount: in.units.Len(),
+		OriginX: dataset.OriginX, OriginY: dataset.OriginY, Width: layout.Width, Height: layout.Height, PixelSize: in.task.pixelSize,
 	}
-	c, err := task.calibrate(ctx, readable{frames})
-	if err = cmp.Or(frames.err(), err); err != nil {
+}
+
+// createRun asks for the key once the dataset is calibrated.
+func (in *Ingest) createRun(ctx context.Context, key func() string, dataset Dataset) (store.Run, error) {
+	c, err := in.calibrate(ctx)
+	if err = cmp.Or(in.frames.err(), err); err != nil {
 		return store.Run{}, fmt.Errorf("%s: %w", dataset.Path, err)
 	}
-	run := store.Run{
-		Key: key(), Task: task.name, MethodVersion: task.version(), Dataset: dataset.Name, Input: dataset.Path,
-		FirstFrame: dataset.FirstFrame, FrameCount: in.frames.Len(), OriginX: dataset.OriginX, OriginY: dataset.OriginY,
-		Width: in.scan.width, Height: in.scan.height, PixelSize: task.pixelSize,
-		Quantities: slices.Clone(c.quantities), Options: listOptions(dataset, task), Warnings: slices.Concat(dataset.Warnings, c.warnings),
-	}
+	run, task := in.newRun(dataset), in.task
+	run.Key, run.Options = key(), listOptions(dataset, task)
+	run.Quantities, run.Warnings = slices.Clone(c.quantities), slices.Concat(dataset.Warnings, c.warnings)
 	for i, quantity := range run.Quantities {
 		if dataset.fromMetadata(quantity.Name) {
 			run.Quantities[i].Origin = frame.Metadata
@@ -182,16 +179,13 @@ func (in *Ingest) createRun(ctx context.Context, key func() string, dataset Data
 		return store.Run{}, fmt.Errorf("%s: its calibration cannot be stored: %w", dataset.Path, err)
 	}
 	mean, _ := in.frames.average()
-	if volumes {
-		mean = blocks.overview()
-	}
-	return in.db.CreateRun(ctx, run, mean)
+	return in.db.CreateRunWithSections(ctx, run, mean, in.units.sections())
 }
 
-// withAxes returns a restoration's quantities with the slices and the z step of its dataset in place of
+// withAxes returns the quantities of a run that gives pixels with the slices and the z step of its dataset in place of
 // any that earlier metadata gave. A z step that the task has from elsewhere stands.
 func withAxes(run store.Run, dataset Dataset) []frame.Quantity {
-	if run.Task == "localize" {
+	if run.Results != store.PixelResults {
 		return run.Quantities
 	}
 	list := slices.DeleteFunc(slices.Clone(run.Quantities), func(q frame.Quantity) bool {
@@ -208,10 +202,10 @@ func withAxes(run store.Run, dataset Dataset) []frame.Quantity {
 }
 
 // updateDescription brings a continued run up to date with where its files are now, and what they say of its axes.
-func (in *Ingest) updateDescription(ctx context.Context, dataset Dataset, task Task) error {
+func (in *Ingest) updateDescription(ctx context.Context, dataset Dataset) error {
 	before := in.run
 	in.run.Quantities = withAxes(in.run, dataset)
-	in.run.Input, in.run.Config = dataset.Path, settingsFile(in.run, dataset, task)
+	in.run.Input, in.run.Config = dataset.Path, settingsFile(in.run, dataset, in.task)
 	for _, warning := range dataset.Warnings {
 		if !slices.Contains(in.run.Warnings, strings.ReplaceAll(warning, dataset.Path, before.Input)) && !slices.Contains(in.run.Warnings, warning) {
 			in.run.Warnings = append(in.run.Warnings, warning)
@@ -230,8 +224,8 @@ func (in *Ingest) loadProgress(ctx context.Context) error {
 		return err
 	}
 	defer view.Close()
-	in.progress, in.settled = Progress{Total: in.run.FrameCount}, make([]bool, in.run.FrameCount)
-	in.ready = len(in.settled)
+	in.progress = Progress{Total: in.run.FrameCount, Growing: in.progress.Growing}
+	in.first, in.settled, in.ready = in.run.FirstFrame, make([]bool, in.run.FrameCount), in.run.FrameCount
 	in.leading.Store(0)
 	for outcome, err := range view.Outcomes(ctx) {
 		if err != nil {
@@ -242,33 +236,3 @@ func (in *Ingest) loadProgress(ctx context.Context) error {
 	in.progress.Reused = in.progress.Done
 	return in.grow(ctx)
 }
-
-// settle counts a recorded outcome, unless its frame had one already.
-func (in *Ingest) settle(outcome store.Outcome) {
-	if !in.needs(outcome.Frame) {
-		return
-	}
-	in.settled[in.index(outcome.Frame)] = true
-	for next := in.Leading(); next < len(in.settled) && in.settled[next]; next++ {
-		in.leading.Add(1)
-	}
-	if outcome.Failure == "" {
-		in.progress.Done++
-	} else {
-		in.progress.Failed++
-	}
-}
-
-// index is a frame's place in the run, counting from 0.
-func (in *Ingest) index(frame int) int { return frame - in.run.FirstFrame }
-
-// needs reports whether a frame belongs to the run and has no outcome.
-func (in *Ingest) needs(frame int) bool {
-	i := in.index(frame)
-	return i >= 0 && i < len(in.settled) && !in.settled[i]
-}
-
-// remaining counts the frames that have no outcome.
-func (in *Ingest) remaining() int { return in.progress.Total - in.progress.Done - in.progress.Failed }
-
-func (in *Ingest) finished() bool { return in.remaining() == 0 && !in.growing }

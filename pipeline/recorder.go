@@ -33,7 +33,7 @@ type recorder struct {
 	broker  *queue.Broker
 	queue   *queue.Queue
 	db      *store.DB
-	run     store.Run
+	run     *store.Run
 	results *queue.Consumer
 }
 
@@ -50,7 +50,7 @@ type resultBatch struct {
 }
 
 // newRecorder takes over a queue's results, those that a dead recorder was holding included.
-func newRecorder(ctx context.Context, broker *queue.Broker, q *queue.Queue, db *store.DB, run store.Run) (*recorder, error) {
+func newRecorder(ctx context.Context, broker *queue.Broker, q *queue.Queue, db *store.DB, run *store.Run) (*recorder, error) {
 	results, err := q.EnsureConsumer(ctx, queue.Results)
 	if err == nil && results.Unfinished > 0 {
 		results, err = q.ResetConsumer(ctx, queue.Results)
@@ -60,7 +60,7 @@ func newRecorder(ctx context.Context, broker *queue.Broker, q *queue.Queue, db *
 
 // collect records up to count results in one transaction, and only then removes them from the queue.
 func (r *recorder) collect(ctx context.Context, count int) (resultBatch, error) {
-	count = min(count, maxCommit, max(commitBytes/(4*r.run.Width*r.run.Height), 1))
+	count = min(count, maxCommit, max(commitBytes/(4*r.run.Units.Shape().Len()), 1))
 	var messages []*queue.Message
 	fetchErr := r.results.Fetch(ctx, count, commitWait, func(m *queue.Message) { messages = append(messages, m) })
 	batch := resultBatch{messages: len(messages)}
@@ -170,7 +170,7 @@ func (w *worker) recordTurn(ctx context.Context, name string, run store.Run) err
 	if err != nil {
 		return err
 	}
-	r, err := newRecorder(ctx, w.broker, q, w.RecordTo, run)
+	r, err := newRecorder(ctx, w.broker, q, w.RecordTo, &run)
 	batch := resultBatch{messages: 1}
 	for end := time.Now().Add(recordingTurn); err == nil && batch.messages > 0 && time.Now().Before(end); {
 		batch, err = r.collect(ctx, maxCommit)

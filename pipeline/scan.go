@@ -14,64 +14,59 @@ import (
 // takes about 20 ms. Both are part of the identity of stored runs, so neither may change.
 const scanPixels, leastScanned = 1 << 23, 8
 
-// stackScan is what one pass over some or all of a dataset's frames finds.
+// stackScan is what one pass over some or all of a run's units finds.
 type stackScan struct {
-	// digest is the SHA-256 of those frames.
+	// digest is the SHA-256 of those units.
 	digest []byte
 	// sampled says that they were not all.
-	sampled       bool
-	width, height int
-	// frameBytes is the size of the largest encoded frame.
-	frameBytes int
+	sampled bool
+	// unitBytes is the size of the largest encoded unit.
+	unitBytes int
 }
 
-// scanSample scans frames that are spread evenly through a large stack, and all those of a small one.
-func scanSample(ctx context.Context, frames *checkedFrames, observe func(Progress)) (stackScan, error) {
-	count := frames.Len()
-	for _, i := range frame.Spread(frames.Len(), leastScanned) {
-		if f, err := frames.Frame(i); err == nil {
-			count = max(scanPixels/len(f.Pix), leastScanned)
+// scanSample scans frames that are spread evenly through a large stack, and all those of a small one. It scans
+// all blocks, since that is little beside restoring one.
+func scanSample(ctx context.Context, units *unitReader, observe func(Progress)) (stackScan, error) {
+	if l := units.layout; l.Blocked() {
+		s, err := scanUnits(ctx, units, units.Len(), observe)
+		s.digest = fmt.Appendf(s.digest, "{%d %d %d %d}", l.Width, l.Height, l.Depth, l.BlockSide)
+		return s, err
+	}
+	for _, i := range frame.Spread(units.Len(), leastScanned) {
+		if f, err := units.frames.Frame(i); err == nil {
+			if s, err := scanUnits(ctx, units, max(scanPixels/len(f.Pix), leastScanned), observe); s.digest != nil || !s.sampled {
+				return s, err
+			}
 			break
 		}
 	}
-	s, err := scanFrames(ctx, frames, count, observe)
-	if err == nil && s.digest == nil {
-		return scanAll(ctx, frames, observe)
-	}
-	return s, err
+	return scanUnits(ctx, units, units.Len(), observe)
 }
 
-// scanAll fails if no frame can be read.
-func scanAll(ctx context.Context, frames *checkedFrames, observe func(Progress)) (stackScan, error) {
-	s, err := scanFrames(ctx, frames, frames.Len(), observe)
-	if err == nil && s.digest == nil {
-		err = cmp.Or(frames.unreadable[0], errors.New("there are no frames"))
-	}
-	return s, err
-}
-
-// scanFrames reads up to count frames, and gives no digest if none is readable.
-func scanFrames(ctx context.Context, frames *checkedFrames, count int, observe func(Progress)) (s stackScan, err error) {
-	hash, indexes := sha256.New(), frame.Spread(frames.Len(), count)
+// scanUnits reads up to count units. It fails, and gives no digest, if none is readable.
+func scanUnits(ctx context.Context, units *unitReader, count int, observe func(Progress)) (s stackScan, err error) {
+	hash, indexes := sha256.New(), frame.Spread(units.Len(), count)
 	var encoded []byte
+	var unreadable error
 	for done, i := range indexes {
-		if err := cmp.Or(ctx.Err(), frames.err()); err != nil {
+		if err := cmp.Or(ctx.Err(), units.frames.err()); err != nil {
 			return s, err
 		}
 		observe(Progress{Reading: true, Total: len(indexes), Done: done})
-		if encoded, err = frames.appendEncoded(encoded[:0], i); err != nil {
-			hash.Write([]byte{0}) // no encoded image starts with a zero byte
-			continue
+		if encoded, err = units.appendEncoded(encoded[:0], i); err != nil {
+			unreadable, encoded = cmp.Or(unreadable, err), append(encoded, 0) // no encoded image starts with a zero byte
+		} else {
+			s.unitBytes = max(s.unitBytes, len(encoded))
 		}
 		hash.Write(encoded)
-		s.frameBytes = max(s.frameBytes, len(encoded))
 	}
 	observe(Progress{Reading: true, Total: len(indexes), Done: len(indexes)})
-	if s.sampled = len(indexes) < frames.Len(); s.sampled {
-		hash.Write(fmt.Append(nil, "a sample of ", frames.Len()))
+	if s.sampled = len(indexes) < units.Len(); s.sampled {
+		hash.Write(fmt.Append(nil, "a sample of ", units.Len()))
 	}
-	if s.frameBytes > 0 {
-		s.digest, s.width, s.height = hash.Sum(nil), frames.mean.width, frames.mean.height
+	if s.unitBytes == 0 {
+		return s, cmp.Or(unreadable, errors.New("there are no frames"))
 	}
-	return s, frames.err()
+	s.digest = hash.Sum(nil)
+	return s, units.frames.err()
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -21,17 +22,25 @@ type method struct {
 	// version numbers the numerical method that settings, in JSON, choose.
 	version func(settings []byte) int
 	open    func(parameters) (solver, error)
+	// units, if not nil, returns the layout that Task.cut gave. Without it each unit is a frame.
+	units func(parameters) unit.Layout
 }
 
-// fixedVersion is the version of a task that has one method.
-func fixedVersion(version int) func([]byte) int { return func([]byte) int { return version } }
+// versionOf is the version of a method whose settings know it.
+func versionOf[Settings interface{ MethodVersion() int }](text []byte) int {
+	var settings Settings
+	_ = json.Unmarshal(text, &settings) // parameters.parse reports it
+	return settings.MethodVersion()
+}
 
-// solver works on the frames of one run, one at a time.
-type solver func(context.Context, frameInput, frame.Work) (solution, error)
+// solver works on the units of one run, one at a time.
+type solver func(context.Context, unitInput, frame.Work) (solution, error)
 
-// frameInput is a frame with the assets of its spans.
-type frameInput struct {
-	image frame.Frame
+// unitInput is a unit of work with the assets of its spans.
+type unitInput struct {
+	pixels unit.Pixels
+	// core is the part of the pixels that the unit answers for.
+	core unit.Box
 	// spans are in the order of assetSeries.spansOf. Other jobs share them, so they are read-only.
 	spans []assetValue
 	// reserve is that of the worker's memoryBudget. A solver that needs much memory calls it first.
@@ -41,20 +50,21 @@ type frameInput struct {
 // solution is what a solver found.
 type solution struct {
 	molecules  []store.Molecule
-	image      frame.Frame
+	pixels     unit.Pixels
 	objective  float64
 	iterations int
 	converged  bool
 	stalled    bool
 	trace      []float64
-	model      frame.Frame
+	model      unit.Pixels
 	// residuals are the encoded sums for the self-check, or empty.
 	residuals []byte
 }
 
-// Task is what is to be done with each frame. Localization and Restoration make one.
+// Task is what is to be done with each unit of work. Localization and Restoration make one.
 type Task struct {
-	name string
+	name    string
+	results results
 	// settings points to the task's struct of settings, without its images.
 	settings any
 	// images are the settings that are images, such as a PSF.
@@ -67,11 +77,17 @@ type Task struct {
 	firstFrames int
 	// calibratedRole is that of images which enter the key, but of which workers need only what the calibration keeps.
 	calibratedRole string
-	// split, if not nil, returns the blocks that are the run's frames, in place of the dataset's.
-	split func(context.Context, frame.Source) (*blockSource, error)
+	// cut, if not nil, returns how a dataset's frames make units. Without it each is one.
+	cut func(context.Context, frame.Source) (unit.Layout, error)
 	// series, if not nil, returns the assets of a stored run that differ from one span of frames to the next.
 	// They are no part of the run's key, so they must follow from the pixels and the settings.
 	series func(store.Run, *checkedFrames) (assetSeries, error)
+}
+
+// results says what a task gives for a unit, and its usual and its greatest size in bytes for each of the unit's pixels.
+type results struct {
+	kind        store.ResultKind
+	usual, most int
 }
 
 // version is that of the task's method, or 0 if its name is unknown.
@@ -85,9 +101,9 @@ func (t Task) version() int {
 }
 
 // newTask makes a task from a copy of its settings. All their fields enter the run's key and reach the
-// workers, images as assets and the rest as JSON.
+// workers, images as assets and the rest as JSON. Its results are pixels.
 func newTask[Settings any](name string, settings Settings, pixelSize float64, calibrate func(context.Context, frame.Source) (calibration, error)) Task {
-	return Task{name: name, images: takeImages(&settings), settings: &settings, pixelSize: pixelSize, calibrate: calibrate}
+	return Task{name: name, results: results{store.PixelResults, 4, 4}, images: takeImages(&settings), settings: &settings, pixelSize: pixelSize, calibrate: calibrate}
 }
 
 // calibration is what a task learnt from a stack.

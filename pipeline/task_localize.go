@@ -7,6 +7,7 @@ import (
 	"fmt"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
 )
@@ -30,6 +31,7 @@ func Localization(settings localize.Settings) Task {
 		}
 		return learnt, err
 	})
+	task.results = results{store.RowResults, 0, 4} // only a very dense frame has molecules that take more than it does
 	task.firstFrames = 2 * localize.GrowingSpan
 	task.series = func(run store.Run, frames *checkedFrames) (assetSeries, error) {
 		return backgrounds(settings, run, frames)
@@ -60,31 +62,25 @@ func backgrounds(settings localize.Settings, run store.Run, frames *checkedFrame
 	return assetSeries{role: backgroundRole, spansOf: c.SpansOf, ahead: spansAhead(run), compute: compute}, nil
 }
 
-func localizeVersion(text []byte) int {
-	var settings localize.Settings
-	_ = json.Unmarshal(text, &settings) // parameters.parse reports it
-	return settings.MethodVersion()
-}
-
-var localizeMethod = method{localizeVersion, func(p parameters) (solver, error) {
+var localizeMethod = method{version: versionOf[localize.Settings], open: func(p parameters) (solver, error) {
 	var settings localize.Settings
 	var calibration localize.Calibration
 	if err := p.parse(&settings, &calibration); err != nil {
 		return nil, err
 	}
 	localizer, err := localize.New(settings, calibration)
-	return func(ctx context.Context, in frameInput, work frame.Work) (solution, error) {
+	return func(ctx context.Context, in unitInput, work frame.Work) (solution, error) {
 		var backgrounds []*localize.Background
 		for _, span := range in.spans {
 			backgrounds = append(backgrounds, span.background)
 		}
-		result, err := localizer.LocalizeOver(ctx, in.image, backgrounds, work)
+		result, err := localizer.LocalizeOver(ctx, in.pixels.Plane(0), backgrounds, work)
 		molecules := make([]store.Molecule, len(result.Molecules))
 		for i, m := range result.Molecules {
 			m.X, m.Y = m.X+p.OriginX, m.Y+p.OriginY
 			molecules[i] = store.Molecule(m)
 		}
 		return solution{molecules: molecules, objective: result.Objective, iterations: result.Iterations,
-			converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: result.Model}, err
+			converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}, err
 	}, err
 }}

@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"runtime"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/restore"
 )
 
@@ -13,7 +15,7 @@ import (
 const firstRestoredFrames = 8
 
 // Restoration is the task of deblurring, denoising or inpainting each frame, or of deblurring each volume if the
-// settings have Slices. The frames of such a run are the overlapping blocks of its volumes.
+// settings have Slices. The units of such a run are the overlapping blocks of its volumes.
 func Restoration(settings restore.Settings) Task {
 	task := newTask(cmp.Or(settings.Task, "deblur"), settings, settings.PixelSize, func(ctx context.Context, frames frame.Source) (calibration, error) {
 		c, err := restore.Calibrate(ctx, frames, settings)
@@ -26,20 +28,25 @@ func Restoration(settings restore.Settings) Task {
 	}
 	if settings.Slices > 1 {
 		task.calibratedRole = "PSFSlices"
-		task.split = func(ctx context.Context, slices frame.Source) (*blockSource, error) {
-			return newBlockSource(ctx, slices, settings)
+		task.cut = func(ctx context.Context, slices frame.Source) (unit.Layout, error) {
+			layout, err := restore.LayoutOf(ctx, slices, settings)
+			return blocksOf(layout), err
 		}
 	}
 	return task
 }
 
-func restoreVersion(text []byte) int {
-	var settings restore.Settings
-	_ = json.Unmarshal(text, &settings) // parameters.parse reports it
-	return settings.MethodVersion()
+func blocksOf(l restore.VolumeLayout) unit.Layout {
+	return unit.Layout{Width: l.Width, Height: l.Height, Depth: l.Depth, BlockSide: l.BlockSize}
 }
 
-var restoreMethod = method{restoreVersion, func(p parameters) (solver, error) {
+var restoreMethod = method{version: versionOf[restore.Settings], open: openRestorer, units: func(p parameters) unit.Layout {
+	var c struct{ Layout restore.VolumeLayout }
+	_ = json.Unmarshal(p.calibration, &c) // parameters.parse reports it
+	return blocksOf(c.Layout)
+}}
+
+func openRestorer(p parameters) (solver, error) {
 	var settings restore.Settings
 	var calibration restore.Calibration
 	if err := p.parse(&settings, &calibration); err != nil {
@@ -49,12 +56,33 @@ var restoreMethod = method{restoreVersion, func(p parameters) (solver, error) {
 	if err == nil && settings.Slices > 1 {
 		return blockSolver(settings, calibration), nil
 	}
-	return func(ctx context.Context, in frameInput, work frame.Work) (solution, error) {
-		return restored(restorer.Restore(ctx, in.image, work))
+	return func(ctx context.Context, in unitInput, work frame.Work) (solution, error) {
+		result, err := restorer.Restore(ctx, in.pixels.Plane(0), work)
+		return restored(result, in), err
 	}, err
-}}
+}
 
-func restored(result restore.Result, err error) (solution, error) {
-	return solution{image: result.Image, objective: result.Objective, iterations: result.Iterations,
-		converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: result.Model}, err
+// blockSolver restores the blocks of volumes. A job keeps the solvers of several runs, so this one keeps no
+// restorer between blocks. Building one is little work beside using it.
+func blockSolver(settings restore.Settings, calibration restore.Calibration) solver {
+	return func(ctx context.Context, in unitInput, work frame.Work) (solution, error) {
+		restorer, err := restore.New(settings, calibration)
+		if err != nil {
+			return solution{}, err
+		}
+		block := in.pixels.Volume()
+		release, err := in.reserve(ctx, restorer.VolumeMemory(block.Width, block.Height, block.Depth))
+		if err != nil {
+			return solution{}, err
+		}
+		defer release()
+		defer runtime.GC() // Otherwise the garbage would grow as large as the restorer, which doubles the memory.
+		result, err := restorer.RestoreVolume(ctx, block, work)
+		return restored(result, in), err
+	}
+}
+
+func restored(result restore.Result, in unitInput) solution {
+	return solution{pixels: unit.Unpack(result.Image, in.pixels.Shape), objective: result.Objective, iterations: result.Iterations,
+		converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}
 }

@@ -5,6 +5,8 @@
 package unit
 
 import (
+	"slices"
+
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/tile"
 )
@@ -110,3 +112,9 @@ func (p Pixels) Volume() frame.Volume {
 
 // Plane returns plane i, sharing its memory.
 func (p Pixels) Plane(i int) frame.Frame { return p.Volume().Slice(i) }
+
+// SpansAround lists, of so many spans of frames, those whose assets a frame needs: its own, and then the one
+// before and the one after where there are such.
+func SpansAround(own, count int) []int {
+	return slices.DeleteFunc([]int{own, own - 1, own + 1}, func(span int) bool { return span < 0 || span >= count })
+}
