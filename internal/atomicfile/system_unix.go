@@ -9,6 +9,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+// OpenShared opens a file for reading, and leaves other programs free to write, rename or delete it.
+func OpenShared(path string) (*os.File, error) { return os.Open(path) }
+
 // markInUse locks a temporary file until release, or until the process dies. It reports false if a sweep
 // took the file first. On a file system without locks nothing is marked, and nothing swept.
 func markInUse(file *os.File) (release func(), ok bool) {

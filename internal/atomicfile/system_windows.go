@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"io"
+	"io/fs"
 	"os"
 	"time"
 
@@ -16,34 +17,38 @@ const replacePatience, replaceInterval = 2 * time.Second, 20 * time.Millisecond
 
 const shareAll = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
 
-// hold opens a file until release, with the given rights and those that it leaves to others.
-func hold(path string, access, share, flags uint32) (release func(), err error) {
+// open opens a file with the given rights, and those that it leaves to others.
+func open(path string, access, share, flags uint32) (*os.File, error) {
+	var handle windows.Handle
 	name, err := windows.UTF16PtrFromString(path)
-	if err != nil {
-		return func() {}, err
+	if err == nil {
+		handle, err = windows.CreateFile(name, access, share, nil, windows.OPEN_EXISTING, flags, 0)
 	}
-	handle, err := windows.CreateFile(name, access, share, nil, windows.OPEN_EXISTING, flags, 0)
 	if err != nil {
-		return func() {}, err
+		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	return func() { _ = windows.CloseHandle(handle) }, nil
+	return os.NewFile(uintptr(handle), path), nil
 }
+
+// OpenShared opens a file for reading, and leaves other programs free to write, rename or delete it. os.Open
+// would forbid the last two, and so get in the way of a camera's program that renames a finished file.
+func OpenShared(path string) (*os.File, error) { return open(path, windows.GENERIC_READ, shareAll, 0) }
 
 // markInUse keeps a temporary file open until release, which covers the time between closing and renaming it.
 func markInUse(file *os.File) (release func(), ok bool) {
-	release, _ = hold(file.Name(), windows.GENERIC_READ, shareAll, 0) // unmarked, it is still open while it is written
-	return release, true
+	holder, _ := OpenShared(file.Name()) // unmarked, it is still open while it is written
+	return func() { _ = holder.Close() }, true
 }
 
 // removeIfAbandoned deletes a temporary file that no process has open.
 func removeIfAbandoned(path string) {
-	release, _ := hold(path, windows.DELETE, 0, windows.FILE_FLAG_DELETE_ON_CLOSE)
-	release()
+	file, _ := open(path, windows.DELETE, 0, windows.FILE_FLAG_DELETE_ON_CLOSE)
+	_ = file.Close() // which a nil file allows
 }
 
 func inUse(path string) bool {
-	release, err := hold(path, windows.DELETE, 0, 0)
-	release()
+	file, err := open(path, windows.DELETE, 0, 0)
+	_ = file.Close()
 	return errors.Is(err, windows.ERROR_SHARING_VIOLATION)
 }
 

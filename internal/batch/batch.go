@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/punctum/punctum/internal/beadstack"
@@ -68,13 +69,10 @@ type outcome struct {
 // Run returns the summaries and the failures, each in the order of the inputs. It returns an error in
 // their place if no input finished, if ctx ended, or on trouble that every input would meet.
 func (b *Batch) Run(ctx context.Context, inputs []stack.Input) ([]report.Summary, []FailedInput, error) {
-	if err := b.Task.readBeads(ctx, b.Selection.Channel); err != nil {
+	if err := b.Task.load(ctx, b.Selection.Channel); err != nil {
 		return nil, nil, err
 	}
-	if err := b.Task.load(ctx); err != nil {
-		return nil, nil, err
-	}
-	if b.Task.takesVolumes() && b.Selection.Position == 0 && b.Follow == nil {
+	if b.Task.kind().takesVolumes() && b.Selection.Position == 0 && b.Follow == nil {
 		inputs = stack.SplitZStackPositions(inputs)
 	}
 	ctx, abort := context.WithCancelCause(ctx)
@@ -156,7 +154,7 @@ func (b *Batch) prepare(ctx context.Context, j *job, track *tracker) (*pipeline.
 		ingest, err = pipeline.Prepare(ctx, b.db, j.dataset, j.task, observe)
 	}
 	if unusable, ok := errors.AsType[beadstack.UnusableError](err); ok {
-		return nil, setupError{b.Task.Beads.refuse(unusable.Cause)}
+		return nil, setupError{setting.Usagef("--psf %s: %w", strings.Join(b.Task.Beads.PSF, ", "), unusable.Cause)}
 	} else if err != nil {
 		return nil, err
 	}

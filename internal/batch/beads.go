@@ -3,10 +3,8 @@ package batch
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/beadstack"
@@ -30,23 +28,6 @@ type BeadFiles struct {
 	sources           []stack.Description
 	warnings          []string
 	zStepFromMetadata bool
-}
-
-// readBeads reads the bead stacks of a 3-D run. Of several channels it takes the movie's.
-func (t *Task) readBeads(ctx context.Context, channel int) error {
-	switch f := &t.Beads; {
-	case t.name() != localizeTask && len(f.PSF) > 1:
-		return setting.Usagef("--psf is given %d times, and --task %s takes one PSF; leave out the others", len(f.PSF), t.name())
-	case t.name() != localizeTask:
-		*f = BeadFiles{}
-	case len(f.PSF) > 0:
-		if err := f.read(ctx, channel, &t.Localize); errors.As(err, new(*stack.UsageError)) {
-			return setting.Usagef("--psf %w", err)
-		} else if err != nil {
-			return fmt.Errorf("--psf %w", err)
-		}
-	}
-	return nil
 }
 
 func (f *BeadFiles) read(ctx context.Context, channel int, into *localize.Settings) error {
@@ -97,19 +78,6 @@ func (f *BeadFiles) zStep(given float64) (float64, error) {
 	return step, nil
 }
 
-// checkPixels refuses beads that were imaged on other pixels than the frames. Those whose metadata agree
-// with the frames' are from the same camera, even where --pixel-size corrects both.
-func (f *BeadFiles) checkPixels(used, recorded float64) error {
-	for _, s := range f.sources {
-		differs := func(size float64) bool { return max(size, s.PixelSize) > beadPixelTolerance*min(size, s.PixelSize) }
-		if s.PixelSize != 0 && differs(used) && differs(recorded) {
-			return setting.Usagef("the bead stack (--psf) %s has pixels of %.6g nm, but the frames have %.6g nm; record the beads with the movie's optics and binning, "+
-				"or correct the size that is wrong, in its metadata or with --pixel-size", s.Path, s.PixelSize, used)
-		}
-	}
-	return nil
-}
-
 // describe adds the bead stacks to what a run records of its input.
 func (f *BeadFiles) describe(dataset *pipeline.Dataset) {
 	if len(f.PSF) == 0 {
@@ -128,9 +96,4 @@ func (f *BeadFiles) describe(dataset *pipeline.Dataset) {
 			dataset.Warnings = append(dataset.Warnings, warning)
 		}
 	}
-}
-
-// refuse names the files of bead stacks that give no PSF.
-func (f *BeadFiles) refuse(cause error) error {
-	return setting.Usagef("--psf %s: %w", strings.Join(f.PSF, ", "), cause)
 }

@@ -34,7 +34,7 @@ func TestTheZStepIsGivenOrAgreedOn(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		err := task.readBeads(t.Context(), 0)
+		err := task.Beads.read(t.Context(), 0, &task.Localize)
 		said := strings.Join(task.Beads.warnings, "")
 		if err != nil {
 			said = err.Error()

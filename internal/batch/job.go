@@ -15,77 +15,74 @@ import (
 
 // job is one input, open and checked, with nothing computed or written yet.
 type job struct {
-	dataset pipeline.Dataset
-	task    pipeline.Task
+	input     stack.Description
+	selection stack.Selection
+	movie     *stack.Movie
+	// pixelSize is in nm, and 0 when unknown.
+	pixelSize float64
+	dataset   pipeline.Dataset
+	task      pipeline.Task
 	// truth is nil without --truth.
 	truth *report.Truth
 	files io.Closer
-	// followed says that the frames are still being taken.
-	followed bool
-	// blocks says that the run's frames are the blocks of volumes.
-	blocks bool
+	// followed says that the frames are still being taken, and blocks that the run's units are the blocks of volumes.
+	followed, blocks bool
+}
+
+// asUsage marks the errors by which other packages blame the flags.
+func asUsage(err error) error {
+	if errors.As(err, new(*stack.UsageError)) || errors.As(err, new(*report.UsageError)) {
+		return setting.AsUsage(err)
+	}
+	return err
 }
 
 // open finds all that can be found wrong with an input without reading its frames.
 func (b *Batch) open(ctx context.Context, in stack.Input, several bool, track *tracker) (_ *job, err error) {
 	dataset, growing, files, err := b.openFiles(ctx, in, track)
-	if errors.As(err, new(*stack.UsageError)) {
-		return nil, setting.AsUsage(err)
-	} else if err != nil {
-		return nil, err
+	if err != nil {
+		return nil, asUsage(err)
 	}
-	opened := &job{files: files, followed: growing != nil}
+	kind, given := b.Task.kind(), b.Task.Instrument.PixelSize
+	j := &job{input: dataset.Description, selection: b.Selection, pixelSize: cmp.Or(given, dataset.PixelSize), files: files, followed: growing != nil}
 	defer func() {
-		if err != nil {
-			opened.close()
-		}
-		if errors.As(err, new(*stack.UsageError)) || errors.As(err, new(*report.UsageError)) {
-			err = setting.AsUsage(err)
+		if err = asUsage(err); err != nil {
+			j.close()
 		}
 	}()
-	task := b.Task
-	selection := task.selection(b.Selection, dataset.Description)
-	selection.Position = cmp.Or(selection.Position, in.Position)
-	movie, err := dataset.Select(selection)
-	if err != nil {
+	j.selection.Position = cmp.Or(j.selection.Position, in.Position)
+	if kind.takesVolumes() && j.selection.Slice == 0 && axisSize(j.input, "slice") > 1 && axisSize(j.input, "time") > 1 {
+		j.selection.Slice = stack.AllSlices
+	}
+	if j.movie, err = dataset.Select(j.selection); err != nil {
 		return nil, err
 	}
-	given := b.Task.Instrument.PixelSize
-	pixelSize := cmp.Or(given, dataset.PixelSize)
-	opened.dataset = pipeline.Dataset{
-		Name: in.Name, Path: in.Path, Frames: movie, FirstFrame: movie.First, OriginX: movie.Region.X, OriginY: movie.Region.Y,
-		PixelSizeFromMetadata: given == 0 && pixelSize != 0, Warnings: movie.Warnings,
-		Slices: movie.Slices(), ZStep: dataset.ZStep,
-		Selection: &selection, Files: b.Task.paths(),
+	j.dataset = pipeline.Dataset{
+		Name: in.Name, Path: in.Path, Frames: j.movie, FirstFrame: j.movie.First, OriginX: j.movie.Region.X, OriginY: j.movie.Region.Y,
+		PixelSizeFromMetadata: given == 0 && j.pixelSize != 0, Warnings: j.movie.Warnings,
+		Slices: j.movie.Slices(), ZStep: dataset.ZStep,
+		Selection: &j.selection, Files: b.Task.paths(),
 	}
-	if opened.followed { // its warnings and its axes are known only at the end
-		opened.dataset.Frames, opened.dataset.Warnings, opened.dataset.Slices = growing, nil, 1
+	if j.followed { // its warnings and its axes are known only at the end
+		j.dataset.Frames, j.dataset.Warnings, j.dataset.Slices = growing, nil, 1
 	}
 	if warning := dataset.PixelSizeWarning(given); warning != "" {
-		opened.dataset.Warnings = append(opened.dataset.Warnings, warning)
+		j.dataset.Warnings = append(j.dataset.Warnings, warning)
 	}
-	b.Task.Beads.describe(&opened.dataset)
-	if task.Restore, err = task.withMetadata(dataset.Description, movie, selection, &opened.dataset); err == nil {
-		opened.blocks = task.Restore.Slices > 1
-		opened.task, err = task.at(pixelSize, dataset.Description, movie.Region)
-	}
-	if err == nil && b.Task.name() == localizeTask {
-		err = setting.AsUsage(cmp.Or(b.Report.CheckField(movie.Region.Width, movie.Region.Height, pixelSize), b.Report.CheckDepth(b.Task.Localize.PSF != nil)))
-	}
-	if err != nil {
+	if err := kind.complete(j, b.Report); err != nil {
 		return nil, fmt.Errorf("%s: %w", in.Path, err)
 	}
 	if b.Truth == "" {
-		return opened, nil
+		return j, nil
 	}
 	path, err := stack.FindTruth(b.Truth, in, several, report.TruthExtensions(b.Task.name())...)
 	if err != nil {
 		return nil, err
 	}
-	if opened.truth, err = report.OpenTruth(ctx, path, b.Task.name(), b.Report, selection, pixelSize); err != nil {
+	if j.truth, err = report.OpenTruth(ctx, path, b.Task.name(), b.Report, j.selection, j.pixelSize); err != nil {
 		return nil, err
 	}
-	return opened, nil
+	return j, nil
 }
 
 func (j *job) close() {
@@ -103,4 +100,25 @@ func (j *job) interimSummary(ingest *pipeline.Ingest) report.Summary {
 		s.GivenAs = j.dataset.Name
 	}
 	return s
+}
+
+// openFiles opens an input or, if it is followed, waits for its first frame. The caller must close the files.
+// Growing is nil unless it is followed, and then the dataset only describes the frames.
+func (b *Batch) openFiles(ctx context.Context, in stack.Input, track *tracker) (_ *stack.Dataset, growing *stack.Growing, files io.Closer, err error) {
+	if b.Follow == nil {
+		dataset, err := stack.Open(in, b.Selection.Position)
+		return dataset, nil, dataset, err
+	}
+	if b.Task.kind().takesVolumes() {
+		return nil, nil, nil, setting.Usagef("--follow takes frames one by one, and this PSF is for volumes; run it without --follow once they are saved")
+	}
+	track.announce("waiting for the first frame")
+	following := *b.Follow
+	following.Warn = func(message string) { b.Log.Warn(message) }
+	growing = stack.Follow(in, b.Selection, following)
+	dataset, err := growing.Await(ctx)
+	if err != nil {
+		_ = growing.Close() // it only read
+	}
+	return dataset, growing, growing, err
 }

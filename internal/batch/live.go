@@ -31,7 +31,7 @@ func endsSoon(p pipeline.Progress, elapsed time.Duration) bool {
 func (b *Batch) showLive(ctx context.Context, j *job, ingest *pipeline.Ingest, track *tracker) (stop func(ended string)) {
 	run, stopped, done := ingest.Run(), make(chan string, 1), make(chan struct{})
 	frames := j.dataset.Frames
-	if j.blocks {
+	if run.Units.Blocked() {
 		frames = nil
 	}
 	go func() {

@@ -2,13 +2,11 @@ package batch
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
 
 	"github.com/punctum/punctum/internal/report"
-	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/store"
 )
@@ -36,12 +34,10 @@ func (r Reports) OfRuns(ctx context.Context, db *store.DB, ids []int64) ([]repor
 	request := r.Request
 	runs := make([]store.Run, len(ids))
 	for i, id := range ids {
-		view, err := db.View(ctx, id)
-		if err != nil {
+		var err error
+		if runs[i], err = db.Run(ctx, id); err != nil {
 			return nil, err
 		}
-		runs[i] = view.Run
-		view.Close()
 		request.Batch = request.Batch || runs[i].Input != runs[0].Input
 	}
 	suited := func(run store.Run) bool { return report.TruthSuits(request.Truth, run.Task) }
@@ -74,10 +70,8 @@ func (r Reports) each(ctx context.Context, count int, write func(int) (report.Su
 		switch {
 		case len(summaries) > 0 || i < len(failures)-1:
 			r.OnFailure(err)
-		case errors.As(err, new(*report.UsageError)):
-			return nil, setting.AsUsage(err)
 		default:
-			return nil, err
+			return nil, asUsage(err)
 		}
 	}
 	return summaries, nil

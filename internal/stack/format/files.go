@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/punctum/punctum/internal/atomicfile"
 )
 
 // OpenRegular opens a file and gives its size. It refuses pipes and devices, on which opening can wait for ever.
@@ -19,7 +21,7 @@ func OpenRegular(path string) (*os.File, int64, error) {
 	if !info.Mode().IsRegular() {
 		return nil, 0, errors.New("not an ordinary file; save the stack to disk first")
 	}
-	handle, err := openShared(path)
+	handle, err := atomicfile.OpenShared(path)
 	return handle, info.Size(), err
 }
 
@@ -30,7 +32,7 @@ func ReadSidecar(path string) ([]byte, error) {
 	} else if !info.Mode().IsRegular() || info.Size() > MaxMetadata {
 		return nil, fmt.Errorf("not a file of at most %d MiB", MaxMetadata>>20)
 	}
-	file, err := openShared(path)
+	file, err := atomicfile.OpenShared(path)
 	if err != nil {
 		return nil, err
 	}

@@ -6,26 +6,8 @@ import (
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/stack/format"
-	"github.com/punctum/punctum/pipeline"
 	"github.com/punctum/punctum/restore"
 )
-
-// computesPSF reports whether a deblurring is given no PSF, which leaves the optics.
-func (t *Task) computesPSF() bool {
-	s := t.Restore
-	return t.name() == "deblur" && t.Images.PSF == "" && s.FWHM == 0 && s.PSFSigma == 0 && s.DiskRadius == 0
-}
-
-// takesVolumes reports whether the task restores the slices of a z-stack together.
-func (t *Task) takesVolumes() bool { return t.computesPSF() || t.Restore.PSFSlices != nil }
-
-// selection is the given one, with all slices where a time series of volumes leaves them open.
-func (t *Task) selection(given stack.Selection, input stack.Description) stack.Selection {
-	if t.takesVolumes() && given.Slice == 0 && axisSize(input, "slice") > 1 && axisSize(input, "time") > 1 {
-		given.Slice = stack.AllSlices
-	}
-	return given
-}
 
 func axisSize(input stack.Description, name string) int {
 	for _, axis := range input.Axes {
@@ -36,29 +18,10 @@ func axisSize(input stack.Description, name string) int {
 	return 1
 }
 
-// withMetadata returns a restoration's settings with what the metadata say of the optics and of the slices. It
-// notes in the dataset which those are.
-func (t *Task) withMetadata(input stack.Description, movie *stack.Movie, selection stack.Selection, dataset *pipeline.Dataset) (_ restore.Settings, err error) {
-	if !t.takesVolumes() {
-		return t.Restore, nil
-	}
-	s := completion{t.Restore, dataset}
-	if t.computesPSF() {
-		err = s.takeOptics(movie.Optics)
-	}
-	if err == nil {
-		err = s.takeSlices(input, movie, selection)
-	}
-	if err == nil && s.Slices > 1 {
-		s.takeZSteps(input, t.psf)
-	}
-	return s.Settings, err
-}
-
 // completion fills the settings that were not given from a dataset's metadata.
 type completion struct {
 	restore.Settings
-	dataset *pipeline.Dataset
+	*job
 }
 
 func (s *completion) take(name string, given *float64, recorded float64) {
@@ -93,7 +56,8 @@ func (s *completion) takeOptics(o stack.Optics) error {
 
 // takeSlices sets the slices in a volume, or zero if the frames are restored one by one. Frames that the metadata do not
 // call slices are one volume if a z step or a PSF of several planes is given.
-func (s *completion) takeSlices(input stack.Description, movie *stack.Movie, selection stack.Selection) error {
+func (s *completion) takeSlices() error {
+	input, movie, selection := s.input, s.movie, s.selection
 	switch {
 	case movie.Slices() > 1:
 		s.Slices = movie.Slices()
@@ -114,7 +78,8 @@ func (s *completion) takeSlices(input stack.Description, movie *stack.Movie, sel
 	return nil
 }
 
-func (s *completion) takeZSteps(input, psf stack.Description) {
+func (s *completion) takeZSteps(psf stack.Description) {
+	input := s.input
 	if s.ZStep != 0 && input.ZStep != 0 && !format.SamePixelSize(s.ZStep, input.ZStep) {
 		s.warn("--z-step %g is used, but the metadata say %.6g nm; check which is right", s.ZStep, input.ZStep)
 	}
