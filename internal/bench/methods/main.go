@@ -111,7 +111,7 @@ func (c comparison) run(ctx context.Context, shared string) (outcomes []outcome,
 }
 
 func (c comparison) print(out io.Writer, outcomes []outcome) {
-	fmt.Fprintf(out, "<!-- %s -->\n| Solver | Iterations | Evaluations | Dual iterations | Objective | %s | CPU ms |\n| --- |%s\n", c.name, c.quality, strings.Repeat(" ---: |", 6))
+	fmt.Fprintf(out, "<!-- %s -->\n| Solver | Iterations | Evaluations | Objective | %s | CPU ms |\n| --- |%s\n", c.name, c.quality, strings.Repeat(" ---: |", 5))
 	count := func(n int) string {
 		if n == 0 {
 			return "-"
@@ -119,8 +119,11 @@ func (c comparison) print(out io.Writer, outcomes []outcome) {
 		return fmt.Sprint(n)
 	}
 	for _, o := range outcomes {
-		limit := map[bool]string{false: "*"}[o.converged]
-		fmt.Fprintf(out, "| %s | %d%s | %s | %s | %.7g | %.4g | %.1f |\n", o.label, o.iterations, limit, count(o.evaluations), count(o.dual), o.objective, o.quality, o.spent.Seconds()*1000)
+		note := map[bool]string{false: "*"}[o.converged]
+		if o.dual > 0 {
+			note += fmt.Sprintf(" (%d)", o.dual)
+		}
+		fmt.Fprintf(out, "| %s | %d%s | %s | %.7g | %.4g | %.1f |\n", o.label, o.iterations, note, count(o.evaluations), o.objective, o.quality, o.spent.Seconds()*1000)
 	}
 	fmt.Fprintln(out)
 }

@@ -17,7 +17,7 @@ import (
 // feeding compares an ingest's time with its worker's, which gives the worker cores that one core of ingest
 // keeps busy. The ingest queues every frame, the worker computes them, and the ingest records the results, so
 // that it never waits for the solver. The broker is in this process, and counts for neither.
-func (b *bench) feeding(name string, m *movie, aim string) row {
+func (b *bench) feeding(name string, m *movie) row {
 	self, _ := os.Executable() // An empty path fails when it is run.
 	out := b.made("out")
 	var ingest measurement
@@ -44,7 +44,7 @@ func (b *bench) feeding(name string, m *movie, aim string) row {
 		ingest.note = fmt.Sprintf("%.0f frames and %.0f MB a second", 1/ingest.seconds, float64(info.Size())/1e6/float64(m.frames)/ingest.seconds)
 		return working, nil
 	}
-	return row{name + ", ingest and recorder alone", &job{custom: func() (measurement, error) { return ingest, nil }}, &job{name: "its worker", custom: both}, false, aim}
+	return row{name + ", ingest and recorder alone", &job{custom: func() (measurement, error) { return ingest, nil }}, &job{name: "its worker", custom: both}, false}
 }
 
 // feed finds or makes a stack's run in a folder's database. It then queues the frames or records their results,

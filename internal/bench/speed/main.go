@@ -69,7 +69,7 @@ func (b *bench) run(chosen *regexp.Regexp, repeats int) (err error) {
 			log.Printf("round %d of %d: %s", round+1, repeats, results[i].line(r))
 		}
 	}
-	fmt.Println("| Work | Ours, ms | Beside | Its ms | Ratio (range) | Aim | Also |\n| --- | ---: | --- | ---: | --- | --- | --- |")
+	fmt.Println("| Work | Ours, ms | Beside | Its ms | Times as fast (range) | Also |\n| --- | ---: | --- | ---: | --- | --- |")
 	for i, r := range rows {
 		fmt.Println(results[i].line(r))
 	}
@@ -96,10 +96,10 @@ func (s *result) add(r row, ours, theirs measurement) {
 func (s *result) line(r row) string {
 	beside := "| |"
 	if r.theirs != nil {
-		beside = fmt.Sprintf("%s | %.2f | %s%.3g (%.3g to %.3g)", r.theirs.name, 1e3*median(s.theirs),
-			map[bool]string{true: "costs "}[r.cost], median(s.ratios), slices.Min(s.ratios), slices.Max(s.ratios))
+		beside = fmt.Sprintf("%s | %.2f | %.3g%s (%.3g to %.3g)", r.theirs.name, 1e3*median(s.theirs),
+			median(s.ratios), map[bool]string{true: " times as long"}[r.cost], slices.Min(s.ratios), slices.Max(s.ratios))
 	}
-	return fmt.Sprintf("| %s | %.2f | %s | %s | %s |", r.name, 1e3*median(s.ours), beside, r.aim, s.note)
+	return fmt.Sprintf("| %s | %.2f | %s | %s |", r.name, 1e3*median(s.ours), beside, s.note)
 }
 
 func median(values []float64) float64 {

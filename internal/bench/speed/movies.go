@@ -86,30 +86,30 @@ func (b *bench) movieRows() []row {
 	wide := b.localizing(wideMovie)
 	wide.name = "256x256 frames"
 	rows := []row{
-		{"wide", wide, peer("Picasso's MLE", b.picasso, wideMovie), false, "2"},
-		{"wide, beside its file", wide, reading(wideMovie), true, ""},
+		{"wide", wide, peer("Picasso's MLE", b.picasso, wideMovie), false},
+		{"wide, beside its file", wide, reading(wideMovie), true},
 	}
 	for _, tiles := range []int{4, 8} {
 		large := b.localizing(b.repeated("microscope", "wide", b.mosaicFrames, tiles))
 		large.frames *= tiles * tiles
-		rows = append(rows, row{fmt.Sprintf("wide at %dx%[1]d, for 256x256 pixels", 256*tiles), large, wide, true, "at most 1.2"})
+		rows = append(rows, row{fmt.Sprintf("wide at %dx%[1]d, for 256x256 pixels", 256*tiles), large, wide, true})
 	}
-	rows = append(rows, row{"tubes, repeated", b.localizing(tubesMovie), peer("3D-DAOSTORM", b.daostorm, tubesMovie), false, "5"})
+	rows = append(rows, row{"tubes, repeated", b.localizing(tubesMovie), peer("3D-DAOSTORM", b.daostorm, tubesMovie), false})
 	for _, s := range []struct {
-		folder, name, beads, step, aim string
-		frames                         int
+		folder, name, beads, step string
+		frames                    int
 	}{
-		{"microscope", "astig", "astig-beads", "20", "3", longFrames},
-		{"microscope", "astig-dense", "astig-beads", "20", "3", longFrames},
-		{"challenge2016", "AS-LD", "beads_AS", "10", "1", 600},
-		{"challenge2016", "AS-HD", "beads_AS", "10", "1", 200},
-		{"challenge2016", "DH-HD", "beads_DH", "10", "1", 200},
+		{"microscope", "astig", "astig-beads", "20", longFrames},
+		{"microscope", "astig-dense", "astig-beads", "20", longFrames},
+		{"challenge2016", "AS-LD", "beads_AS", "10", 600},
+		{"challenge2016", "AS-HD", "beads_AS", "10", 200},
+		{"challenge2016", "DH-HD", "beads_DH", "10", 200},
 	} {
 		m := b.repeated(s.folder, s.name, s.frames, 1)
 		ours := b.localizing(m, "--psf", b.data(s.folder, s.beads+".tif"), "--z-step", s.step)
-		rows = append(rows, row{s.name, ours, peer("Spliner", b.spliner, m), false, s.aim})
+		rows = append(rows, row{s.name, ours, peer("Spliner", b.spliner, m), false})
 	}
-	return append(rows, twoJobs("wide", wide), b.feeding("wide", wideMovie, "8"), b.feeding("tubes", tubesMovie, "50"))
+	return append(rows, twoJobs("wide", wide), b.feeding("wide", wideMovie), b.feeding("tubes", tubesMovie))
 }
 
 // reading is the time to read a movie's bytes from the system's cache, and do nothing with them.

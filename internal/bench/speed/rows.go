@@ -31,7 +31,6 @@ type row struct {
 	name         string
 	ours, theirs *job
 	cost         bool
-	aim          string
 }
 
 const (
@@ -101,15 +100,15 @@ func (b *bench) rows() []row {
 	small.name = "64x64 frames"
 
 	rows := []row{
-		{"tubes, `--preset paper`", paper, fft, false, "100"},
-		{"tubes, defaults", standard, fft, false, "60"},
-		{"cameraman, wavelet", wavelet, numpy, false, "15"},
-		{"actin, defaults", deblur("actin"), restoring("richardson_lucy.py", "actin"), false, "3"},
-		{"dna, defaults", deblur("dna"), restoring("richardson_lucy.py", "dna"), false, "3"},
-		{"tubes, with queue and database", &unreported, direct, true, "at most 1.1"},
-		{"tubes, with the report too", standard, direct, true, ""},
+		{"tubes, `--preset paper`", paper, fft, false},
+		{"tubes, defaults", standard, fft, false},
+		{"cameraman, wavelet", wavelet, numpy, false},
+		{"actin, defaults", deblur("actin"), restoring("richardson_lucy.py", "actin"), false},
+		{"dna, defaults", deblur("dna"), restoring("richardson_lucy.py", "dna"), false},
+		{"tubes, with queue and database", &unreported, direct, true},
+		{"tubes, with the report too", standard, direct, true},
 		twoJobs("tubes", standard),
-		{"512x512 frames, for 64x64 pixels", b.punctum(largeFrames*64, b.made("512.tif")), small, true, "at most 1.3"},
+		{"512x512 frames, for 64x64 pixels", b.punctum(largeFrames*64, b.made("512.tif")), small, true},
 	}
 	rows = append(rows, b.movieRows()...)
 	for _, path := range kernel.Paths()[1:] {
@@ -125,7 +124,7 @@ func (b *bench) rows() []row {
 func twoJobs(name string, j *job) row {
 	one, two := *j, *j
 	one.name, one.wall, two.wall, two.command = "`--jobs 1`", true, true, append(slices.Clone(two.command), "--jobs", "2")
-	return row{name + ", `--jobs 2`, by the clock", &two, &one, false, "1.8"}
+	return row{name + ", `--jobs 2`, by the clock", &two, &one, false}
 }
 
 // localizeDirectly does the solver's work on a stack, calibration included, and nothing else.
