@@ -75,11 +75,8 @@ func (b *Batch) open(ctx context.Context, in stack.Input, several bool, track *t
 	if b.Truth == "" {
 		return j, nil
 	}
-	path, err := stack.FindTruth(b.Truth, in, several, report.TruthExtensions(b.Task.name())...)
-	if err != nil {
-		return nil, err
-	}
-	if j.truth, err = report.OpenTruth(ctx, path, b.Task.name(), b.Report, j.selection, j.pixelSize); err != nil {
+	request := report.Request{Settings: b.Report, Truth: b.Truth, Batch: several}
+	if j.truth, err = request.OpenTruth(ctx, in, kind.results(), j.selection, j.pixelSize); err != nil {
 		return nil, err
 	}
 	return j, nil

@@ -9,6 +9,7 @@ import (
 	"github.com/punctum/punctum/internal/report"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/pipeline"
+	"github.com/punctum/punctum/store"
 )
 
 // localization is a Task that finds molecules.
@@ -31,6 +32,8 @@ func (t localization) load(ctx context.Context, channel int) error {
 }
 
 func (localization) takesVolumes() bool { return false }
+
+func (localization) results() store.ResultKind { return store.RowResults }
 
 func (t localization) complete(j *job, report report.Settings) error {
 	settings, region := t.Localize, j.movie.Region

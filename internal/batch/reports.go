@@ -40,7 +40,7 @@ func (r Reports) OfRuns(ctx context.Context, db *store.DB, ids []int64) ([]repor
 		}
 		request.Batch = request.Batch || runs[i].Input != runs[0].Input
 	}
-	suited := func(run store.Run) bool { return report.TruthSuits(request.Truth, run.Task) }
+	suited := func(run store.Run) bool { return report.TruthSuits(request.Truth, run.Results) }
 	return r.each(ctx, len(runs), func(i int) (report.Summary, error) {
 		request := request
 		if !suited(runs[i]) && slices.ContainsFunc(runs, suited) {

@@ -9,6 +9,7 @@ import (
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/pipeline"
 	"github.com/punctum/punctum/restore"
+	"github.com/punctum/punctum/store"
 )
 
 // psfPixelTolerance is the ratio within which the pixels of a PSF and of the frames to restore count as the same.
@@ -81,6 +82,8 @@ func (t restoration) computesPSF() bool {
 }
 
 func (t restoration) takesVolumes() bool { return t.computesPSF() || t.Restore.PSFSlices != nil }
+
+func (restoration) results() store.ResultKind { return store.PixelResults }
 
 func (t restoration) complete(j *job, _ report.Settings) (err error) {
 	s := completion{t.Restore, j}

@@ -13,6 +13,7 @@ import (
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/restore"
 	"github.com/punctum/punctum/solve"
+	"github.com/punctum/punctum/store"
 )
 
 // Task holds the settings that say what is done with each frame. A setting that both kinds of task have
@@ -39,6 +40,7 @@ type taskKind interface {
 	load(ctx context.Context, channel int) error
 	// takesVolumes reports whether the slices of a z-stack are worked on together.
 	takesVolumes() bool
+	results() store.ResultKind
 	// complete sets the task of an open input, and adds to its dataset what the settings took from the files.
 	complete(j *job, report report.Settings) error
 }

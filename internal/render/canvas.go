@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 )
 
 const (
@@ -27,7 +27,7 @@ type Grid struct {
 
 // NewGrid covers the field with pixels of the given size, or of a size that suits it if that is zero.
 // It refuses a rendering that would not fit in memory.
-func NewGrid(field cloud.Field, pixel, cameraPixel float64) (Grid, error) {
+func NewGrid(field locs.Field, pixel, cameraPixel float64) (Grid, error) {
 	if pixel == 0 {
 		pixel = cameraPixel / 10
 		for max(field.Width, field.Height) > longestDefaultSide*pixel {
@@ -79,7 +79,7 @@ type Canvas struct {
 func NewCanvas(g Grid) *Canvas { return &Canvas{Grid: g, Image: frame.New(g.Width, g.Height)} }
 
 // Count adds one to the pixel that holds the point.
-func (c *Canvas) Count(p cloud.Point) {
+func (c *Canvas) Count(p locs.Molecule) {
 	if x, y := (p.X-c.Left)/c.Pixel, (p.Y-c.Top)/c.Pixel; x >= 0 && y >= 0 && x < float64(c.Width) && y < float64(c.Height) {
 		c.Image.Row(int(y))[int(x)]++
 	}
@@ -87,7 +87,7 @@ func (c *Canvas) Count(p cloud.Point) {
 
 // Spread adds a Gaussian of unit sum, as wide as the point's uncertainty but no narrower than the
 // pixels can show.
-func (c *Canvas) Spread(p cloud.Point) {
+func (c *Canvas) Spread(p locs.Molecule) {
 	sigma := min(max(p.Uncertainty/c.Pixel, narrowestGaussian), widestGaussian)
 	var left, top int
 	left, c.columns = profile(c.columns[:0], (p.X-c.Left)/c.Pixel, sigma, c.Width)

@@ -5,11 +5,11 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/locs"
 )
 
-var depthGrid, deepPoint = Grid{Left: 1000, Top: 2000, Pixel: 10, Width: 40, Height: 30}, cloud.Point{X: 1105, Y: 2205, Z: 140, Uncertainty: 10, ZUncertainty: 25}
+var depthGrid, deepPoint = Grid{Left: 1000, Top: 2000, Pixel: 10, Width: 40, Height: 30}, locs.Molecule{X: 1105, Y: 2205, Z: 140, Uncertainty: 10, ZUncertainty: 25}
 
 func TestAVolumeHoldsAPointInItsPlace(t *testing.T) {
 	for _, style := range []Style{Gaussians, Histogram} {

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/image/math/fixed"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // depthColours run from the lowest z to the highest. Each has one full channel, so none is lost on black.
@@ -53,7 +53,7 @@ func NewDepthViews(g Grid, z DepthRange, style Style, longest int) *DepthViews {
 }
 
 // Add draws a point in each view.
-func (v *DepthViews) Add(p cloud.Point) {
+func (v *DepthViews) Add(p locs.Molecule) {
 	var left, top, first int
 	left, v.columns = v.style.profile(v.columns[:0], (p.X-v.Left)/v.Pixel, p.Uncertainty/v.Pixel, v.Width)
 	top, v.rows = v.style.profile(v.rows[:0], (p.Y-v.Top)/v.Pixel, p.Uncertainty/v.Pixel, v.Height)

@@ -8,11 +8,11 @@ import (
 	"testing"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 )
 
 func TestGridAdaptsOrRefuses(t *testing.T) {
-	small, large := cloud.Field{Width: 6400, Height: 3200}, cloud.Field{Width: 204800, Height: 204800}
+	small, large := locs.Field{Width: 6400, Height: 3200}, locs.Field{Width: 204800, Height: 204800}
 	if g, err := NewGrid(small, 0, 100); err != nil || g != (Grid{Pixel: 10, Width: 640, Height: 320}) {
 		t.Errorf("got %+v, %v", g, err)
 	}
@@ -29,9 +29,9 @@ func TestGridAdaptsOrRefuses(t *testing.T) {
 
 func TestAPointKeepsItsPlaceWeightAndWidth(t *testing.T) {
 	grid := Grid{Left: 1000, Top: 2000, Pixel: 10, Width: 40, Height: 30}
-	p := cloud.Point{X: 1203, Y: 2147, Uncertainty: 25}
+	p := locs.Molecule{X: 1203, Y: 2147, Uncertainty: 25}
 	counted, spread := NewCanvas(grid), NewCanvas(grid)
-	for _, p := range []cloud.Point{p, {X: 900, Y: 2100}, {X: 1e300, Y: -1e300}, {X: 1100, Y: math.NaN()}} {
+	for _, p := range []locs.Molecule{p, {X: 900, Y: 2100}, {X: 1e300, Y: -1e300}, {X: 1100, Y: math.NaN()}} {
 		counted.Count(p)
 		spread.Spread(p)
 	}
@@ -47,8 +47,8 @@ func TestAPointKeepsItsPlaceWeightAndWidth(t *testing.T) {
 		t.Errorf("sum %g, off by (%g, %g), width %g", sum, dx, dy, math.Sqrt(variance))
 	}
 	for edge := -30.0; edge < 30; edge++ {
-		spread.Spread(cloud.Point{X: 1000 + edge, Y: 2300 + edge})
-		spread.Spread(cloud.Point{X: 1400 + edge, Y: 2100})
+		spread.Spread(locs.Molecule{X: 1000 + edge, Y: 2300 + edge})
+		spread.Spread(locs.Molecule{X: 1400 + edge, Y: 2100})
 	}
 }
 

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/locs"
 )
 
 const (
@@ -47,7 +47,7 @@ func NewVolume(g Grid, z DepthRange, style Style) *Volume {
 }
 
 // Add draws a point with a sum of one.
-func (v *Volume) Add(p cloud.Point) {
+func (v *Volume) Add(p locs.Molecule) {
 	var left, top, first int
 	left, v.columns = v.style.profile(v.columns[:0], (p.X-v.Left)/v.Pixel, p.Uncertainty/v.Pixel, v.Width)
 	top, v.rows = v.style.profile(v.rows[:0], (p.Y-v.Top)/v.Pixel, p.Uncertainty/v.Pixel, v.Height)

@@ -31,7 +31,7 @@ func (s *scorer) sampleDepths() {
 }
 
 // warnOfDepths says if the truth's z follows another convention than the localizations'.
-func (b *builder) warnOfDepths(pairs []depthPair, truth *groundTruth) {
+func warnOfDepths(d *document, pairs []depthPair, truth *groundTruth) {
 	if len(pairs) < leastDepthPairs {
 		return
 	}
@@ -54,7 +54,7 @@ func (b *builder) warnOfDepths(pairs []depthPair, truth *groundTruth) {
 		shift = 0
 	}
 	if warning := truth.Reading.DepthWarning(truth.name, mirrored, shift); warning != "" {
-		b.warn("%s", warning)
+		d.warn("%s", warning)
 	}
 }
 

@@ -6,70 +6,65 @@ import (
 	"strconv"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/page"
-	"github.com/punctum/punctum/localize"
+	"github.com/punctum/punctum/internal/process"
 )
 
 // A bead's circle is circleRadii of its radii wide, which holds its bright rings.
 const circleRadii = 2.5
 
-// separateBeads finds the rows of the beads that the run recognized, and returns the table without them.
-func (b *builder) separateBeads(l localized) (_ localized, err error) {
-	if !slices.ContainsFunc(l.model.Beads, func(bead localize.Bead) bool { return len(bead.Track) > 0 }) {
-		switch {
-		case b.settings.DriftFrom != fromBeads:
-			return l, nil
-		case b.summary.ID == 0:
-			return l, usagef("--drift-from beads: beads are recognized in a stack, and %s is a table; use --drift-from molecules", b.summary.Dataset)
+// lastUnnumbered is the last version of the method whose rows may lack the numbers of their beads.
+const lastUnnumbered = 2
+
+// withBeadNumbers returns a run's rows. Where a release stored them, the beads are found again along their tracks.
+func withBeadNumbers(l localized) (locs.Stream, error) {
+	if len(l.model.Beads) == 0 || l.run.MethodVersion > lastUnnumbered {
+		return l.Rows, nil
+	}
+	rough := make([]process.Bead, len(l.model.Beads))
+	for b, bead := range l.model.Beads {
+		first := l.First
+		for i, at := range bead.Track { // Each frame gets the nearest position.
+			last := l.Last
+			if i+1 < len(bead.Track) {
+				last = l.First + (at.Index+bead.Track[i+1].Index)/2
+			}
+			rough[b], first = append(rough[b], process.BeadSpan{First: first, Last: last, X: l.Field.Left + at.X, Y: l.Field.Top + at.Y}), last+1
 		}
-		return l, usagef("--drift-from beads: run %d found no bead that lasts through %s; use --drift-from molecules", b.summary.ID, b.summary.Dataset)
 	}
-	var rough []cloud.Bead
-	for _, bead := range l.model.Beads {
-		rough = append(rough, beadSpans(bead, l))
-	}
-	if b.beads, err = l.points.FollowBeads(rough); err != nil {
-		return l, err
-	}
-	for i, rows := range b.beadPlaces(l, nil) {
-		bead := l.model.Beads[i]
-		b.summary.Beads = append(b.summary.Beads, Bead{X: rows.X, Y: rows.Y, Radius: bead.Radius, Photons: bead.Photons, Localizations: rows.Rows})
-	}
-	l.points = l.points.Filter(func(frame int, p cloud.Point) bool { return !b.beads.Contains(frame, p) })
-	return l, nil
+	return process.MarkBeads(l.Rows, rough)
 }
 
-// beadSpans gives each frame the nearest position of a track, in the table's frames and coordinates.
-func beadSpans(bead localize.Bead, l localized) (spans cloud.Bead) {
-	first := l.first
-	for i, at := range bead.Track {
-		last := l.last
-		if i+1 < len(bead.Track) {
-			last = l.first + (at.Index+bead.Track[i+1].Index)/2
-		}
-		spans, first = append(spans, cloud.BeadSpan{First: first, Last: last, X: l.field.Left + at.X, Y: l.field.Top + at.Y}), last+1
+// checkBeads refuses to follow beads where there are none.
+func (s Settings) checkBeads(l localized, dataset string) error {
+	switch {
+	case s.DriftFrom != process.FromBeads || len(l.model.Beads) > 0:
+		return nil
+	case l.imported():
+		return usagef("--drift-from beads: beads are recognized in a stack, and %s is a table; use --drift-from molecules", dataset)
 	}
-	return spans
+	return usagef("--drift-from beads: run %d found no bead that lasts through %s; use --drift-from molecules", l.run.ID, dataset)
 }
 
-// beadPlaces has each bead's rows less the drift. One without rows is where the calibration first saw it.
-func (b *builder) beadPlaces(l localized, drift cloud.Drift) []cloud.BeadSummary {
-	if b.beads == nil {
+// beadsOf places each bead by its rows less the drift. One without rows is where the calibration first saw it.
+func beadsOf(l localized, tracks *process.BeadTracks, drift process.Drift) (beads []Bead) {
+	if tracks == nil {
 		return nil
 	}
-	places := b.beads.Summaries(drift)
-	for i, bead := range l.model.Beads {
-		if places[i].Rows == 0 && len(bead.Track) > 0 {
-			places[i].X, places[i].Y = l.field.Left+bead.Track[0].X, l.field.Top+bead.Track[0].Y
+	for i, rows := range tracks.Summaries(drift) {
+		bead := l.model.Beads[i]
+		if rows.Rows == 0 && len(bead.Track) > 0 {
+			rows.X, rows.Y = l.Field.Left+bead.Track[0].X, l.Field.Top+bead.Track[0].Y
 		}
+		beads = append(beads, Bead{X: rows.X, Y: rows.Y, Radius: bead.Radius, Photons: bead.Photons, Localizations: rows.Rows})
 	}
-	return places
+	return beads
 }
 
-func (b *builder) beadCircles(l localized, drift cloud.Drift) (circles []page.Circle) {
-	for i, place := range b.beadPlaces(l, drift) {
-		circles = append(circles, page.Circle{X: place.X - l.field.Left, Y: place.Y - l.field.Top, Radius: circleRadii * l.model.Beads[i].Radius})
+func beadCircles(beads []Bead, field locs.Field) (circles []page.Circle) {
+	for _, bead := range beads {
+		circles = append(circles, page.Circle{X: bead.X - field.Left, Y: bead.Y - field.Top, Radius: circleRadii * bead.Radius})
 	}
 	return circles
 }
@@ -101,7 +96,7 @@ func (s Summary) beadRows() (rows int) {
 
 func beadTable(beads []Bead, l localized) page.Table {
 	t := page.Table{
-		Columns: columns("Bead", "#x (nm)", "#y (nm)", "#Radius (nm)", "#Light a frame ("+l.intensityUnit()+")", "#Localizations"),
+		Columns: columns("Bead", "#x (nm)", "#y (nm)", "#Radius (nm)", "#Light a frame ("+l.IntensityUnit()+")", "#Localizations"),
 		Note:    "Beads shine through the whole stack. The raw table has their localizations; the processed table, the rendering and all figures leave them out.",
 	}
 	for i, bead := range beads {

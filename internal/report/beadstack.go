@@ -10,32 +10,36 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/tiff"
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
 )
 
-// writePSF writes the PSF of a 3-D run as a stack that --psf takes back.
-func (b *builder) writePSF(run store.Run) (err error) {
+// addMeasuredPSF writes the PSF of a 3-D run as a stack that --psf takes back.
+func addMeasuredPSF(d *document, run store.Run) error {
 	var c localize.Calibration
 	readable := json.Unmarshal(run.Calibration, &c) == nil
 	planes, zStep := c.PSFPlanes()
 	if !readable || len(planes) == 0 {
-		b.warn("%s is not written, since another version of Punctum stored this run's PSF; repeat punctum run", psfFile)
+		d.warn("%s is not written, since another version of Punctum stored this run's PSF; repeat punctum run", psfFile)
 		return nil
 	}
-	b.summary.Files.PSF, err = b.folder.write(psfFile, func(w io.Writer) error {
-		return tiff.WriteVolume(w, planes, tiff.Series{Type: tiff.Float32, PixelSize: run.PixelSize, ZStep: zStep, FirstZ: -zStep * float64(len(planes)-1) / 2})
-	})
+	return d.writePSF(planes, tiff.Series{PixelSize: run.PixelSize, ZStep: zStep, FirstZ: -zStep * float64(len(planes)-1) / 2})
+}
+
+func (d *document) writePSF(planes []frame.Frame, series tiff.Series) (err error) {
+	series.Type, series.Slices = tiff.Float32, len(planes)
+	d.summary.Files.PSF, err = d.folder.write(psfFile, func(w io.Writer) error { return tiff.WriteVolume(w, planes, series) })
 	return err
 }
 
 // listedBeads is the number of a bead stack's beads that the page lists.
 const listedBeads = 20
 
-// addBeadStack shows the PSF of a 3-D run, the beads from which it comes, and how well it tells depth.
-func (b *builder) addBeadStack(l localized) {
+// beadStackSection shows the PSF of a 3-D run, the beads from which it comes, and how well it tells depth.
+func beadStackSection(l localized) page.Section {
 	depth := l.model.Depth
 	section := page.Section{
 		Title: "Bead stack", Text: "Molecules are fitted with the mean of these beads. Depths here are the stage's, before any --z-scale.",
@@ -44,7 +48,7 @@ func (b *builder) addBeadStack(l localized) {
 	if fit := l.model.Fit; fit != nil {
 		section.Thumbnails = []page.Thumbnails{psfThumbnails(fit, l.cameraPixel)}
 	}
-	b.page.Sections = append(b.page.Sections, section)
+	return section
 }
 
 func stackBeadTable(beads []localize.StackBead) page.Table {

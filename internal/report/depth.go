@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/render"
 	"github.com/punctum/punctum/internal/tiff"
@@ -19,10 +19,10 @@ const depthPictureSide, pageDepthSide = 2560, 1024
 const depthRounding = 50
 
 // addDepthPictures renders a table in three dimensions: coloured by depth, from the sides, and as a volume.
-func (b *builder) addDepthPictures(l localized, grid render.Grid) error {
+func addDepthPictures(d *document, s Settings, rows locs.Stream, grid render.Grid) error {
 	var depths subsample[float64]
 	whole := render.DepthRange{Low: math.Inf(1), High: math.Inf(-1)}
-	err := drawAll(l.points, func(p cloud.Point) {
+	err := rows.Each(func(p locs.Molecule) {
 		depths.add(p.Z)
 		whole = render.DepthRange{Low: min(whole.Low, p.Z), High: max(whole.High, p.Z)}
 	})
@@ -31,16 +31,16 @@ func (b *builder) addDepthPictures(l localized, grid render.Grid) error {
 	}
 	shown := usualDepths(depths.items)
 	// A stray row far from the sample does not stretch the volume.
-	span, style := shown.High-shown.Low, b.settings.style()
+	span, style := shown.High-shown.Low, s.style()
 	whole = render.DepthRange{Low: max(whole.Low, shown.Low-span) - depthRounding, High: min(whole.High, shown.High+span) + depthRounding}
-	if err := b.writeVolume(l, grid, whole); err != nil {
+	if err := writeVolume(d, s, rows, grid, whole); err != nil {
 		return err
 	}
 	large, small := render.NewDepthViews(grid, shown, style, depthPictureSide), render.NewDepthViews(grid, shown, style, pageDepthSide)
-	if err := drawAll(l.points, func(p cloud.Point) { large.Add(p); small.Add(p) }); err != nil {
+	if err := rows.Each(func(p locs.Molecule) { large.Add(p); small.Add(p) }); err != nil {
 		return err
 	}
-	b.summary.Files.DepthPicture, err = b.folder.write(depthPictureFile, func(w io.Writer) error {
+	d.summary.Files.DepthPicture, err = d.folder.write(depthPictureFile, func(w io.Writer) error {
 		picture, err := large.Picture()
 		if err != nil {
 			return err
@@ -53,7 +53,7 @@ func (b *builder) addDepthPictures(l localized, grid render.Grid) error {
 	picture, err := small.Picture()
 	caption := fmt.Sprintf("From above and from two sides, through the whole sample, in pixels of %s nm. Brightness is the square root of the density, scaled in each view; "+
 		"where two depths overlap their colours mix.", formatDigits(small.Pixel, 4))
-	b.page.Sections = slices.Insert(b.page.Sections, 0, page.Section{Title: "Depth", Figure: &page.Sample{Picture: picture, Caption: caption}})
+	d.page.Sections = slices.Insert(d.page.Sections, 0, page.Section{Title: "Depth", Figure: &page.Sample{Picture: picture, Caption: caption}})
 	return err
 }
 
@@ -64,23 +64,23 @@ func usualDepths(depths []float64) render.DepthRange {
 	return render.DepthRange{Low: depthRounding * math.Floor(low/depthRounding), High: depthRounding * (math.Floor(high/depthRounding) + 1)}
 }
 
-func (b *builder) writeVolume(l localized, grid render.Grid, z render.DepthRange) (err error) {
-	if b.settings.RenderPixel == 0 {
+func writeVolume(d *document, s Settings, rows locs.Stream, grid render.Grid, z render.DepthRange) (err error) {
+	if s.RenderPixel == 0 {
 		grid = grid.Halved() // a volume holds the same points in many more pixels
 	}
-	v := render.NewVolume(grid, z, b.settings.style())
-	if err := drawAll(l.points, v.Add); err != nil {
+	v := render.NewVolume(grid, z, s.style())
+	if err := rows.Each(v.Add); err != nil {
 		return err
 	}
-	b.summary.Volume = &Volume{Pixel: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Slices: len(v.Slices)}
-	b.summary.Files.Volume, err = b.folder.write(volumeFile, func(w io.Writer) error {
+	d.summary.Volume = &Volume{Pixel: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Slices: len(v.Slices)}
+	d.summary.Files.Volume, err = d.folder.write(volumeFile, func(w io.Writer) error {
 		return tiff.WriteVolume(w, v.Slices, tiff.Series{Type: tiff.Float32, PixelSize: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Left: v.Left / v.Pixel, Top: v.Top / v.Pixel})
 	})
 	return err
 }
 
 // depthCharts show how the molecules and their stated uncertainties are spread in z.
-func depthCharts(sample []cloud.Point) []page.Chart {
+func depthCharts(sample []locs.Molecule) []page.Chart {
 	depths := make(distribution, len(sample))
 	for i, p := range sample {
 		depths[i] = p.Z
@@ -96,7 +96,7 @@ func depthCharts(sample []cloud.Point) []page.Chart {
 		Title: "Depth", Note: "Median " + formatFixed(depths.quantile(0.5), 0) + " nm.", Series: []page.Series{bars},
 		X: page.Axis{Label: "z (nm)"}, Y: page.Axis{Label: "Localizations (%)", Zero: true},
 	}}
-	if errors := newDistribution(sample, func(p cloud.Point) float64 { return p.ZUncertainty }); len(errors) > 0 {
+	if errors := newDistribution(sample, func(p locs.Molecule) float64 { return p.ZUncertainty }); len(errors) > 0 {
 		charts = append(charts, errors.chart("Stated uncertainty in z", "Uncertainty", "nm"))
 	}
 	return charts

@@ -9,9 +9,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/table"
+	"github.com/punctum/punctum/store"
 )
 
 // defaultPixelSize is the camera pixel, in nm, that is assumed for a table when none is given.
@@ -38,13 +40,13 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 		return Summary{}, err
 	}
 	defer func() { _ = rows.Close() }() // it was only read
-	if err := request.checkColumns(in.Path, rows); err != nil {
+	if err := checkColumns(request.Processing, in.Path, rows); err != nil {
 		return Summary{}, err
 	}
 	var truth *Truth
 	spanned := []*table.Table{rows}
 	if request.Truth != "" {
-		if truth, err = request.openTruth(ctx, in, localizeTask, stack.Selection{}, f.PixelSize); err != nil {
+		if truth, err = request.OpenTruth(ctx, in, store.RowResults, stack.Selection{}, f.PixelSize); err != nil {
 			return Summary{}, err
 		}
 		defer truth.Close()
@@ -55,39 +57,35 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 		return Summary{}, err
 	}
 	absolute, _ := filepath.Abs(in.Path) // it is only hashed into the folder's name
-	frames := l.last - l.first + 1
-	b := builder{
-		settings: request.withDefaults(), folder: newFolder(request.Out, in.Name, "table", absolute, false),
+	frames := l.Last - l.First + 1
+	d := &document{
+		folder:  newFolder(request.Out, in.Name, "table", absolute, false),
 		summary: Summary{Dataset: in.Name, Task: localizeTask, State: "complete", Frames: Frames{Total: frames, Done: frames}, Warnings: rows.Warnings},
 	}
-	b.page.Subtitle = fmt.Sprintf("The table %s · %s", in.Path, countOf(frames, "frame"))
+	d.page.Subtitle = fmt.Sprintf("The table %s · %s", in.Path, countOf(frames, "frame"))
 	var known *groundTruth
 	if truth != nil {
-		known = truth.positions(l.first, l.last)
-		if lacking := frames - (min(rows.Last, l.last) - max(rows.First, l.first) + 1); rows.Rows > 0 && lacking > max(truthMargin, frames/10) {
-			b.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; %s",
-				in.Path, rows.First, rows.Last, b.frameRangeAdvice(l, rows.First, rows.Last))
+		known = truth.positions(l.First, l.Last)
+		if lacking := frames - (min(rows.Last, l.Last) - max(rows.First, l.First) + 1); rows.Rows > 0 && lacking > max(truthMargin, frames/10) {
+			d.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; %s",
+				in.Path, rows.First, rows.Last, frameRangeAdvice(l, rows.First, rows.Last))
 		}
 	}
-	if err := b.addLocalizations(l, known); err != nil {
+	if err := addLocalizations(d, request.withDefaults(), l, known); err != nil {
 		return Summary{}, err
 	}
-	return b.finish()
+	return d.finish()
 }
 
 // checkColumns refuses a filter on what a table does not hold.
-func (p Processing) checkColumns(path string, rows *table.Table) error {
-	const lacks = "%s: %s needs a column such as %q, and the table has none with values; add it, or leave out the flag"
-	switch {
-	case rows.Rows == 0:
-	case p.photonFlag() != "" && !rows.HasPhotons:
-		return usagef(lacks, path, p.photonFlag(), "intensity [photon]")
-	case p.MaxUncertainty != 0 && !rows.HasUncertainty:
-		return usagef(lacks, path, "--max-uncertainty", "uncertainty [nm]")
-	case p.depthFlag() != "" && !rows.HasZ:
-		return usagef(lacks, path, p.depthFlag(), "z [nm]")
-	case p.MaxZUncertainty != 0 && !rows.HasZUncertainty:
-		return usagef(lacks, path, "--max-uncertainty-z", "uncertainty_z [nm]")
+func checkColumns(p Processing, path string, rows *table.Table) error {
+	has := map[string]bool{
+		process.PhotonsColumn: rows.HasPhotons, process.UncertaintyColumn: rows.HasUncertainty, process.ZColumn: rows.HasZ, process.ZUncertaintyColumn: rows.HasZUncertainty,
+	}
+	for _, f := range p.Filters() {
+		if rows.Rows > 0 && !has[f.Column] {
+			return usagef("%s: %s needs a column such as %q, and the table has none with values; add it, or leave out the flag", path, f.Flag, f.Column)
+		}
 	}
 	return nil
 }
@@ -99,38 +97,33 @@ func withoutTableExtension(name string) string {
 	return name
 }
 
-// localized takes its points from the first table, and its frames from all.
+// localized takes its rows from the first table, and its frames from all.
 func (f Foreign) localized(ctx context.Context, tables []*table.Table) (localized, error) {
 	rows := tables[0]
-	l := localized{skipsEmpty: true, first: math.MaxInt, last: math.MinInt, cameraPixel: cmp.Or(f.PixelSize, defaultPixelSize), cropped: f.ROI.Width > 0}
+	l := localized{cameraPixel: cmp.Or(f.PixelSize, defaultPixelSize), finePixel: f.PixelSize / paperZoom, cropped: f.ROI.Width > 0}
+	l.Table = locs.Table{SkipsEmpty: true, First: math.MaxInt, Last: math.MinInt, HasZ: rows.HasZ, Merged: rows.HasDetections, InCounts: rows.InCounts}
 	for _, t := range tables {
 		if t.Rows > 0 {
-			l.first, l.last = min(l.first, t.First), max(l.last, t.Last)
+			l.First, l.Last = min(l.First, t.First), max(l.Last, t.Last)
 		}
 	}
-	if l.first > l.last {
-		l.first, l.last = 1, 1
+	if l.First > l.Last {
+		l.First, l.Last = 1, 1
 	}
-	if first, last := max(l.first, cmp.Or(f.Frames.First, l.first)), min(l.last, cmp.Or(f.Frames.Last, l.last)); first <= last {
-		l.first, l.last = first, last
+	if first, last := max(l.First, cmp.Or(f.Frames.First, l.First)), min(l.Last, cmp.Or(f.Frames.Last, l.Last)); first <= last {
+		l.First, l.Last = first, last
 	} else {
-		return l, usagef("--frames %s: the table has frames %d to %d; choose among those", f.Frames, l.first, l.last)
+		return l, usagef("--frames %s: the table has frames %d to %d; choose among those", f.Frames, l.First, l.Last)
 	}
-	if rows.InCounts {
-		l.countsAdvice = "the table's header gives intensities in counts; multiply the limit by the camera's gain"
-	}
-	l.fieldFromPoints = !l.cropped
 	pixel := l.cameraPixel
-	l.finePixel = f.PixelSize / paperZoom
 	if r := f.ROI; l.cropped {
-		l.field = cloud.Field{Left: float64(r.X) * pixel, Top: float64(r.Y) * pixel, Width: float64(r.Width) * pixel, Height: float64(r.Height) * pixel}
-	} else if l.field.Width, l.field.Height = pixel, pixel; rows.Rows > 0 {
-		l.field.Left, l.field.Width = wholePixels(rows.Left, rows.Right, pixel)
-		l.field.Top, l.field.Height = wholePixels(rows.Top, rows.Bottom, pixel)
+		l.Field = locs.Field{Left: float64(r.X) * pixel, Top: float64(r.Y) * pixel, Width: float64(r.Width) * pixel, Height: float64(r.Height) * pixel}
+	} else if l.Field.Width, l.Field.Height = pixel, pixel; rows.Rows > 0 {
+		l.Field.Left, l.Field.Width = wholePixels(rows.Left, rows.Right, pixel)
+		l.Field.Top, l.Field.Height = wholePixels(rows.Top, rows.Bottom, pixel)
 	}
-	l.points, l.merged, l.hasZ = tablePoints(ctx, rows, l.first, l.last), rows.HasDetections, rows.HasZ
-	if field := l.field; l.cropped {
-		l.points = l.points.Filter(func(_ int, p cloud.Point) bool { return field.Contains(p) })
+	if l.Rows = tableRows(ctx, rows, l.First, l.Last); l.cropped {
+		l.Rows = l.Rows.Filter(l.Field.Contains)
 	}
 	return l, nil
 }
@@ -141,9 +134,8 @@ func wholePixels(low, high, pixel float64) (start, length float64) {
 	return first * pixel, (math.Floor(high/pixel) + 1 - first) * pixel
 }
 
-func tablePoints(ctx context.Context, rows *table.Table, first, last int) cloud.Stream {
-	return func(visit cloud.Visitor) error {
-		var points []cloud.Point
+func tableRows(ctx context.Context, rows *table.Table, first, last int) locs.Stream {
+	return func(visit locs.Visitor) error {
 		for f, err := range rows.Frames() {
 			if err := cmp.Or(err, ctx.Err()); err != nil || f.Number > last {
 				return err
@@ -151,14 +143,10 @@ func tablePoints(ctx context.Context, rows *table.Table, first, last int) cloud.
 			if f.Number < first {
 				continue
 			}
-			points = points[:0]
-			for _, r := range f.Rows {
-				points = append(points, cloud.Point{
-					X: r.X, Y: r.Y, Sigma: r.Sigma, Photons: r.Photons, Background: r.Background, BackgroundStd: r.BackgroundStd, Uncertainty: r.Uncertainty,
-					Z: r.Z, ZUncertainty: r.ZUncertainty, Detections: r.Detections,
-				})
+			for i := range f.Rows {
+				f.Rows[i].Bead = 0 // only a truth's beads are known by their column
 			}
-			if err := visit(f.Number, points); err != nil {
+			if err := visit(f.Number, f.Rows); err != nil {
 				return err
 			}
 		}

@@ -47,8 +47,8 @@ type imageTally struct {
 	psnr, ssim                    *timeline
 }
 
-func newImageTally(run store.Run) *imageTally {
-	return &imageTally{psnr: newTimeline(run.FirstFrame, lastFrame(run)), ssim: newTimeline(run.FirstFrame, lastFrame(run))}
+func newImageTally(first, last int) *imageTally {
+	return &imageTally{psnr: newTimeline(first, last), ssim: newTimeline(first, last)}
 }
 
 func (t *imageTally) add(frame int, s store.ImageScore) {
@@ -69,23 +69,23 @@ func (t *imageTally) means() ImageScores {
 type scoreSource func(visit func(number int, before, after store.ImageScore) error) error
 
 // frameScores scores each restored frame, and its input where that is known.
-func frameScores(ctx context.Context, view *store.View, samples []store.Sample, truth *groundTruth) scoreSource {
+func (r restoredReport) frameScores(ctx context.Context) scoreSource {
 	return func(visit func(int, store.ImageScore, store.ImageScore) error) error {
-		return eachWithTruth(view.Results(ctx), truth, func(result store.Result, known store.TruthFrame) error {
-			if i := slices.IndexFunc(samples, func(s store.Sample) bool { return s.Frame == result.Frame }); i >= 0 && math.IsNaN(known.Input.PSNR) {
-				known.Input = compareImages(samples[i].Input, known.Image)
+		return eachWithTruth(r.view.Results(ctx), r.truth, func(result store.Result, known store.TruthFrame) error {
+			if i := slices.IndexFunc(r.samples, func(s store.Sample) bool { return s.Frame == result.Frame }); i >= 0 && math.IsNaN(known.Input.PSNR) {
+				known.Input = compareImages(r.samples[i].Input, known.Image)
 			}
 			return visit(result.Frame, known.Input, compareImages(result.Image, known.Image))
 		})
 	}
 }
 
-// addImageScores takes the scores of so many frames. allSampled says that the run has kept the input of each.
-func (b *builder) addImageScores(run store.Run, frames int, truth *groundTruth, scores scoreSource, allSampled bool) (err error) {
-	before, after := newImageTally(run), newImageTally(run)
+// addImageScores takes the scores of so many frames, up to number last. allSampled says that the run has kept the input of each.
+func (r restoredReport) addImageScores(last, frames int, scores scoreSource, allSampled bool) (err error) {
+	before, after := newImageTally(r.view.Run.FirstFrame, last), newImageTally(r.view.Run.FirstFrame, last)
 	var gain mean
-	b.noteTruth(truth)
-	b.summary.Files.FrameScores, err = b.folder.write(frameScoresFile, func(w io.Writer) error {
+	r.noteTruth(r.truth)
+	r.summary.Files.FrameScores, err = r.folder.write(frameScoresFile, func(w io.Writer) error {
 		if _, err := io.WriteString(w, "frame,psnr [dB],ssim,relative error,input psnr [dB],input ssim,input relative error\n"); err != nil {
 			return err
 		}
@@ -100,33 +100,33 @@ func (b *builder) addImageScores(run store.Run, frames int, truth *groundTruth, 
 	if err != nil {
 		return err
 	}
-	b.summary.ImageScores = after.means()
+	r.summary.ImageScores = after.means()
 	// A mean over the sample frames alone is not comparable with one over all frames.
-	if input := before.means(); input != (ImageScores{}) && (truth.scoredInput || allSampled) {
-		b.summary.Input = &input
+	if input := before.means(); input != (ImageScores{}) && (r.truth.scoredInput || allSampled) {
+		r.summary.Input = &input
 	}
-	b.warnOfImageScores(frames, before.meanPSNR.count, after.meanPSNR.count, gain)
-	b.showImageScores(frames, before, after)
+	r.warnOfImageScores(frames, before.meanPSNR.count, after.meanPSNR.count, gain)
+	r.showImageScores(frames, before, after)
 	return nil
 }
 
 // warnOfImageScores takes the number of frames, those that have a PSNR, and the gain of those that have both.
-func (b *builder) warnOfImageScores(frames, before, after int, gain mean) {
+func (r restoredReport) warnOfImageScores(frames, before, after int, gain mean) {
 	if after < frames {
 		rest := "the mean is that of the other " + formatCount(after) + ", and " + frameScoresFile + " shows which"
 		if after == 0 {
 			rest = "check that it is the truth of this stack"
 		}
-		b.warn("%s: there is no PSNR for %s of %s, whose truth is blank, not finite or equal to the result; %s",
-			b.summary.Truth, formatCount(frames-after), countOf(frames, "frame"), rest)
+		r.warn("%s: there is no PSNR for %s of %s, whose truth is blank, not finite or equal to the result; %s",
+			r.summary.Truth, formatCount(frames-after), countOf(frames, "frame"), rest)
 	}
-	if b.summary.Input != nil && before < after && gain.count > 0 {
-		b.warn("the PSNR before is the mean of only %s, since the others are not finite or equal their truth; on the frames that have both, the result gains %s dB",
+	if r.summary.Input != nil && before < after && gain.count > 0 {
+		r.warn("the PSNR before is the mean of only %s, since the others are not finite or equal their truth; on the frames that have both, the result gains %s dB",
 			countOf(before, "frame"), formatOptional(gain.value(), 1))
 	}
 	if change := gain.value(); change != nil && *change < -psnrLossToWarn {
-		b.warn("the result is further from the truth than the input was, by %s dB of PSNR over %s; check the PSF, the noise model and the weight, and that %s is the clean image in the input's units",
-			formatFixed(-*change, 1), countOf(gain.count, "frame"), b.summary.Truth)
+		r.warn("the result is further from the truth than the input was, by %s dB of PSNR over %s; check the PSF, the noise model and the weight, and that %s is the clean image in the input's units",
+			formatFixed(-*change, 1), countOf(gain.count, "frame"), r.summary.Truth)
 	}
 }
 
@@ -167,8 +167,8 @@ func scoreCells(s store.ImageScore) string {
 	return cell(s.PSNR, 4) + "," + cell(s.SSIM, 6) + "," + cell(s.RelativeError, 6)
 }
 
-func (b *builder) showImageScores(frames int, before, after *imageTally) {
-	was, now := *cmp.Or(b.summary.Input, new(ImageScores)), b.summary.ImageScores
+func (r restoredReport) showImageScores(frames int, before, after *imageTally) {
+	was, now := *cmp.Or(r.summary.Input, new(ImageScores)), r.summary.ImageScores
 	headline := func(label, unit string, was, now *float64, decimals int) page.Headline {
 		h := page.Headline{Label: label, Value: formatOptional(now, decimals), Unit: unit}
 		if was != nil {
@@ -176,19 +176,19 @@ func (b *builder) showImageScores(frames int, before, after *imageTally) {
 		}
 		return h
 	}
-	b.page.Headlines = append(b.page.Headlines, headline("PSNR", "dB", was.PSNR, now.PSNR, 2),
+	r.headline(headline("PSNR", "dB", was.PSNR, now.PSNR, 2),
 		headline("SSIM", "", was.SSIM, now.SSIM, 3), headline("Relative error", "", was.RelativeError, now.RelativeError, 4))
-	scores := b.summary.scoreTable()
+	scores := r.summary.scoreTable()
 	scores.Note = "Means over the frames that have a score. PSNR takes the truth's maximum as its peak."
-	if b.summary.Input == nil {
+	if r.summary.Input == nil {
 		scores.Note += " To score the input as well, pass --truth to punctum run."
 	}
-	section := page.Section{Title: "Against the truth", Text: "Truth: " + b.summary.Truth, Tables: []page.Table{scores}}
+	section := page.Section{Title: "Against the truth", Text: "Truth: " + r.summary.Truth, Tables: []page.Table{scores}}
 	if frames > 1 {
 		section.Charts = []page.Chart{
 			after.psnr.chart("PSNR a frame", page.Axis{Label: "PSNR (dB)"}, after.psnr.series("After", page.Line), before.psnr.series("Before", page.Reference)),
 			after.ssim.chart("SSIM a frame", page.Axis{Label: "SSIM"}, after.ssim.series("After", page.Line), before.ssim.series("Before", page.Reference)),
 		}
 	}
-	b.page.Sections = append(b.page.Sections, section)
+	r.add(section)
 }

@@ -88,7 +88,7 @@ func (l *Live) Path() string { return l.folder.path(liveFile) }
 
 // Update takes in new results and writes the page. It reports false if there are more than it had time for.
 func (l *Live) Update(ctx context.Context, p LiveProgress) (caughtUp bool, err error) {
-	if l.molecules == nil && l.run.Task == localizeTask {
+	if l.molecules == nil && l.run.Results == store.RowResults {
 		if l.molecules, err = newLiveMolecules(l.run); err != nil {
 			return false, err
 		}
@@ -134,7 +134,7 @@ func (l *Live) readResults(ctx context.Context, count int, until time.Time) erro
 func (l *Live) page(p LiveProgress) *page.Page {
 	now := time.Now()
 	work := l.run.Task
-	if l.frames != nil { // the size of a run of volumes is that of a block's slices, one below another
+	if l.frames != nil {
 		work += fmt.Sprintf(" · %d × %d pixels", l.run.Width, l.run.Height)
 	}
 	out := &page.Page{
@@ -234,12 +234,12 @@ func spotRange(f frame.Frame) render.Scale {
 }
 
 // retireLive makes the live page of a finished run, if it has one, lead to the report.
-func (b *builder) retireLive() {
-	if _, err := os.Stat(b.folder.path(liveFile)); err != nil || b.folder.unfinished {
+func (d *document) retireLive() {
+	if _, err := os.Stat(d.folder.path(liveFile)); err != nil || d.folder.unfinished {
 		return
 	}
 	p := page.Page{
-		Title: b.summary.Dataset, Subtitle: "The run is finished.", Refresh: &page.Refresh{To: pageFile}, Files: []page.Link{{Path: pageFile, Note: "the report"}},
+		Title: d.summary.Dataset, Subtitle: "The run is finished.", Refresh: &page.Refresh{To: pageFile}, Files: []page.Link{{Path: pageFile, Note: "the report"}},
 	}
-	_, _ = b.folder.write(liveFile, p.Write) // the report is whole without it
+	_, _ = d.folder.write(liveFile, p.Write) // the report is whole without it
 }

@@ -6,8 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
 	"github.com/punctum/punctum/store"
 )
@@ -21,7 +22,7 @@ const (
 
 // liveMolecules sums up the localizations of a run in progress, in memory that does not grow with their number.
 type liveMolecules struct {
-	// table describes the run. It has no points.
+	// table describes the run. It has no rows.
 	table  localized
 	canvas *render.Canvas
 	count  int
@@ -30,11 +31,11 @@ type liveMolecules struct {
 
 	// segment holds the frames since the last measurement that have molecules, and all the rows of those and of beads.
 	segment []segmentFrame
-	rows    []cloud.Point
+	rows    []locs.Molecule
 	// measured is the last frame of the last segment. drift and check are the newest results, or nil.
 	measured int
-	tracker  *cloud.DriftTracker
-	drift    *cloud.Knot
+	tracker  *process.DriftTracker
+	drift    *process.Knot
 	check    *SelfCheck
 	// warning is that of the newest segment whose fit was poor.
 	warning string
@@ -42,7 +43,7 @@ type liveMolecules struct {
 
 type segmentFrame struct {
 	number int
-	points []cloud.Point
+	points []locs.Molecule
 }
 
 func newLiveMolecules(run store.Run) (*liveMolecules, error) {
@@ -50,13 +51,13 @@ func newLiveMolecules(run store.Run) (*liveMolecules, error) {
 	if err != nil {
 		return nil, err
 	}
-	grid, err := render.NewGrid(table.field, max(run.PixelSize/10, max(table.field.Width, table.field.Height)/liveSide), run.PixelSize)
+	grid, err := render.NewGrid(table.Field, max(run.PixelSize/10, max(table.Field.Width, table.Field.Height)/liveSide), run.PixelSize)
 	if err != nil {
 		return nil, err
 	}
-	m := &liveMolecules{table: table, canvas: render.NewCanvas(grid), measured: table.first - 1, tracker: cloud.NewDriftTracker(table.field)}
+	m := &liveMolecules{table: table, canvas: render.NewCanvas(grid), measured: table.First - 1, tracker: process.NewDriftTracker(table.Field)}
 	for _, t := range m.timelines() {
-		*t = newTimeline(table.first, table.first)
+		*t = newTimeline(table.First, table.First)
 	}
 	return m, nil
 }
@@ -69,7 +70,7 @@ func (m *liveMolecules) timelines() []**timeline {
 func (m *liveMolecules) add(result store.Result) {
 	number, points := result.Frame, slices.Clone(result.Molecules)
 	m.rows = append(m.rows, points...)
-	points = slices.DeleteFunc(points, func(p cloud.Point) bool { return p.Bead != 0 })
+	points = slices.DeleteFunc(points, func(p locs.Molecule) bool { return p.Bead != 0 })
 	m.count += len(points)
 	m.perFrame.add(number, float64(len(points)), 1)
 	for _, p := range points {
@@ -81,7 +82,7 @@ func (m *liveMolecules) add(result store.Result) {
 	if len(points) > 0 {
 		m.segment = append(m.segment, segmentFrame{number, points})
 	}
-	frames := min(max((m.measured-m.table.first)/10, leastSegmentFrames), mostSegmentFrames)
+	frames := min(max((m.measured-m.table.First)/10, leastSegmentFrames), mostSegmentFrames)
 	if len(m.rows) >= mostSegmentPoints || len(m.rows) >= leastSegmentPoints && number-m.measured >= frames {
 		m.measure(m.measured+1, number)
 		m.measured, m.segment, m.rows = number, m.segment[:0], m.rows[:0]
@@ -92,7 +93,7 @@ func (m *liveMolecules) add(result store.Result) {
 func (m *liveMolecules) measure(first, last int) {
 	middle := (first + last) / 2
 	if x, y, found := m.tracker.Add(m.rows); found {
-		m.drift = &cloud.Knot{X: x, Y: y}
+		m.drift = &process.Knot{X: x, Y: y}
 		m.driftX.add(middle, x, 1)
 		m.driftY.add(middle, y, 1)
 	} else {
@@ -105,26 +106,26 @@ func (m *liveMolecules) measure(first, last int) {
 	for _, f := range m.segment {
 		count += len(f.points)
 	}
-	rows, _ := cloud.Stream(func(visit cloud.Visitor) (err error) { // the check's visitor never fails
+	rows, _ := process.CheckRows(func(visit locs.Visitor) (err error) { // the check's visitor never fails
 		for _, f := range m.segment {
 			err = cmp.Or(err, visit(f.number, f.points))
 		}
 		return err
-	}).Check(first, last, count, m.table.fwhm)
-	var b builder
-	if b.addSelfCheck(m.table, rows); b.summary.SelfCheck == nil {
+	}, first, last, count, m.table.fwhm)
+	check, warnings := selfCheck(checkInput{rows: rows, fit: m.table.model.Fit, hasZ: m.table.HasZ})
+	if check == nil {
 		return
 	}
-	m.check = b.summary.SelfCheck
+	m.check = check
 	m.falseShare.add(middle, 100*m.check.FalseShare, 1)
-	for _, warning := range b.summary.Warnings {
+	for _, warning := range warnings {
 		m.warning = fmt.Sprintf("in frames %d to %d, %s", first, last, warning)
 	}
 }
 
 // describe adds the pictures, figures and charts to a page.
 func (m *liveMolecules) describe(out *page.Page, newest page.Sample) {
-	unit := m.table.intensityUnit()
+	unit := m.table.IntensityUnit()
 	drift, check := page.Headline{Label: "Drift", Value: "–", Note: "too little structure so far"}, page.Headline{Label: "Self-check", Value: "–", Note: "too little data so far"}
 	if m.drift != nil {
 		drift.Value, drift.Unit, drift.Note = formatFixed(math.Hypot(m.drift.X, m.drift.Y), 0), "nm", "since the first frames"
@@ -145,7 +146,7 @@ func (m *liveMolecules) describe(out *page.Page, newest page.Sample) {
 		return t.chart(title, page.Axis{Label: label, Zero: true}, t.series("", page.Line))
 	}
 	limit := page.Series{Name: "Poor fit", Style: page.Reference}
-	limit.Add(float64(m.table.first), 100*poorShare)
+	limit.Add(float64(m.table.First), 100*poorShare)
 	limit.Add(float64(m.measured+1), 100*poorShare)
 	driftChart := m.driftX.chart("Drift", page.Axis{Label: "Drift (nm)", From: -10, To: 10}, m.driftX.series("x", page.Line), m.driftY.series("y", page.Line))
 	checkChart := m.falseShare.chart("Self-check", page.Axis{Label: "Found false (%)", Zero: true}, m.falseShare.series("", page.Line), limit)

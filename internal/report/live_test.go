@@ -13,6 +13,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/simulate"
 	"github.com/punctum/punctum/internal/testbed"
 	"github.com/punctum/punctum/store"
@@ -59,12 +60,12 @@ func TestALivePageCountsEachMoleculeOnceAndFollowsTheDrift(t *testing.T) {
 	}
 	view := must(fx.db.View(t.Context(), live.run.ID))
 	defer view.Close()
-	drift, m := must(storedPoints(t.Context(), view).Drift(live.molecules.table.field, 0)), live.molecules
+	drift, m := must(process.EstimateDrift(must(storedTable(t.Context(), view)).Rows, live.molecules.table.Field, 0)), live.molecules
 	xs, ys := m.driftX.series("", 0), m.driftY.series("", 0)
-	x0, y0 := drift.At(xs.X[0])
+	start := drift.At(xs.X[0])
 	for i, at := range xs.X {
-		if x, y := drift.At(at); math.Hypot(xs.Y[i]-(x-x0), ys.Y[i]-(y-y0)) > 15 {
-			t.Errorf("at frame %g the drift is %.0f, %.0f, and that of the report %.0f, %.0f", at, xs.Y[i], ys.Y[i], x-x0, y-y0)
+		if x, y := drift.At(at).X-start.X, drift.At(at).Y-start.Y; math.Hypot(xs.Y[i]-x, ys.Y[i]-y) > 15 {
+			t.Errorf("at frame %g the drift is %.0f, %.0f, and that of the report %.0f, %.0f", at, xs.Y[i], ys.Y[i], x, y)
 		}
 	}
 	if len(xs.X) < 8 || math.Hypot(m.drift.X, m.drift.Y) < 120 || m.check.Poor {

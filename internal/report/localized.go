@@ -1,12 +1,15 @@
 package report
 
 import (
+	"cmp"
 	"context"
-	"slices"
+	"errors"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
-	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
 	"github.com/punctum/punctum/store"
 )
@@ -15,103 +18,71 @@ import (
 // unless the user chose another.
 const paperZoom = 4
 
-// localized is a table of localizations, with the frames and the field that it covers.
+// localized is a table of localizations, with what is known of where it came from.
 type localized struct {
-	points cloud.Stream
-	// skipsEmpty is true if a frame that points leaves out had no molecule, and false if it has no result.
-	skipsEmpty  bool
-	first, last int
-	field       cloud.Field
-	// hasZ is true for a table in three dimensions.
-	hasZ bool
-	// merged is true if the points carry the detections of an earlier merging.
-	merged bool
+	locs.Table
+	// run is the zero value for another program's table, as are facts, mean and model.
+	run store.Run
+	facts
+	mean  frame.Frame
+	model learntModel
 	// cropped is true if the field is only a part of what the truth covers.
 	cropped bool
-	// fieldFromPoints is true if the field is the bounding box of the points, since no frame size is known.
-	fieldFromPoints bool
-	// countsAdvice is empty if intensities are in photons. Otherwise they are counts, and it says what to do.
-	countsAdvice string
 	// Both are in nm. finePixel is that of the grid scores, or zero if there are none.
 	cameraPixel, finePixel float64
-	// fwhm is the PSF's in nm, or zero if it is unknown.
-	fwhm float64
-	// paper is true for the paper preset, whose rows are pixels of a grid, several to a molecule. They are not checked.
-	paper bool
-	// mean is the mean frame. It is empty for another program's table.
-	mean frame.Frame
-	// model is what the run learnt from its stack. drift is what has been subtracted from the points.
-	model learntModel
-	drift cloud.Drift
 }
 
-func (l localized) intensityUnit() string {
-	if l.countsAdvice != "" {
-		return "counts"
-	}
-	return "photons"
-}
+func (l localized) imported() bool { return l.run.ID == 0 }
 
-// tableOf describes a run's table, without its points and its mean frame.
+// tableOf describes a run's table, without its rows and its mean frame.
 func tableOf(run store.Run) (l localized, err error) {
-	l = localized{
-		first: run.FirstFrame, last: lastFrame(run),
-		field: cloud.Field{
-			Left: float64(run.OriginX) * run.PixelSize, Width: float64(run.Width) * run.PixelSize,
-			Top: float64(run.OriginY) * run.PixelSize, Height: float64(run.Height) * run.PixelSize,
-		},
-		cropped: selectionOf(run).ROI.Width > 0, cameraPixel: run.PixelSize, finePixel: run.PixelSize / paperZoom,
-		fwhm:  quantity(run, "fwhm").Value,
-		paper: slices.ContainsFunc(run.Options, func(o store.Option) bool { return o.Name == "preset" && o.Value == "paper" }),
-	}
-	if zoom := quantity(run, "zoom"); zoom.Origin == frame.Given {
-		l.finePixel = run.PixelSize / zoom.Value
-	}
-	if quantity(run, "camera-gain").Origin == frame.Assumed {
-		l.countsAdvice = "the camera's gain is unknown; for photons, pass --camera-gain to punctum run"
-	}
+	nm := run.PixelSize
+	l = localized{run: run, facts: factsOf(run), cameraPixel: nm}
+	l.cropped, l.finePixel = l.selection.ROI.Width > 0, nm/float64(cmp.Or(l.zoom, paperZoom))
 	l.model, err = modelOf(run)
-	l.hasZ = l.model.Depth != nil
+	l.Table = locs.Table{
+		First: run.FirstFrame, Last: lastFrame(run), HasZ: l.model.Depth != nil, InCounts: l.inCounts,
+		Field: locs.Field{Left: float64(run.OriginX) * nm, Top: float64(run.OriginY) * nm, Width: float64(run.Width) * nm, Height: float64(run.Height) * nm},
+	}
 	return l, err
 }
 
-func (b *builder) addLocalizedRun(ctx context.Context, view *store.View, samples []store.Sample, truth *groundTruth) error {
-	run := view.Run
-	l, err := tableOf(run)
+func addLocalizedRun(ctx context.Context, d *document, s Settings, view *store.View, samples []store.Sample, truth *groundTruth) error {
+	l, err := storedTable(ctx, view)
+	if err = cmp.Or(err, s.CheckDepth(l.HasZ)); err == nil && l.HasZ {
+		err = addMeasuredPSF(d, view.Run)
+	}
 	if err != nil {
 		return err
 	}
-	l.points = storedPoints(ctx, view)
-	if l.mean, err = view.MeanFrame(ctx); err != nil {
-		return err
-	}
-	if err := b.settings.CheckDepth(l.hasZ); err != nil {
-		return err
-	}
-	if l.hasZ {
-		if err := b.writePSF(run); err != nil {
-			return err
-		}
-	}
 	if len(samples) > 0 {
-		section, err := detectionSection(ctx, view, samples)
+		section, err := detectionSection(ctx, view, samples, l.noise)
 		if err != nil {
 			return err
 		}
-		b.page.Sections = append(b.page.Sections, section)
+		d.add(section)
 	}
 	// Large frames would otherwise stay in memory beside the rendering.
-	for i := range samples {
-		samples[i].Input, samples[i].Model = frame.Frame{}, frame.Frame{}
+	for i, sample := range samples {
+		samples[i] = store.Sample{Frame: sample.Frame, Trace: sample.Trace}
 	}
-	return b.addLocalizations(l, truth)
+	return addLocalizations(d, s, l, truth)
 }
 
-func storedPoints(ctx context.Context, view *store.View) cloud.Stream {
-	return func(visit cloud.Visitor) error {
+func storedTable(ctx context.Context, view *store.View) (l localized, err error) {
+	if l, err = tableOf(view.Run); err != nil {
+		return l, err
+	}
+	if l.mean, err = view.MeanFrame(ctx); err != nil {
+		return l, err
+	}
+	l.Rows = func(visit locs.Visitor) error {
 		for result, err := range view.Results(ctx) {
 			if err != nil {
 				return err
+			}
+			for i := range result.Molecules {
+				result.Molecules[i].Frame = result.Frame
 			}
 			if err := visit(result.Frame, result.Molecules); err != nil {
 				return err
@@ -119,121 +90,66 @@ func storedPoints(ctx context.Context, view *store.View) cloud.Stream {
 		}
 		return nil
 	}
+	l.Rows, err = withBeadNumbers(l)
+	return l, err
 }
 
 // addLocalizations writes the raw table and scores it, then processes, draws and measures it.
-func (b *builder) addLocalizations(l localized, truth *groundTruth) error {
-	grid, err := render.NewGrid(l.field, b.settings.RenderPixel, l.cameraPixel)
+func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) error {
+	grid, err := render.NewGrid(l.Field, s.RenderPixel, l.cameraPixel)
 	if err != nil {
 		return &UsageError{err}
 	}
-	if err := b.settings.checkBorder(l.field); err != nil {
+	if err := cmp.Or(s.checkBorder(l.Field), s.checkBeads(l, d.summary.Dataset)); err != nil {
 		return err
 	}
-	raw := l
-	if l, err = b.separateBeads(raw); err != nil {
+	molecules, err := process.SplitBeads(l.Table, len(l.model.Beads))
+	if err != nil {
 		return err
 	}
-	var measures quality
-	defer measures.stop()
-	measures.startPrecision(l)
-	unprocessed := b.settings.Processing == Processing{}
-	if unprocessed {
-		measures.startFRC(l)
+	d.summary.Beads = beadsOf(l, molecules.Beads, nil)
+	// The measures run beside the rest. They enter the report at its end, so that it does not depend on timing.
+	var q quality
+	var measures errgroup.Group
+	defer measures.Wait() //nolint:errcheck // only after another error
+	measures.Go(func() (err error) {
+		q.precision, err = process.MeasurePrecision(molecules.Rows, l.First, l.Last)
+		return err
+	})
+	stats, err := addRawTable(d, s, l)
+	if err == nil && truth != nil && d.summary.Frames.Done > 0 {
+		err = addScores(d, s, l, truth)
 	}
-	stats := tableStats{perFrame: newTimeline(l.first, l.last), beads: b.beads}
-	files := &b.summary.Files
-	if files.Localizations, files.LocalizationsParquet, err = b.writeTable(tableFile, raw, false, stats.add); err != nil {
+	if err != nil {
 		return err
 	}
-	if !l.paper {
-		measures.startCheck(l, stats.sample.seen)
-	}
-	if l.skipsEmpty {
-		stats.perFrame.countAllFrames(l.last)
-	}
-	b.summary.Localizations = new(stats.sample.seen + stats.beadRows)
-	b.page.Headlines = append(b.page.Headlines, stats.headline(b.summary.Frames.Done))
-	if stats.sample.seen == 0 && b.summary.Frames.Done > 0 {
-		b.warn("no molecule was found in any frame")
-	}
-	if l.fieldFromPoints {
-		b.warnOfOutliers(l, stats.sample.items)
-	}
-	if truth != nil && b.summary.Frames.Done > 0 {
-		if err := b.addScores(raw, truth); err != nil {
-			return err
+	measures.Go(func() (err error) {
+		if !l.paper {
+			q.check, err = process.CheckRows(molecules.Rows, l.First, l.Last, stats.sample.seen, l.fwhm)
 		}
-	}
-	if !unprocessed {
-		if l, err = b.process(l); err != nil {
-			return err
-		}
-		measures.startFRC(l)
-	}
-	if b.settings.Picasso {
-		if err := b.writePicassoTable(l); err != nil {
-			return err
-		}
-	}
-	if err := b.addPicture(l, grid); err != nil {
+		return err
+	})
+	result, err := process.Apply(molecules, s.Processing)
+	if errors.As(err, new(*process.NoDriftError)) {
+		return usagef("--drift-from beads: in %s, %v; use --drift-from molecules", d.summary.Dataset, err)
+	} else if err != nil {
 		return err
 	}
-	if l.hasZ {
-		if err := b.addDepthPictures(l, grid); err != nil {
-			return err
-		}
+	measures.Go(func() (err error) {
+		q.rings, err = process.MeasureRings(result.Rows, l.Field)
+		return err
+	})
+	if err := addProcessed(d, s, l, result); err != nil {
+		return err
 	}
-	if stats.sample.seen == 0 {
-		b.addModel(l, cloud.Check{})
-		return nil
+	if err := addPictures(d, s, l, result, grid); err != nil {
+		return err
 	}
-	b.page.Sections = append(b.page.Sections, stats.section(l))
-	return b.addQuality(&measures, l)
-}
-
-// tableStats gathers the counts and a sample of the molecules of the raw table, for the charts.
-type tableStats struct {
-	perFrame *timeline
-	sample   subsample[cloud.Point]
-	beads    *cloud.BeadTracks
-	beadRows int
-}
-
-func (c *tableStats) add(frame int, points []cloud.Point) {
-	before := c.sample.seen
-	for _, p := range points {
-		if c.beads != nil && c.beads.Contains(frame, p) {
-			c.beadRows++
-		} else {
-			c.sample.add(p)
-		}
+	if err := measures.Wait(); err != nil || stats.sample.seen == 0 {
+		addModel(d, l, process.Check{})
+		return err
 	}
-	c.perFrame.add(frame, float64(c.sample.seen-before), 1)
-}
-
-func (c *tableStats) headline(frames int) page.Headline {
-	note := formatDigits(float64(c.sample.seen)/float64(max(frames, 1)), 3) + " a frame"
-	if c.beadRows > 0 {
-		note += ", besides " + formatCount(c.beadRows) + " of beads"
-	}
-	return page.Headline{Label: "Localizations", Value: formatCount(c.sample.seen), Note: note}
-}
-
-func (c *tableStats) section(l localized) page.Section {
-	charts := []page.Chart{c.perFrame.chart("Molecules a frame", page.Axis{Label: "Localizations", Zero: true}, c.perFrame.series("", page.Line))}
-	if photons := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Photons }); len(photons) > 0 {
-		chart := photons.chart("Brightness", "Intensity", l.intensityUnit())
-		if l.countsAdvice != "" {
-			chart.Note += " The tables hold counts too, although their header says photon."
-		}
-		charts = append(charts, chart)
-	}
-	if errors := newDistribution(c.sample.items, func(p cloud.Point) float64 { return p.Uncertainty }); len(errors) > 0 {
-		charts = append(charts, errors.chart("Stated uncertainty", "Uncertainty", "nm"))
-	}
-	if l.hasZ {
-		charts = append(charts, depthCharts(c.sample.items)...)
-	}
-	return page.Section{Title: "Molecules", Charts: charts}
+	d.add(stats.section(l.Table))
+	addQuality(d, l, q)
+	return nil
 }

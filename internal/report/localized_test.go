@@ -128,7 +128,7 @@ func TestATruthIsRememberedWithoutItsFile(t *testing.T) {
 	if s := fx.report(run, Request{}); s.Scores != nil {
 		t.Error("a report changed what is stored")
 	}
-	truth := must(OpenTruth(t.Context(), path, localizeTask, Settings{}, stack.Selection{}, 100))
+	truth := must(Request{Truth: path}.OpenTruth(t.Context(), stack.Input{}, store.RowResults, stack.Selection{}, 100))
 	fx.check(errors.Join(truth.Remember(t.Context(), fx.db, run, nil), truth.Remember(t.Context(), fx.db, run, nil)))
 	truth.Close()
 	fx.check(os.Remove(path))

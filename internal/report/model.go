@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
@@ -40,10 +40,10 @@ func modelOf(run store.Run) (model learntModel, err error) {
 }
 
 // addModel shows what the run learnt from its stack, and how well that fits.
-func (b *builder) addModel(l localized, rows cloud.Check) {
+func addModel(d *document, l localized, rows process.Check) {
 	section := page.Section{Title: "Model", Text: "How far the localizations can be trusted, judged with no truth."}
 	if l.model.Depth != nil {
-		b.addBeadStack(l)
+		d.add(beadStackSection(l))
 	}
 	if fit := l.model.Fit; fit != nil && l.model.Depth != nil {
 		section.Text = "How well the beads' PSF describes the molecules, checked with no truth. What it fails to describe turns into false localizations and errors in z."
@@ -54,17 +54,17 @@ func (b *builder) addModel(l localized, rows cloud.Check) {
 	}
 	section.Thumbnails = append(section.Thumbnails, backgroundThumbnails(l), steadyThumbnails(l, rows.Steady))
 	section.Thumbnails = slices.DeleteFunc(section.Thumbnails, func(t page.Thumbnails) bool { return t.Samples == nil })
-	if check := b.summary.SelfCheck; check != nil {
+	if check := d.summary.SelfCheck; check != nil {
 		section.Tables = append(section.Tables, selfCheckTable(*check))
 	}
-	if len(b.summary.Beads) > 0 {
-		section.Tables = append(section.Tables, beadTable(b.summary.Beads, l))
+	if len(d.summary.Beads) > 0 {
+		section.Tables = append(section.Tables, beadTable(d.summary.Beads, l))
 	}
 	if rows.Pairs.Own != nil {
 		section.Charts = []page.Chart{pairChart(rows.Pairs)}
 	}
 	if len(section.Thumbnails)+len(section.Tables) > 0 {
-		b.page.Sections = append(b.page.Sections, section)
+		d.add(section)
 	}
 }
 
@@ -107,29 +107,29 @@ func backgroundThumbnails(l localized) page.Thumbnails {
 	return page.Thumbnails{
 		Title: "Background", Note: "The light that stays while molecules blink, halfway through the stack. Beads are fitted apart, and leave only a trace.",
 		Samples: []page.Sample{{
-			Caption: fmt.Sprintf("%s to %s %s a pixel", formatDigits(scale.Low, 2), formatDigits(scale.High, 2), l.intensityUnit()),
+			Caption: fmt.Sprintf("%s to %s %s a pixel", formatDigits(scale.Low, 2), formatDigits(scale.High, 2), l.IntensityUnit()),
 			Picture: render.Picture(background, scale, render.Grey()),
 		}},
 	}
 }
 
 // steadyThumbnails marks the steady rows on the mean frame, or on an empty field if there is none.
-func steadyThumbnails(l localized, steady cloud.Steady) page.Thumbnails {
+func steadyThumbnails(l localized, steady process.Steady) page.Thumbnails {
 	if steady.Share < causeShare {
 		return page.Thumbnails{}
 	}
 	image, block := render.Shrink(l.mean, thumbnailSide)
 	pixel := l.cameraPixel * float64(block)
 	if l.mean.Pix == nil {
-		pixel = max(l.field.Width, l.field.Height) / thumbnailSide
-		image = frame.New(max(int(l.field.Width/pixel), 1), max(int(l.field.Height/pixel), 1))
+		pixel = max(l.Field.Width, l.Field.Height) / thumbnailSide
+		image = frame.New(max(int(l.Field.Width/pixel), 1), max(int(l.Field.Height/pixel), 1))
 	}
 	shown := page.Sample{
 		Picture: render.Picture(image, displayRange(image), render.Grey()),
-		Caption: fmt.Sprintf("The whole field, %s µm wide", formatDigits(l.field.Width/1000, 3)),
+		Caption: fmt.Sprintf("The whole field, %s µm wide", formatDigits(l.Field.Width/1000, 3)),
 	}
 	for _, p := range steady.Places {
-		shown.Marks = append(shown.Marks, page.Mark{X: (p.X - l.field.Left) / pixel, Y: (p.Y - l.field.Top) / pixel})
+		shown.Marks = append(shown.Marks, page.Mark{X: (p.X - l.Field.Left) / pixel, Y: (p.Y - l.Field.Top) / pixel})
 	}
 	return page.Thumbnails{Title: "Steady localizations", Note: "The light in these places never blinks, so they are unlikely to be molecules.", Samples: []page.Sample{shown}}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/simulate"
+	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
 )
@@ -138,7 +139,7 @@ func TestATruthsBeadsCountNeitherForNorAgainst(t *testing.T) {
 	const rows = "frame,x [nm],y [nm],bead\n1,3000,3000,%d\n1,1000,1000,0\n1,3050,3000,0\n2,3000,3000,%[1]d\n"
 	for bead, want := range [][3]int{{2, 1, 2}, {1, 1, 1}} {
 		path := fx.file("truth.csv", fmt.Sprintf(rows, bead))
-		truth := must(OpenTruth(t.Context(), path, localizeTask, Settings{}, selectionOf(run), 100))
+		truth := must(Request{Truth: path}.OpenTruth(t.Context(), stack.Input{}, store.RowResults, factsOf(run).selection, 100))
 		fx.check(truth.Remember(t.Context(), fx.db, run, nil))
 		truth.Close()
 		for _, request := range []Request{{}, {Truth: path}} {

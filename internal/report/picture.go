@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
 	"github.com/punctum/punctum/internal/tiff"
 )
@@ -20,26 +20,35 @@ const pageRenderingSide, pageMeanSide = 2560, 1024
 // pageOverviewSide is about the size of a pane, in pixels. A larger image gets coarser copies for zooming out.
 const pageOverviewSide = 800
 
-// addPicture renders the localizations, as files and for the page.
-func (b *builder) addPicture(l localized, grid render.Grid) (err error) {
+// addPictures renders the processed table, as files and for the page.
+func addPictures(d *document, s Settings, l localized, result process.Result, grid render.Grid) error {
+	l.Table = result.Table
+	if err := addPicture(d, s, l, grid, beadsOf(l, result.Beads, result.Drift)); err != nil || !l.HasZ {
+		return err
+	}
+	return addDepthPictures(d, s, l.Rows, grid)
+}
+
+// addPicture renders a table from above, and marks its beads.
+func addPicture(d *document, s Settings, l localized, grid render.Grid, beads []Bead) (err error) {
 	canvas, style := render.NewCanvas(grid), "Gaussians"
 	draw := canvas.Spread
-	if b.settings.style() == render.Histogram {
+	if s.style() == render.Histogram {
 		draw, style = canvas.Count, "a histogram"
 	}
-	if err := drawAll(l.points, draw); err != nil {
+	if err := l.Rows.Each(draw); err != nil {
 		return err
 	}
 	after := densityLayer("Super-resolved", canvas.Image, grid.Pixel)
 	var files errgroup.Group
 	defer func() { err = cmp.Or(files.Wait(), err) }()
 	files.Go(func() (err error) {
-		b.summary.Files.Rendering, err = b.folder.write(renderingFile, func(w io.Writer) error { return writeRendering(w, canvas) })
+		d.summary.Files.Rendering, err = d.folder.write(renderingFile, func(w io.Writer) error { return writeRendering(w, canvas) })
 		return err
 	})
 	scale := render.Scale{High: after.White}
 	files.Go(func() (err error) {
-		b.summary.Files.Picture, err = b.folder.write(pictureFile, func(w io.Writer) error {
+		d.summary.Files.Picture, err = d.folder.write(pictureFile, func(w io.Writer) error {
 			return render.WritePNG(w, render.Picture(canvas.Image, scale, render.BlackBody()))
 		})
 		return err
@@ -47,19 +56,19 @@ func (b *builder) addPicture(l localized, grid render.Grid) (err error) {
 	shrunk := ""
 	if small, block := render.Shrink(canvas.Image, pageRenderingSide); block > 1 {
 		after = densityLayer(after.Name, small, grid.Pixel*float64(block))
-		shrunk = fmt.Sprintf(" This page averages them %d × %[1]b.", block)
+		shrunk = fmt.Sprintf(" This page averages them %d × %[1]d.", block)
 	}
 	for layer := &after; max(layer.Image.Width, layer.Image.Height) > pageOverviewSide; layer = layer.Coarser {
 		half, block := render.Shrink(layer.Image, (max(layer.Image.Width, layer.Image.Height)+1)/2)
 		layer.Coarser = new(densityLayer(layer.Name, half, layer.Pixel*float64(block)))
 	}
-	before, err := widefieldLayer(l, grid, b.beadCircles(l, nil))
+	before, err := widefieldLayer(l, grid, beadCircles(d.summary.Beads, l.Field))
 	note := fmt.Sprintf("Rendered as %s in pixels of %s nm.%s", style, formatDigits(grid.Pixel, 4), shrunk)
-	if after.Circles = b.beadCircles(l, l.drift); b.beads != nil {
+	if after.Circles = beadCircles(beads, l.Field); beads != nil {
 		note += " Circles mark the beads, which are left out of the rendering."
 	}
-	b.page.Viewer = &page.Viewer{
-		Width: l.field.Width, Height: l.field.Height, Pairs: []page.Pair{{Before: before, After: after}},
+	d.page.Viewer = &page.Viewer{
+		Width: l.Field.Width, Height: l.Field.Height, Pairs: []page.Pair{{Before: before, After: after}},
 		Note: note,
 	}
 	return err
@@ -67,15 +76,6 @@ func (b *builder) addPicture(l localized, grid render.Grid) (err error) {
 
 func writeRendering(w io.Writer, c *render.Canvas) error {
 	return tiff.WriteVolume(w, []frame.Frame{c.Image}, tiff.Series{Type: tiff.Float32, PixelSize: c.Pixel, Left: c.Left / c.Pixel, Top: c.Top / c.Pixel})
-}
-
-func drawAll(points cloud.Stream, draw func(cloud.Point)) error {
-	return points(func(_ int, points []cloud.Point) error {
-		for _, p := range points {
-			draw(p)
-		}
-		return nil
-	})
 }
 
 // densityLayer scales a rendering so that its densest pixels saturate.
@@ -91,12 +91,12 @@ func widefieldLayer(l localized, fine render.Grid, beads []page.Circle) (page.La
 		scale := displayRange(withoutBeads(small, l.cameraPixel*float64(block), beads))
 		return page.Layer{Name: "Mean frame", Image: small, Pixel: l.cameraPixel * float64(block), Scale: scale, White: scale.High, Unit: "counts", Circles: beads}, nil
 	}
-	pixel := max(l.cameraPixel, fine.Pixel, max(l.field.Width, l.field.Height)/pageMeanSide)
-	grid, err := render.NewGrid(l.field, pixel, pixel)
+	pixel := max(l.cameraPixel, fine.Pixel, max(l.Field.Width, l.Field.Height)/pageMeanSide)
+	grid, err := render.NewGrid(l.Field, pixel, pixel)
 	if err != nil {
 		return page.Layer{}, err
 	}
 	canvas := render.NewCanvas(grid)
-	err = drawAll(l.points, canvas.Count)
+	err = l.Rows.Each(canvas.Count)
 	return densityLayer("In "+formatDigits(pixel, 3)+" nm pixels", canvas.Image, pixel), err
 }

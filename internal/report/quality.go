@@ -1,94 +1,45 @@
 package report
 
 import (
-	"errors"
-	"sync/atomic"
-
-	"golang.org/x/sync/errgroup"
-
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/process"
 )
-
-var errCancelled = errors.New("the report was cancelled")
 
 // A resolution of more than widefieldFWHMs of the PSF is clearly worse than that of the frames themselves.
 const widefieldFWHMs = 2
 
-// quality measures the resolution by Fourier ring correlation (FRC) and the precision by nearest
-// neighbours (NeNA), and checks for false rows, concurrently with the rest of the report. Its results
-// enter the report only in addQuality, so the files do not depend on timing.
+// quality is the resolution by Fourier ring correlation (FRC) of the processed table. The precision by nearest
+// neighbours (NeNA) and the check are of the raw one, since merging removes the repeated rows that they read.
 type quality struct {
-	group     errgroup.Group
-	cancelled atomic.Bool
-	rings     cloud.Rings
-	precision cloud.Precision
-	check     cloud.Check
+	rings     process.Rings
+	precision process.Precision
+	check     process.Check
 }
 
-// startPrecision needs the raw table, since merging removes the repeated localizations that it reads.
-func (q *quality) startPrecision(raw localized) {
-	q.group.Go(func() (err error) {
-		q.precision, err = q.cancellable(raw.points).Precision(raw.first, raw.last)
-		return err
-	})
-}
-
-func (q *quality) startCheck(raw localized, rows int) {
-	q.group.Go(func() (err error) {
-		q.check, err = q.cancellable(raw.points).Check(raw.first, raw.last, rows, raw.fwhm)
-		return err
-	})
-}
-
-func (q *quality) startFRC(processed localized) {
-	q.group.Go(func() (err error) {
-		q.rings, err = q.cancellable(processed.points).Rings(processed.field)
-		return err
-	})
-}
-
-func (q *quality) cancellable(points cloud.Stream) cloud.Stream {
-	return func(visit cloud.Visitor) error {
-		return points(func(frame int, points []cloud.Point) error {
-			if q.cancelled.Load() {
-				return errCancelled
-			}
-			return visit(frame, points)
-		})
-	}
-}
-
-// stop cancels the measurements and waits for them to end.
-func (q *quality) stop() {
-	q.cancelled.Store(true)
-	_ = q.group.Wait() // addQuality has returned the error, if the result was wanted
-}
-
-func (b *builder) addQuality(q *quality, l localized) error {
-	if err := q.group.Wait(); err != nil {
-		return err
-	}
+func addQuality(d *document, l localized, q quality) {
 	rings, precision := q.rings, q.precision
-	b.summary.Resolution, b.summary.Precision = rings.Resolution, precision.Sigma
+	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
 	method := "Fourier ring correlation"
 	if rings.AtLattice {
 		method = "limited by the grid"
 	} else if l.fwhm > 0 && rings.Resolution > widefieldFWHMs*l.fwhm {
 		method = "too few localizations, or drift"
 	}
-	b.addSelfCheck(l, q.check)
-	b.addModel(l, q.check)
+	if check, warnings := selfCheck(checkInput{q.check, l.model.Fit, l.HasZ, l.imported()}); check != nil {
+		d.summary.SelfCheck, d.summary.Warnings = check, append(d.summary.Warnings, warnings...)
+		d.headline(check.headline())
+	}
+	addModel(d, l, q.check)
 	whyNot := "too little data"
-	if check := b.summary.SelfCheck; check != nil && check.Poor {
+	if check := d.summary.SelfCheck; check != nil && check.Poor {
 		// False rows repeat, which is just what the correlation rewards.
-		rings, whyNot = cloud.Rings{}, "not given, as the fit is poor"
+		rings, whyNot = process.Rings{}, "not given, as the fit is poor"
 		// Summaries of the release's runs and of tables keep the field that they always had.
 		if l.model.Fit != nil {
-			b.summary.Resolution = 0
+			d.summary.Resolution = 0
 		}
 	}
-	b.page.Headlines = append(b.page.Headlines,
+	d.headline(
 		lengthHeadline("Resolution", rings.Resolution, method, whyNot),
 		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", "too few long blinks"))
 	section := page.Section{Title: "Resolution and precision"}
@@ -99,9 +50,8 @@ func (b *builder) addQuality(q *quality, l localized) error {
 		section.Charts = append(section.Charts, precisionChart(precision))
 	}
 	if section.Charts != nil {
-		b.page.Sections = append(b.page.Sections, section)
+		d.add(section)
 	}
-	return nil
 }
 
 func lengthHeadline(label string, nm float64, method, whyNot string) page.Headline {
@@ -111,7 +61,7 @@ func lengthHeadline(label string, nm float64, method, whyNot string) page.Headli
 	return page.Headline{Label: label, Value: formatDigits(nm, 2), Unit: "nm", Note: method}
 }
 
-func frcChart(rings cloud.Rings) page.Chart {
+func frcChart(rings process.Rings) page.Chart {
 	curve, threshold := page.Series{Name: "Two halves"}, page.Series{Name: "1/7", Style: page.Reference}
 	for i, correlation := range rings.Correlation {
 		frequency := float64(i) * rings.Step
@@ -120,8 +70,8 @@ func frcChart(rings cloud.Rings) page.Chart {
 		}
 		curve.Add(1000*frequency, correlation)
 	}
-	threshold.Add(0, cloud.RingThreshold)
-	threshold.Add(curve.X[len(curve.X)-1], cloud.RingThreshold)
+	threshold.Add(0, process.RingThreshold)
+	threshold.Add(curve.X[len(curve.X)-1], process.RingThreshold)
 	note := "The curve does not fall through 1/7, so it gives no resolution."
 	if rings.AtLattice {
 		note = "The localizations lie on a grid, which can hold no finer period than " + formatDigits(rings.Resolution, 2) + " nm."
@@ -134,14 +84,14 @@ func frcChart(rings cloud.Rings) page.Chart {
 	}
 }
 
-func precisionChart(p cloud.Precision) page.Chart {
+func precisionChart(p process.Precision) page.Chart {
 	chart := page.Chart{
 		Title: "Neighbours in consecutive frames", X: page.Axis{Label: "Distance (nm)"}, Y: page.Axis{Label: "Excess pairs", Zero: true},
 		Note: "Pairs beyond those between distant frames. There is no clear excess, so it gives no precision.",
 	}
 	bars, fit := page.Series{Style: page.Bars}, page.Series{}
 	for i, excess := range p.Excess {
-		distance := (float64(i) + 0.5) * cloud.DistanceStep
+		distance := (float64(i) + 0.5) * process.DistanceStep
 		if p.Sigma > 0 && distance > max(8*p.Sigma, 10) {
 			break
 		}

@@ -21,49 +21,63 @@ const pageRestoredSide = 2048
 
 const residualText = "The frame less what the microscope would make of the restored one. A good fit leaves only noise, stronger where the sample is bright. Red or blue outlines mean a wrong PSF or too much weight on the prior."
 
-func (b *builder) addRestoredRun(ctx context.Context, view *store.View, samples []store.Sample, truth *groundTruth) (err error) {
-	b.page.Headlines = []page.Headline{{
-		Label: "Frames restored", Value: formatCount(b.summary.Frames.Done), Note: formatOptional(b.summary.MeanIterations, 0) + " iterations a frame",
+// restoredReport adds a run's restored frames or volumes to a document.
+type restoredReport struct {
+	*document
+	view    *store.View
+	samples []store.Sample
+	// truth is nil if there is none.
+	truth *groundTruth
+	facts
+}
+
+func (r restoredReport) write(ctx context.Context, s Settings) (err error) {
+	r.page.Headlines = []page.Headline{{
+		Label: "Frames restored", Value: formatCount(r.summary.Frames.Done), Note: formatOptional(r.summary.MeanIterations, 0) + " iterations a frame",
 	}}
-	if b.settings.Processing != (Processing{}) {
-		b.warn("--drift, --merge, --keep-frames and the filters work on localizations, so they leave restored frames as they are")
+	if s.Processing != (Processing{}) {
+		r.warn("--drift, --merge, --keep-frames and the filters work on localizations, so they leave restored frames as they are")
 	}
-	if b.settings.Format == parquetFormat {
-		b.warn("--format is for tables of localizations; restored frames are written as TIFF")
+	if s.Format == parquetFormat {
+		r.warn("--format is for tables of localizations; restored frames are written as TIFF")
 	}
-	if b.summary.Frames.Done == 0 {
+	if r.summary.Frames.Done == 0 {
 		return nil
 	}
-	if volumes := volumesOf(view.Run); volumes != nil {
-		err = b.addVolumeRun(ctx, view, volumes, samples, truth)
+	if r.view.Run.Units.Blocked() {
+		err = r.addVolumes(ctx)
 	} else {
-		err = b.addRestoredFrames(ctx, view, samples, truth)
+		err = r.addFrames(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	return b.addUsedPSF(view.Run)
+	return r.addUsedPSF()
 }
 
-func (b *builder) addRestoredFrames(ctx context.Context, view *store.View, samples []store.Sample, truth *groundTruth) error {
-	if err := b.addComparison(ctx, view, samples); err != nil {
+func (r restoredReport) addFrames(ctx context.Context) error {
+	if err := r.addComparison(ctx); err != nil {
 		return err
 	}
-	if truth != nil {
-		if err := b.addImageScores(view.Run, b.summary.Frames.Done, truth, frameScores(ctx, view, samples, truth), len(samples) == b.summary.Frames.Done); err != nil {
+	if done := r.summary.Frames.Done; r.truth != nil {
+		if err := r.addImageScores(lastFrame(r.view.Run), done, r.frameScores(ctx), len(r.samples) == done); err != nil {
 			return err
 		}
 	}
-	frames, err := stackLength(ctx, view, b.summary, slicesOf(view.Run))
+	frames, err := stackLength(ctx, r.view, r.summary, r.slices)
 	if err != nil {
 		return err
 	}
-	if blank := frames - b.summary.Frames.Done; blank > 0 {
-		b.warn("the restored stack has zeros for the %s without a result, so that the others keep their places", countOf(blank, "frame"))
+	if blank := frames - r.summary.Frames.Done; blank > 0 {
+		r.warn("the restored stack has zeros for the %s without a result, so that the others keep their places", countOf(blank, "frame"))
 	}
-	b.summary.Files.Restored, err = b.folder.write(restoredFile, func(w io.Writer) error {
-		return writeStack(w, view.Run, view.Results(ctx), frames, min(slicesOf(view.Run), frames))
-	})
+	return r.writeRestored(r.view.Results(ctx), frames, min(r.slices, frames))
+}
+
+func (r restoredReport) writeRestored(results iter.Seq2[store.Result, error], frames, slices int) (err error) {
+	run := r.view.Run
+	series := tiff.Series{Width: run.Width, Height: run.Height, Frames: frames, Slices: slices, Type: tiff.Float32, PixelSize: run.PixelSize, ZStep: r.zStep}
+	r.summary.Files.Restored, err = r.folder.write(restoredFile, func(w io.Writer) error { return writeStack(w, series, run.FirstFrame, results) })
 	return err
 }
 
@@ -86,21 +100,16 @@ func stackLength(ctx context.Context, view *store.View, s Summary, slices int) (
 	return frames, nil
 }
 
-func slicesOf(run store.Run) int { return max(1, int(quantity(run, "slices").Value)) }
-
-// writeStack writes so many of a run's frames, with zeros for those that results lacks.
-func writeStack(w io.Writer, run store.Run, results iter.Seq2[store.Result, error], frames, slices int) error {
-	stack, err := tiff.NewWriter(w, tiff.Series{
-		Width: run.Width, Height: run.Height, Frames: frames, Slices: slices,
-		Type: tiff.Float32, PixelSize: run.PixelSize, ZStep: quantity(run, "z-step").Value,
-	})
+// writeStack writes the frames from first on, with zeros for those that results lacks.
+func writeStack(w io.Writer, series tiff.Series, first int, results iter.Seq2[store.Result, error]) error {
+	stack, err := tiff.NewWriter(w, series)
 	if err != nil {
 		return err
 	}
-	next := run.FirstFrame
+	next := first
 	blankUntil := func(number int) (err error) {
 		for ; next < number && err == nil; next++ {
-			err = stack.WriteFrame(frame.New(run.Width, run.Height))
+			err = stack.WriteFrame(frame.New(series.Width, series.Height))
 		}
 		return err
 	}
@@ -113,38 +122,38 @@ func writeStack(w io.Writer, run store.Run, results iter.Seq2[store.Result, erro
 		}
 		next++
 	}
-	if err := blankUntil(run.FirstFrame + frames); err != nil {
+	if err := blankUntil(first + series.Frames); err != nil {
 		return err
 	}
 	return stack.Close()
 }
 
 // addComparison shows sample frames before and after, and their residuals.
-func (b *builder) addComparison(ctx context.Context, view *store.View, samples []store.Sample) error {
-	if len(samples) == 0 {
+func (r restoredReport) addComparison(ctx context.Context) error {
+	if len(r.samples) == 0 {
 		return nil
 	}
-	run := view.Run
+	run := r.view.Run
 	pixel := cmp.Or(run.PixelSize, 1)
-	b.page.Viewer = &page.Viewer{
+	r.page.Viewer = &page.Viewer{
 		Width: float64(run.Width) * pixel, Height: float64(run.Height) * pixel, InPixels: run.PixelSize == 0, Slider: true,
 		Note: "Both sides have the same intensity scale.",
 	}
 	residuals := page.Section{Title: "Residual", Text: residualText}
-	for _, sample := range pickEvenly(samples, min(max(pageRestoredSide*pageRestoredSide/(run.Width*run.Height), 1), 3)) {
-		result, err := resultOf(ctx, view, sample.Frame)
+	for _, sample := range pickEvenly(r.samples, min(max(pageRestoredSide*pageRestoredSide/(run.Width*run.Height), 1), 3)) {
+		result, err := resultOf(ctx, r.view, sample.Frame)
 		if err != nil {
 			return err
 		}
 		name := fmt.Sprintf("Frame %d", sample.Frame)
-		b.page.Viewer.Pairs = append(b.page.Viewer.Pairs, comparison(name, sample.Input, result.Image, pixel))
+		r.page.Viewer.Pairs = append(r.page.Viewer.Pairs, comparison(name, sample.Input, result.Image, pixel))
 		part := mostVariedRegion(sample.Input, residualSide)
 		if shown := residual(sample, part, name+regionLabel(part, run), noise{}); shown != nil {
 			residuals.Samples = append(residuals.Samples, shown)
 		}
 	}
 	if residuals.Samples != nil {
-		b.page.Sections = append(b.page.Sections, residuals)
+		r.add(residuals)
 	}
 	return nil
 }

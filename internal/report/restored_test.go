@@ -14,7 +14,7 @@ import (
 )
 
 func (fx fixture) remember(r restoration) error {
-	truth, err := OpenTruth(fx.Context(), r.truthPath, r.run.Task, Settings{}, stack.Selection{}, 0)
+	truth, err := Request{Truth: r.truthPath}.OpenTruth(fx.Context(), stack.Input{}, r.run.Results, stack.Selection{}, 0)
 	if err != nil {
 		return err
 	}

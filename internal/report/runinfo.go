@@ -15,27 +15,28 @@ import (
 )
 
 // addRunInfo adds how the run was made: the solver's progress, the calibration and the settings.
-func (b *builder) addRunInfo(ctx context.Context, view *store.View, samples []store.Sample) (err error) {
+func addRunInfo(ctx context.Context, d *document, view *store.View, samples []store.Sample) (err error) {
 	run := view.Run
-	b.page.Subtitle = fmt.Sprintf("Run %d · %s · %s of %d × %d pixels", run.ID, run.Task, countOf(run.FrameCount, "frame"), run.Width, run.Height)
-	if v := volumesOf(run); v != nil {
-		b.page.Subtitle = fmt.Sprintf("Run %d · %s · %s of %d slices of %d × %d pixels", run.ID, run.Task, countOf(v.count, "volume"), v.Depth, v.Width, v.Height)
+	length := countOf(run.FrameCount, "frame")
+	if run.Units.Blocked() {
+		length = fmt.Sprintf("%s of %d slices", countOf(d.summary.Volumes, "volume"), run.Units.Depth)
 	}
+	d.page.Subtitle = fmt.Sprintf("Run %d · %s · %s of %d × %d pixels", run.ID, run.Task, length, run.Width, run.Height)
 	if run.PixelSize > 0 {
-		b.page.Subtitle += " of " + formatDigits(run.PixelSize, 5) + " nm"
+		d.page.Subtitle += " of " + formatDigits(run.PixelSize, 5) + " nm"
 	}
-	b.page.Subtitle += " · " + run.Created.Format("2 January 2006")
-	if b.summary.Frames.Done > 0 {
-		section, err := solverSection(ctx, view, samples, b.summary.StalledFrames, b.summary.unit())
+	d.page.Subtitle += " · " + run.Created.Format("2 January 2006")
+	if d.summary.Frames.Done > 0 {
+		section, err := solverSection(ctx, view, samples, d.summary.StalledFrames, d.summary.unit())
 		if err != nil {
 			return err
 		}
-		b.page.Sections = append(b.page.Sections, section)
+		d.add(section)
 	}
-	b.page.Sections = append(b.page.Sections, settingsSection(run))
-	b.summary.Files.Settings, err = b.folder.write(settingsFile, func(w io.Writer) error {
+	d.add(settingsSection(run))
+	d.summary.Files.Settings, err = d.folder.write(settingsFile, func(w io.Writer) error {
 		note := ""
-		if b.summary.State == incomplete {
+		if d.summary.State == incomplete {
 			note = "# This run was " + incomplete + " when this file was written.\n"
 		}
 		_, err := io.WriteString(w, note+run.Config)

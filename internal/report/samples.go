@@ -31,7 +31,7 @@ func resultOf(ctx context.Context, view *store.View, number int) (store.Result, 
 }
 
 // detectionSection shows sample frames with their localizations and residuals.
-func detectionSection(ctx context.Context, view *store.View, samples []store.Sample) (page.Section, error) {
+func detectionSection(ctx context.Context, view *store.View, samples []store.Sample, n noise) (page.Section, error) {
 	run := view.Run
 	section := page.Section{
 		Title: "Sample frames",
@@ -53,28 +53,14 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 			}
 		}
 		shown.Caption = fmt.Sprintf("Frame %d%s: %s", sample.Frame, regionLabel(part, run), countOf(len(shown.Marks), "localization"))
-		section.Samples = append(section.Samples, append([]page.Sample{shown}, residual(sample, part, "Residual", noiseOf(run))...))
+		section.Samples = append(section.Samples, append([]page.Sample{shown}, residual(sample, part, "Residual", n)...))
 	}
 	return section, nil
-}
-
-// quantity returns a calibrated value, which is zero if the run has none of that name.
-func quantity(run store.Run, name string) frame.Quantity {
-	for _, q := range run.Quantities {
-		if q.Name == name {
-			return q
-		}
-	}
-	return frame.Quantity{}
 }
 
 // noise is the camera's noise model, in counts: the standard deviation of the background, and the variance that each
 // count above it adds. It is zero if it was not measured.
 type noise struct{ background, gain float64 }
-
-func noiseOf(run store.Run) noise {
-	return noise{quantity(run, "background-noise").Value, quantity(run, "camera-gain").Value}
-}
 
 // residual draws a region of the frame minus its model, if it has one. Where the noise is known, each
 // pixel is divided by its standard deviation.

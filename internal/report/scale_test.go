@@ -58,7 +58,7 @@ func simulatedFixture(t testing.TB, settings simulate.Settings, withTruth bool) 
 	run := fx.localizedRun("large", sim, 12)
 	if withTruth {
 		path := fx.truthFile("truth.csv", sim, nil)
-		truth := must(OpenTruth(t.Context(), path, localizeTask, Settings{}, stack.Selection{}, 100))
+		truth := must(Request{Truth: path}.OpenTruth(t.Context(), stack.Input{}, store.RowResults, stack.Selection{}, 100))
 		defer truth.Close()
 		fx.check(truth.Remember(t.Context(), fx.db, run, nil))
 	}

@@ -45,31 +45,31 @@ func (g GridScores) sentence() string {
 	return fmt.Sprintf("On a grid of %s nm: J0 %.3f, J2 %.3f, J4 %.3f.", formatDigits(g.Pixel, 4), g.J0, g.J2, g.J4)
 }
 
-func (b *builder) showScores(s *scorer) {
-	main := b.summary.Scores[s.main]
+func showScores(d *document, s *scorer, rules score.Rules) {
+	main := d.summary.Scores[s.main]
 	within := "within " + formatDigits(main.Tolerance, 5) + " nm"
 	headline := page.Headline{Label: "Jaccard, " + formatDigits(main.Tolerance, 5) + " nm", Value: formatFixed(main.Jaccard, 3)}
 	if main.Chance != nil {
 		headline.Note = "chance is " + formatFixed(*main.Chance, 3)
 	}
-	if b.page.Headlines = append(b.page.Headlines, headline); main.TruePositives > 0 {
-		b.page.Headlines = append(b.page.Headlines, page.Headline{Label: "RMSE", Value: formatFixed(main.RMSE, 1), Unit: "nm", Note: "of the matches"})
+	if d.headline(headline); main.TruePositives > 0 {
+		d.headline(page.Headline{Label: "RMSE", Value: formatFixed(main.RMSE, 1), Unit: "nm", Note: "of the matches"})
 		if s.inDepth {
-			b.page.Headlines[len(b.page.Headlines)-1].Note = "and " + formatFixed(main.AxialRMSE, 1) + " nm in z"
+			d.page.Headlines[len(d.page.Headlines)-1].Note = "and " + formatFixed(main.AxialRMSE, 1) + " nm in z"
 		}
 	}
 
-	scores := b.summary.scoreTable()
+	scores := d.summary.scoreTable()
 	scores.Note = "Chance is the Jaccard index of the same localizations against the truth of other frames."
 	if s.truthHasBeads {
 		scores.Note += " The truth's beads, and their localizations, count neither for nor against."
 	}
-	if grid := b.summary.GridScores; grid != nil {
+	if grid := d.summary.GridScores; grid != nil {
 		scores.Note += " " + grid.sentence()
 	}
-	section := page.Section{Title: "Against the truth", Text: "Truth: " + b.summary.Truth + ". " + b.rulesSentence(s.inDepth), Tables: []page.Table{scores}}
+	section := page.Section{Title: "Against the truth", Text: "Truth: " + d.summary.Truth + ". " + rulesSentence(rules, s.inDepth), Tables: []page.Table{scores}}
 	section.Charts = append(section.Charts, s.toleranceChart())
-	if b.summary.Frames.Done > 1 {
+	if d.summary.Frames.Done > 1 {
 		section.Charts = append(section.Charts, s.overTime.chart("Jaccard over frames", page.Axis{Label: "Jaccard " + within, To: 1},
 			s.overTime.series("Jaccard", page.Line), s.chanceOverTime.series("Chance", page.Reference)))
 	}
@@ -85,19 +85,19 @@ func (b *builder) showScores(s *scorer) {
 			X: page.Axis{Label: "True intensity"}, Y: page.Axis{Label: "Recall " + within, To: 1},
 		})
 	}
-	b.page.Sections = append(b.page.Sections, section)
+	d.add(section)
 }
 
-func (b *builder) rulesSentence(inDepth bool) string {
+func rulesSentence(rules score.Rules, inDepth bool) string {
 	sentence := "In each frame, the largest one-to-one matching counts."
-	if b.settings.Matching == score.Nearest {
+	if rules.Matching == score.Nearest {
 		sentence = "In each frame, the nearest pairs are matched first."
 	}
 	if inDepth {
-		sentence += " A pair must also lie within " + formatDigits(b.settings.AxialTolerance, 5) + " nm in z."
+		sentence += " A pair must also lie within " + formatDigits(rules.AxialTolerance, 5) + " nm in z."
 	}
-	if b.settings.Border > 0 {
-		sentence += " A border of " + formatDigits(b.settings.Border, 5) + " nm is left out."
+	if rules.Border > 0 {
+		sentence += " A border of " + formatDigits(rules.Border, 5) + " nm is left out."
 	}
 	return sentence
 }

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/score"
 	"github.com/punctum/punctum/store"
 )
@@ -87,12 +87,12 @@ func newScorer(s Settings, l localized, localizations int, inDepth bool) *scorer
 	if !inDepth {
 		s.AxialTolerance = 0
 	}
-	area := s.Area(score.Rect(l.field), l.cropped)
+	area := s.Area(score.Rect(l.Field), l.cropped)
 	r := &scorer{
 		matcher: score.Matcher{Rules: s.Rules}, area: area, finePixel: l.finePixel, inDepth: inDepth,
-		diagnosis:  score.NewDiagnosis(area, l.cameraPixel, l.first, l.last),
+		diagnosis:  score.NewDiagnosis(area, l.cameraPixel, l.First, l.Last),
 		tolerances: s.Tolerances, curve: newCurve(slices.Max(s.Tolerances), localizations),
-		overTime: newTimeline(l.first, l.last), chanceOverTime: newTimeline(l.first, l.last),
+		overTime: newTimeline(l.First, l.Last), chanceOverTime: newTimeline(l.First, l.Last),
 	}
 	for i, tolerance := range s.Tolerances {
 		r.levels = append(r.levels, toleranceScores{tolerance: tolerance})
@@ -104,11 +104,11 @@ func newScorer(s Settings, l localized, localizations int, inDepth bool) *scorer
 }
 
 // addScores scores the raw table, over the frames that have a result.
-func (b *builder) addScores(l localized, truth *groundTruth) (err error) {
-	b.noteTruth(truth)
-	s := newScorer(b.settings, l, *b.summary.Localizations, l.hasZ && truth.HasZ)
+func addScores(d *document, settings Settings, l localized, truth *groundTruth) (err error) {
+	d.noteTruth(truth)
+	s := newScorer(settings, l, *d.summary.Localizations, l.HasZ && truth.HasZ)
 	var outside uncovered
-	b.summary.Files.FrameScores, err = b.folder.write(frameScoresFile, func(w io.Writer) (err error) {
+	d.summary.Files.FrameScores, err = d.folder.write(frameScoresFile, func(w io.Writer) (err error) {
 		s.rows = w
 		header := "frame,tolerance [nm],localizations,truth,matched,jaccard,chance jaccard,recall,precision,rmse [nm]"
 		if s.inDepth {
@@ -124,33 +124,33 @@ func (b *builder) addScores(l localized, truth *groundTruth) (err error) {
 		return err
 	}
 	if warning := truth.Reading.Warning(truth.name, s.diagnosis.Verdict()); warning != "" {
-		b.warn("%s", warning)
+		d.warn("%s", warning)
 	} else {
-		b.warnOfDepths(s.depths.items, truth)
+		warnOfDepths(d, s.depths.items, truth)
 	}
 	if total := s.levels[0].actual; float64(outside.found) > uncoveredShare*float64(total.Found) && outside.frames > truthMargin {
-		b.warn("%s covers frames %d to %d only, so the %s of other frames count as false; %s",
-			truth.name, truth.First, truth.Last, countOf(outside.found, "localization"), b.frameRangeAdvice(l, truth.First, truth.Last))
+		d.warn("%s covers frames %d to %d only, so the %s of other frames count as false; %s",
+			truth.name, truth.First, truth.Last, countOf(outside.found, "localization"), frameRangeAdvice(l, truth.First, truth.Last))
 	}
 	for _, level := range s.levels {
-		b.summary.Scores = append(b.summary.Scores, s.score(level, s.hasChance))
+		d.summary.Scores = append(d.summary.Scores, s.score(level, s.hasChance))
 	}
 	if l.finePixel > 0 {
 		grid := &GridScores{Pixel: l.finePixel}
 		grid.J0, grid.J2, grid.J4 = s.grid.Means()
-		b.summary.GridScores = grid
+		d.summary.GridScores = grid
 	}
-	b.showScores(s)
+	showScores(d, s, settings.Rules)
 	return nil
 }
 
 // frameRangeAdvice tells the user how to restrict the scores to the frames from first to last.
-func (b *builder) frameRangeAdvice(l localized, first, last int) string {
-	first, last = max(first, l.first, 1), min(last, l.last)
+func frameRangeAdvice(l localized, first, last int) string {
+	first, last = max(first, l.First, 1), min(last, l.Last)
 	switch {
 	case first > last:
 		return "check that the two belong together"
-	case b.summary.ID == 0:
+	case l.imported():
 		return fmt.Sprintf("score those frames alone with --frames %d:%d", first, last)
 	}
 	return fmt.Sprintf("to score those frames alone, repeat the punctum run command with --frames %d:%d and this --truth", first, last)
@@ -168,14 +168,14 @@ func (s *scorer) scoreAll(l localized, truth *groundTruth) (outside uncovered, e
 			s.diagnose(known)
 			if known.Frame == number {
 				same = known
-			} else if l.skipsEmpty && known.Frame >= l.first && known.Frame <= l.last {
+			} else if l.SkipsEmpty && known.Frame >= l.First && known.Frame <= l.Last {
 				return s.add(known.Frame, nil, known)
 			}
 			return nil
 		})
 		return same, err
 	}
-	err = l.points(func(number int, points []cloud.Point) error {
+	err = l.Rows(func(number int, points []locs.Molecule) error {
 		known, err := upTo(number)
 		err = cmp.Or(err, s.add(number, points, known))
 		if len(s.found) > 0 && (number < truth.First || number > truth.Last) {
@@ -184,7 +184,7 @@ func (s *scorer) scoreAll(l localized, truth *groundTruth) (outside uncovered, e
 		return err
 	})
 	if err == nil {
-		_, err = upTo(l.last + truthMargin)
+		_, err = upTo(l.Last + truthMargin)
 	}
 	return outside, err
 }
@@ -216,7 +216,7 @@ func (s *scorer) dropBeads(truth store.TruthFrame) {
 }
 
 // selectScored keeps the localizations and true molecules that lie in the scored area, and are no beads.
-func (s *scorer) selectScored(points []cloud.Point, truth store.TruthFrame) {
+func (s *scorer) selectScored(points []locs.Molecule, truth store.TruthFrame) {
 	s.found = s.found[:0]
 	for _, p := range points {
 		if s.found = append(s.found, score.Point{X: p.X, Y: p.Y}); s.inDepth {
@@ -238,7 +238,7 @@ func (s *scorer) selectScored(points []cloud.Point, truth store.TruthFrame) {
 	}
 }
 
-func (s *scorer) add(number int, points []cloud.Point, truth store.TruthFrame) error {
+func (s *scorer) add(number int, points []locs.Molecule, truth store.TruthFrame) error {
 	s.selectScored(points, truth)
 	s.diagnosis.AddFound(number, s.found)
 	if s.inDepth {

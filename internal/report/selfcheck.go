@@ -5,8 +5,9 @@ import (
 	"math"
 	"strings"
 
-	"github.com/punctum/punctum/internal/cloud"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/process"
+	"github.com/punctum/punctum/localize"
 )
 
 const (
@@ -22,11 +23,19 @@ const (
 	chanceDarkSpots = 4
 )
 
-// addSelfCheck joins what the rows show to what the calibration does, and warns if the fit is poor.
-func (b *builder) addSelfCheck(l localized, rows cloud.Check) {
-	fit := l.model.Fit
+// checkInput is all that the self-check rests on.
+type checkInput struct {
+	rows process.Check
+	// fit is nil unless the run learnt a model.
+	fit            *localize.ModelFit
+	hasZ, imported bool
+}
+
+// selfCheck joins what the rows show to what the calibration does. It is nil if there is nothing to judge from.
+func selfCheck(in checkInput) (_ *SelfCheck, warnings []string) {
+	rows, fit := in.rows, in.fit
 	if fit == nil && rows.Pairs.Own == nil && !rows.Steady.Tested {
-		return
+		return nil, nil
 	}
 	check, noise := &SelfCheck{FalseShare: rows.FalseShare(), PairDistance: rows.Pairs.Distance}, 0.0
 	if rows.Pairs.Own != nil {
@@ -45,10 +54,10 @@ func (b *builder) addSelfCheck(l localized, rows cloud.Check) {
 	}
 	if check.FalseShare >= poorShare {
 		check.Poor = true
-		b.warn("the fit is poor: about %s %% of the localizations are false, so the image may show structures that are not there, and no resolution is given. %s",
-			formatPercent(check.FalseShare), strings.Join(b.causes(l, rows, noise), " "))
+		warnings = append(warnings, fmt.Sprintf("the fit is poor: about %s %% of the localizations are false, so the image may show structures that are not there, and no resolution is given. %s",
+			formatPercent(check.FalseShare), strings.Join(in.causes(noise), " ")))
 	}
-	b.summary.SelfCheck, b.page.Headlines = check, append(b.page.Headlines, check.headline())
+	return check, warnings
 }
 
 func (c *SelfCheck) headline() page.Headline {
@@ -65,15 +74,15 @@ func (c *SelfCheck) headline() page.Headline {
 }
 
 // causes names each kind of false row that matters, with its likely cause and the way out.
-func (b *builder) causes(l localized, rows cloud.Check, noise float64) (causes []string) {
-	pairs, steady := rows.Pairs, rows.Steady.Share
+func (in checkInput) causes(noise float64) (causes []string) {
+	pairs, steady := in.rows.Pairs, in.rows.Steady.Share
 	if steady >= causeShare {
 		causes = append(causes, "Many lie where the light never blinks: on an edge in the background, a bright patch, a bead, or molecules too dense to tell apart. The report shows where; leave that part out with --roi.")
 	}
 	// Rows on steady light keep their distance from each other, which passes for pairs.
 	if pairs.Share >= causeShare && steady < poorShare {
 		cause := fmt.Sprintf("Many lie about %.0f nm from another in the same frame", pairs.Distance)
-		if l.hasZ {
+		if in.hasZ {
 			cause += ": the PSF does not describe the spots, so one is taken for several. Check that the beads were recorded with the same optics and colour, over all the sample's depths."
 		} else if pairs.Alignment >= leastAlignment {
 			cause += ", in a fixed direction: the spots are elongated or have lobes, and each is taken for several molecules. If the optics are meant for 3-D, give punctum run a bead stack with --psf; if not, check their alignment."
@@ -85,7 +94,7 @@ func (b *builder) causes(l localized, rows cloud.Check, noise float64) (causes [
 	if noise >= causeShare {
 		causes = append(causes, "Many are noise. Check any --camera-gain and --camera-offset, give an sCMOS camera's dark movie with --dark, or lower --sensitivity.")
 	}
-	if l.model.Fit == nil && b.summary.ID != 0 {
+	if in.fit == nil && !in.imported {
 		causes = append(causes, "This run has no learnt PSF or background; repeat punctum run to learn them.")
 	}
 	return causes
@@ -123,10 +132,10 @@ func selfCheckTable(check SelfCheck) page.Table {
 	return t
 }
 
-func pairChart(pairs cloud.Pairs) page.Chart {
+func pairChart(pairs process.Pairs) page.Chart {
 	own, other := page.Series{Name: "Same frame"}, page.Series{Name: "Other frames"}
 	for i := range pairs.Own {
-		distance := (float64(i) + 0.5) * cloud.PairStep
+		distance := (float64(i) + 0.5) * process.PairStep
 		own.Add(distance, 100*pairs.Own[i])
 		other.Add(distance, 100*pairs.Other[i])
 	}

@@ -5,9 +5,10 @@ import (
 	"io"
 	"strings"
 
-	"github.com/punctum/punctum/internal/cloud"
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/table"
+	"github.com/punctum/punctum/store"
 )
 
 const parquetFormat = "parquet"
@@ -17,61 +18,45 @@ func parquetName(name string) string { return strings.TrimSuffix(name, "csv") + 
 // extraColumn follows the usual columns of a table.
 type extraColumn struct {
 	name  string
-	value func(cloud.Point) float64
+	value func(locs.Molecule) float64
 }
 
-// writePicassoTable adds the two widths without which Picasso's importer refuses a table that has z.
-func (b *builder) writePicassoTable(l localized) (err error) {
-	sigma := func(p cloud.Point) float64 { return p.Sigma }
-	b.summary.Files.Picasso, _, err = b.writeTable(picassoFile, l, false, func(int, []cloud.Point) {}, extraColumn{"sigma1 [nm]", sigma}, extraColumn{"sigma2 [nm]", sigma})
-	return err
-}
-
-// writeTable writes the points as a localization table, in one pass for both formats, and calls observe with each
-// frame. The second path is empty unless Parquet was asked for.
-func (b *builder) writeTable(name string, l localized, merged bool, observe func(int, []cloud.Point), extras ...extraColumn) (csvPath, parquetPath string, err error) {
-	if merged {
-		extras = append([]extraColumn{{"detections", func(p cloud.Point) float64 { return float64(p.Detections) }}}, extras...)
+// writeTable writes a table as CSV and, unless the metadata are nil, in the same pass as Parquet.
+func (d *document) writeTable(name string, t locs.Table, metadata map[string]string, extras ...extraColumn) (csvPath, parquetPath string, err error) {
+	if t.Merged && name == processedFile {
+		extras = append(extras, extraColumn{"detections", func(m locs.Molecule) float64 { return float64(m.Detections) }})
 	}
-	var extraColumns []string
+	var names []string
 	for _, column := range extras {
-		extraColumns = append(extraColumns, column.name)
+		names = append(names, column.name)
 	}
 	newWriter := table.NewWriter
-	if l.hasZ {
+	if t.HasZ {
 		newWriter = table.NewWriter3D
 	}
-	csvPath, err = b.folder.write(name, func(w io.Writer) (err error) {
-		rows := newWriter(w, extraColumns...)
-		if b.settings.Format != parquetFormat || name == picassoFile {
-			return writeRows(rows, l.points, extras, observe)
+	csvPath, err = d.folder.write(name, func(w io.Writer) (err error) {
+		out := newWriter(w, append(names, t.Further...)...)
+		if metadata == nil {
+			return writeRows(out, t.Rows, extras)
 		}
-		metadata, err := b.parquetMetadata(name == processedFile)
-		if err != nil {
-			return err
-		}
-		parquetPath, err = b.folder.write(parquetName(name), func(w io.Writer) error {
-			rows.AlsoParquet(w, metadata, l.countsAdvice != "")
-			return writeRows(rows, l.points, extras, observe)
+		parquetPath, err = d.folder.write(parquetName(name), func(w io.Writer) error {
+			out.AlsoParquet(w, metadata, t.InCounts)
+			return writeRows(out, t.Rows, extras)
 		})
 		return err
 	})
 	return csvPath, parquetPath, err
 }
 
-func writeRows(rows *table.Writer, points cloud.Stream, extras []extraColumn, observe func(int, []cloud.Point)) error {
-	extra := make([]float64, len(extras))
-	err := points(func(frame int, points []cloud.Point) error {
-		observe(frame, points)
-		for _, p := range points {
+func writeRows(out *table.Writer, s locs.Stream, extras []extraColumn) error {
+	values := make([]float64, len(extras))
+	err := s(func(_ int, rows []locs.Molecule) error {
+		for _, m := range rows {
 			for i, column := range extras {
-				extra[i] = column.value(p)
+				values[i] = column.value(m)
 			}
-			row := table.Row{
-				Frame: frame, X: p.X, Y: p.Y, Sigma: p.Sigma, Photons: p.Photons,
-				Background: p.Background, BackgroundStd: p.BackgroundStd, Uncertainty: p.Uncertainty, Z: p.Z, ZUncertainty: p.ZUncertainty,
-			}
-			if err := rows.Write(row, extra...); err != nil {
+			values = locs.Unpack(values[:len(extras)], m.Extra)
+			if err := out.Write(m, values...); err != nil {
 				return err
 			}
 		}
@@ -80,22 +65,22 @@ func writeRows(rows *table.Writer, points cloud.Stream, extras []extraColumn, ob
 	if err != nil {
 		return err
 	}
-	return rows.Flush()
+	return out.Flush()
 }
 
-// parquetMetadata says how a table was made.
-func (b *builder) parquetMetadata(processed bool) (map[string]string, error) {
+// parquetMetadata says how a table was made. It is nil unless Parquet is asked for.
+func (s Settings) parquetMetadata(run store.Run, processed bool) map[string]string {
+	if s.Format != parquetFormat {
+		return nil
+	}
 	metadata := map[string]string{}
-	if b.config != "" {
-		calibration, err := json.Marshal(b.summary.Calibration)
-		if err != nil {
-			return nil, err
-		}
-		metadata["punctum.settings"], metadata["punctum.calibration"] = b.config, string(calibration)
+	if run.Config != "" {
+		calibration, _ := json.Marshal(run.Quantities) // they were read from JSON
+		metadata["punctum.settings"], metadata["punctum.calibration"] = run.Config, string(calibration)
 	}
 	if processed {
 		flags := map[string]string{}
-		for _, f := range setting.Fields(&b.settings.Processing) {
+		for _, f := range setting.Fields(&s.Processing) {
 			if f.Given() {
 				flags[f.Name] = strings.Join(f.Texts(), ",")
 			}
@@ -103,5 +88,5 @@ func (b *builder) parquetMetadata(processed bool) (map[string]string, error) {
 		encoded, _ := json.Marshal(flags) // strings always encode
 		metadata["punctum.processing"] = string(encoded)
 	}
-	return metadata, nil
+	return metadata
 }

@@ -14,7 +14,6 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
-	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/table"
 	"github.com/punctum/punctum/store"
@@ -24,23 +23,17 @@ import (
 // numbered differently.
 const truthMargin = 2
 
-var imageExtensions = stack.Extensions()
+// truthExtensions lists how the name of a truth may end, for each kind of result.
+var truthExtensions = map[store.ResultKind][]string{store.RowResults: table.Extensions, store.PixelResults: stack.Extensions()}
 
-// TruthExtensions lists how the name of a task's truth may end.
-func TruthExtensions(task string) []string {
-	if task == localizeTask {
-		return table.Extensions
+// TruthSuits is false if the name of a truth shows it to be for another kind of result.
+func TruthSuits(path string, kind store.ResultKind) bool {
+	for other, extensions := range truthExtensions {
+		if other != kind && slices.Contains(extensions, strings.ToLower(filepath.Ext(path))) {
+			return false
+		}
 	}
-	return imageExtensions
-}
-
-// TruthSuits is false if the name of a truth shows it to be for the other kind of task.
-func TruthSuits(path, task string) bool {
-	other := imageExtensions
-	if task != localizeTask {
-		other = table.Extensions
-	}
-	return !slices.Contains(other, strings.ToLower(filepath.Ext(path)))
+	return true
 }
 
 // Truth is an open ground-truth file: a table of positions for localization, or a stack for restoration.
@@ -51,16 +44,19 @@ type Truth struct {
 	movie   *stack.Movie
 }
 
-// OpenTruth reads and checks the truth of the selected part of a stack. The pixel size may be zero.
-func OpenTruth(ctx context.Context, path, task string, s Settings, selection stack.Selection, pixelSize float64) (_ *Truth, err error) {
+// OpenTruth finds, reads and checks the truth of the selected part of a stack. The pixel size may be zero.
+func (r Request) OpenTruth(ctx context.Context, of stack.Input, kind store.ResultKind, selection stack.Selection, pixelSize float64) (*Truth, error) {
+	path, err := stack.FindTruth(r.Truth, of, r.Batch, truthExtensions[kind]...)
 	t := &Truth{path: path}
 	switch {
-	case !TruthSuits(path, task) && task == localizeTask:
+	case err != nil:
+		return nil, err
+	case !TruthSuits(path, kind) && kind == store.RowResults:
 		return nil, usagef("--truth %s: localizations are scored against a table of positions, not an image; pass one, or choose another --task", path)
-	case !TruthSuits(path, task):
-		return nil, usagef("--truth %s: --task %s is scored against an image, not a table; pass the clean image", path, task)
-	case task == localizeTask:
-		t.table, err = s.Open(ctx, path, pixelSize)
+	case !TruthSuits(path, kind):
+		return nil, usagef("--truth %s: a restoration is scored against an image, not a table; pass the clean image", path)
+	case kind == store.RowResults:
+		t.table, err = r.Open(ctx, path, pixelSize)
 	default:
 		if t.dataset, err = stack.Open(stack.Input{Path: path}, selection.Position); err == nil {
 			if t.movie, err = t.dataset.SelectLike(selection); err != nil {
@@ -157,14 +153,14 @@ func (t *Truth) forRun(run store.Run, input frame.Source) (*groundTruth, error) 
 	if t.table != nil {
 		return t.positions(run.FirstFrame, lastFrame(run)), nil
 	}
-	run = asSlices(run)
+	planes := run.Units.Planes(run.FrameCount)
 	if region := t.movie.Region; region.Width != run.Width || region.Height != run.Height {
 		return nil, fmt.Errorf("--truth %s: it is %d x %d pixels, but %s is %d x %d; pass that stack's own truth",
 			t.path, region.Width, region.Height, run.Dataset, run.Width, run.Height)
 	}
-	if frames := t.movie.Len(); frames != 1 && frames != run.FrameCount {
+	if frames := t.movie.Len(); frames != 1 && frames != planes {
 		return nil, fmt.Errorf("--truth %s: it has %s, but %s has %s; pass a truth with as many, or with one for all",
-			t.path, countOf(frames, "frame"), run.Dataset, formatCount(run.FrameCount))
+			t.path, countOf(frames, "frame"), run.Dataset, formatCount(planes))
 	}
 	return &groundTruth{t.path, t.images(run, input), truthDetails{Warnings: t.movie.Warnings}, input != nil}, nil
 }
@@ -212,7 +208,7 @@ func depthsOf(rows []table.Row) (depths []float64) {
 func (t *Truth) images(run store.Run, input frame.Source) iter.Seq2[store.TruthFrame, error] {
 	return func(yield func(store.TruthFrame, error) bool) {
 		var image frame.Frame
-		for i := range run.FrameCount {
+		for i := range run.Units.Planes(run.FrameCount) {
 			known := store.TruthFrame{Frame: run.FirstFrame + i, Input: unknownScore}
 			var err error
 			if i < t.movie.Len() {
@@ -239,20 +235,12 @@ func truthOf(ctx context.Context, view *store.View, request Request) (_ *groundT
 		known, err := storedTruth(ctx, view)
 		return known, release, err
 	}
-	truth, err := request.openTruth(ctx, stack.Input{Path: run.Input, Name: run.Dataset}, run.Task, selectionOf(run), run.PixelSize)
+	truth, err := request.OpenTruth(ctx, stack.Input{Path: run.Input, Name: run.Dataset}, run.Results, factsOf(run).selection, run.PixelSize)
 	if err != nil {
 		return nil, release, err
 	}
 	known, err := truth.forRun(run, nil)
 	return known, truth.Close, err
-}
-
-func (r Request) openTruth(ctx context.Context, of stack.Input, task string, selection stack.Selection, pixelSize float64) (*Truth, error) {
-	path, err := stack.FindTruth(r.Truth, of, r.Batch, TruthExtensions(task)...)
-	if err != nil {
-		return nil, err
-	}
-	return OpenTruth(ctx, path, task, r.Settings, selection, pixelSize)
 }
 
 func storedTruth(ctx context.Context, view *store.View) (*groundTruth, error) {
@@ -265,14 +253,4 @@ func storedTruth(ctx context.Context, view *store.View) (*groundTruth, error) {
 		return nil, fmt.Errorf("run %d: its stored truth is damaged (%w); pass it again with --truth", view.Run.ID, err)
 	}
 	return known, nil
-}
-
-// selectionOf recovers the part of the stack that a run was made from.
-func selectionOf(run store.Run) (selection stack.Selection) {
-	for _, field := range setting.Fields(&selection) {
-		if i := slices.IndexFunc(run.Options, func(o store.Option) bool { return o.Name == field.Name }); i >= 0 {
-			_ = field.Set(run.Options[i].Value) // the same field wrote it
-		}
-	}
-	return selection
 }

@@ -9,11 +9,12 @@ import (
 	"github.com/punctum/punctum/store"
 )
 
-// scores scores each volume whole, with its truth's maximum as the peak.
-func (v *volumeRun) scores(ctx context.Context, view *store.View, volumes int, truth *groundTruth) scoreSource {
+// volumeScores scores each volume whole, with its truth's maximum as the peak.
+func (r restoredReport) volumeScores(ctx context.Context, volumes int) scoreSource {
+	v := r.view.Run.Units
 	return func(visit func(int, store.ImageScore, store.ImageScore) error) error {
 		var before, after pooledScore
-		return eachWithTruth(v.slices(ctx, view, volumes), truth, func(slice store.Result, known store.TruthFrame) error {
+		return eachWithTruth(volumeSlices(ctx, r.view, volumes), r.truth, func(slice store.Result, known store.TruthFrame) error {
 			if (slice.Frame-1)%v.Depth == 0 {
 				before, after = pooledScore{}, pooledScore{}
 			}

@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"encoding/csv"
@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"testing"
 
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/shareddata"
 	"github.com/punctum/punctum/internal/simulate"
 )
@@ -22,7 +23,7 @@ func pathError(drift Drift, frames int, truth func(frame int) (x, y float64)) (r
 	var misses []position
 	var offset weightedMean
 	for frame := 1; frame <= frames; frame++ {
-		x, y := drift.At(float64(frame))
+		x, y := drift.At(float64(frame)).X, drift.At(float64(frame)).Y
 		trueX, trueY := truth(frame)
 		misses = append(misses, position{x - trueX, y - trueY})
 		offset.add(misses[frame-1], 1)
@@ -45,7 +46,7 @@ func TestAJumpIsFoundAtItsFrame(t *testing.T) {
 	} {
 		s := localized(t, settings, 12)
 		set := s.Settings()
-		drift, err := s.Stream.Drift(Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
+		drift, err := EstimateDrift(s.Stream, locs.Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
 		rms, largest := pathError(drift, s.frames, s.Simulator.Drift)
 		t.Logf("%s: %.1f nm RMS, at most %.1f", name, rms, largest)
 		if err != nil || rms > 15 || largest > 45 {
@@ -57,7 +58,7 @@ func TestAJumpIsFoundAtItsFrame(t *testing.T) {
 func TestSeveralJumpsAreFound(t *testing.T) {
 	s := localized(t, simulate.Settings{Frames: 1000, Molecules: new(15.0), BlinkFrames: 2}, 12)
 	back := []jump{{200, position{300, 0}}, {500, position{-100, 150}}, {600, position{100, -150}}}
-	drift, err := s.withoutJumps(back).Drift(testField, 0)
+	drift, err := EstimateDrift(withoutJumps(s.Stream, back), testField, 0)
 	if _, largest := pathError(drift.withJumps(back), s.frames, s.Simulator.Drift); err != nil || largest > 15 {
 		t.Errorf("off by up to %.1f nm; %v", largest, err)
 	}
@@ -74,7 +75,7 @@ func TestSmoothDriftHasNoJumps(t *testing.T) {
 		"no structure":  {Frames: 200, Structure: simulate.Uniform, BlinkFrames: 3, Drift: 200},
 	} {
 		for settings.Seed = 1; settings.Seed <= seeds; settings.Seed++ {
-			if jumps, err := localized(t, settings, 12).jumps(); err != nil || len(jumps) > 0 {
+			if jumps, err := findJumps(localized(t, settings, 12).Stream); err != nil || len(jumps) > 0 {
 				t.Errorf("%s, seed %d: got %v, %v", name, settings.Seed, jumps, err)
 			}
 		}
@@ -83,19 +84,19 @@ func TestSmoothDriftHasNoJumps(t *testing.T) {
 
 // beadSample is a table with beads, and what is known about it.
 type beadSample struct {
-	frames [][]Point
+	frames [][]locs.Molecule
 	// beads holds the true place of each bead in each frame, and isBead the rows that they gave.
 	beads  [][]position
-	isBead map[Point]bool
+	isBead map[locs.Molecule]bool
 }
 
 // newBeadSample localizes molecules to 12 nm and beads to sigma, and loses the given share of the beads' rows.
 func newBeadSample(truth [][]simulate.Molecule, sigma, lost float64) beadSample {
 	random := rand.New(rand.NewPCG(8, 9))
-	s := beadSample{frames: make([][]Point, len(truth)), isBead: map[Point]bool{}}
+	s := beadSample{frames: make([][]locs.Molecule, len(truth)), isBead: map[locs.Molecule]bool{}}
 	for i, molecules := range truth {
 		for _, m := range molecules {
-			p := Point{Photons: m.Photons * (1 + 0.05*random.NormFloat64()), Uncertainty: 12}
+			p := locs.Molecule{Photons: m.Photons * (1 + 0.05*random.NormFloat64()), Uncertainty: 12}
 			if m.Bead > len(s.beads) {
 				s.beads = append(s.beads, nil)
 			}
@@ -131,20 +132,26 @@ func (s beadSample) trueDrift(frame int) (x, y float64) {
 	return s.beads[0][frame-1].x, s.beads[0][frame-1].y
 }
 
+// followBeads returns the beads' rows, and the stream with their numbers.
+func followBeads(t *testing.T, s locs.Stream, beads []Bead) (*BeadTracks, locs.Stream) {
+	marked, err := MarkBeads(s, beads)
+	split, splitErr := SplitBeads(locs.Table{Rows: marked}, len(beads))
+	if err != nil || splitErr != nil {
+		t.Fatal(err, splitErr)
+	}
+	return split.Beads, marked
+}
+
 func (s beadSample) check(t *testing.T, name string, beads []Bead) {
 	t.Helper()
-	tracks, err := streamOf(s.frames...).FollowBeads(beads)
-	if err != nil {
-		t.Fatal(err)
-	}
+	tracks, marked := followBeads(t, streamOf(s.frames...), beads)
 	wrong := 0
-	for i, points := range s.frames {
-		for _, p := range points {
-			if tracks.Contains(i+1, p) != s.isBead[p] {
-				wrong++
-			}
+	_ = marked.Each(func(p locs.Molecule) {
+		bead := isBead(p)
+		if p.Bead = 0; bead != s.isBead[p] {
+			wrong++
 		}
-	}
+	})
 	drift, err := tracks.Drift()
 	rms, largest := pathError(drift, len(s.frames), s.trueDrift)
 	t.Logf("%s: %.1f nm RMS, at most %.1f; %d rows mistaken", name, rms, largest, wrong)
@@ -193,10 +200,7 @@ func TestABeadThatIsPulledAsideIsOutvoted(t *testing.T) {
 func TestMoleculesDoNotStandInForABeadWithoutRows(t *testing.T) {
 	for _, specimen := range []string{"thin", "paint", "dense"} {
 		s := newBeadSample(truthOf(t, simulate.Settings{Specimen: specimen, Beads: 6}), 2, 1)
-		tracks, err := streamOf(s.frames...).FollowBeads(append(s.rough(), nil))
-		if err != nil {
-			t.Fatal(err)
-		}
+		tracks, _ := followBeads(t, streamOf(s.frames...), append(s.rough(), nil))
 		if _, err := tracks.Drift(); len(tracks.rows) > 0 || !errors.As(err, new(*NoDriftError)) {
 			t.Errorf("%s: %d rows were taken for beads; %v", specimen, len(tracks.rows), err)
 		}
@@ -227,7 +231,7 @@ func TestTheSharedJump(t *testing.T) {
 	}
 	s := newBeadSample(truth, 2, 0.02)
 	s.check(t, "from beads", s.rough())
-	drift, err := streamOf(s.frames...).Filter(func(_ int, p Point) bool { return !s.isBead[p] }).Drift(testField, 0)
+	drift, err := EstimateDrift(streamOf(s.frames...).Filter(func(p locs.Molecule) bool { return !s.isBead[p] }), testField, 0)
 	rms, largest := pathError(drift, 200, s.trueDrift)
 	t.Logf("from molecules: %.1f nm RMS, at most %.1f", rms, largest)
 	if err != nil || rms > 15 || largest > 45 {

@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"math"
@@ -6,17 +6,18 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/simulate"
 )
 
 // rowsOf localizes a simulation to 10 nm, as a fitter would that takes molecules within merged nm for one.
-func rowsOf(t *testing.T, settings simulate.Settings, merged float64) (frames [][]Point) {
-	err := localized(t, settings, 10).Stream(func(_ int, points []Point) error {
-		var rows []Point
+func rowsOf(t *testing.T, settings simulate.Settings, merged float64) (frames [][]locs.Molecule) {
+	err := localized(t, settings, 10).Stream(func(_ int, points []locs.Molecule) error {
+		var rows []locs.Molecule
 		for _, p := range points {
-			if i := slices.IndexFunc(rows, func(q Point) bool { return math.Hypot(p.X-q.X, p.Y-q.Y) < merged }); i >= 0 {
+			if i := slices.IndexFunc(rows, func(q locs.Molecule) bool { return math.Hypot(p.X-q.X, p.Y-q.Y) < merged }); i >= 0 {
 				share := p.Photons / (p.Photons + rows[i].Photons)
-				rows[i] = Point{X: rows[i].X + share*(p.X-rows[i].X), Y: rows[i].Y + share*(p.Y-rows[i].Y), Photons: p.Photons + rows[i].Photons}
+				rows[i] = locs.Molecule{X: rows[i].X + share*(p.X-rows[i].X), Y: rows[i].Y + share*(p.Y-rows[i].Y), Photons: p.Photons + rows[i].Photons}
 			} else {
 				rows = append(rows, p)
 			}
@@ -30,15 +31,15 @@ func rowsOf(t *testing.T, settings simulate.Settings, merged float64) (frames []
 	return frames
 }
 
-func countRows(frames [][]Point) (rows int) {
+func countRows(frames [][]locs.Molecule) (rows int) {
 	for _, points := range frames {
 		rows += len(points)
 	}
 	return rows
 }
 
-func checked(t *testing.T, frames [][]Point) Check {
-	check, err := streamOf(frames...).Check(1, len(frames), countRows(frames), 0)
+func checked(t *testing.T, frames [][]locs.Molecule) Check {
+	check, err := CheckRows(streamOf(frames...), 1, len(frames), countRows(frames), 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -72,7 +73,7 @@ func TestAShortStackCanShowPairsButNotTheirAbsence(t *testing.T) {
 		frames := rowsOf(t, simulate.Settings{Frames: 10, Width: 256, Height: 256, Structure: simulate.Uniform, Molecules: new(100.0), BlinkFrames: c.blinkFrames}, 120)
 		for i := 0; i < len(frames) && c.lobes; i++ {
 			for _, p := range frames[i] {
-				frames[i] = append(frames[i], Point{X: p.X + 825, Y: p.Y, Photons: p.Photons})
+				frames[i] = append(frames[i], locs.Molecule{X: p.X + 825, Y: p.Y, Photons: p.Photons})
 			}
 		}
 		if pairs := checked(t, frames).Pairs; pairs.Own != nil != c.shown || pairs.Share > 0.3 != c.shown {
@@ -120,7 +121,7 @@ func TestSurplusRowsBesideMoleculesAreCounted(t *testing.T) {
 		for i := range frames {
 			for _, p := range frames[i] {
 				if sin, cos := math.Sincos(c.turn * random.Float64()); random.Float64() < c.chance {
-					frames[i] = append(frames[i], Point{X: p.X + c.distance*cos, Y: p.Y + c.distance*sin, Photons: 300})
+					frames[i] = append(frames[i], locs.Molecule{X: p.X + c.distance*cos, Y: p.Y + c.distance*sin, Photons: 300})
 				}
 			}
 		}
@@ -138,12 +139,12 @@ func TestRowsOnASteadyEdgeAreCountedAndPlaced(t *testing.T) {
 		molecules := countRows(frames)
 		for i := range frames {
 			for y := 300 * random.Float64(); y < 6400; y += 250 + 100*random.Float64() {
-				frames[i] = append(frames[i], Point{X: 3200 + 30*random.NormFloat64(), Y: y, Photons: 2000 * (1 - 0.3*float64(i)/float64(length))})
+				frames[i] = append(frames[i], locs.Molecule{X: 3200 + 30*random.NormFloat64(), Y: y, Photons: 2000 * (1 - 0.3*float64(i)/float64(length))})
 			}
 		}
 		steady := checked(t, frames).Steady
 		within(t, "steady share", steady.Share, 1-float64(molecules)/float64(countRows(frames)), 0.15)
-		if astray := slices.DeleteFunc(slices.Clone(steady.Places), func(p Point) bool { return math.Abs(p.X-3200) < 500 }); len(astray) > len(steady.Places)/50 {
+		if astray := slices.DeleteFunc(slices.Clone(steady.Places), func(p locs.Molecule) bool { return math.Abs(p.X-3200) < 500 }); len(astray) > len(steady.Places)/50 {
 			t.Errorf("%d of %d places are off the edge", len(astray), len(steady.Places))
 		}
 	}

@@ -1,6 +1,10 @@
-package cloud
+package process
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/punctum/punctum/internal/locs"
+)
 
 // Molecules switch on and off independently of each other. A table is checked for the two ways in which
 // false rows break that law: they come in groups (pairs.go), or their light never goes out (steady.go).
@@ -21,15 +25,15 @@ type Check struct {
 // FalseShare is the share of the localizations that are paired, steady or both.
 func (c Check) FalseShare() float64 { return 1 - (1-c.Pairs.Share)*(1-c.Steady.Share) }
 
-// Check tests a cloud that spans the given frames and has the given number of points, from a PSF of the
+// CheckRows tests a table that spans the given frames and has the given number of points, from a PSF of the
 // given FWHM in nm, or 0 if that is unknown. It holds a few dozen frames at a time, and tests a sample
 // of the points that does not grow with their number.
-func (s Stream) Check(first, last, points int, fwhm float64) (Check, error) {
+func CheckRows(s locs.Stream, first, last, points int, fwhm float64) (Check, error) {
 	if points < leastCheckedRows {
 		return Check{}, nil
 	}
 	pairs, steady := newPairCounter(first, last, points), newSteadyCounter(first, last)
-	err := s(func(frame int, points []Point) error {
+	err := s(func(frame int, points []locs.Molecule) error {
 		pairs.add(frame, points)
 		steady.add(frame, points)
 		return nil
@@ -46,7 +50,7 @@ type heldFrame struct {
 	indexed   bool
 }
 
-func (f *heldFrame) hold(number int, points []Point) {
+func (f *heldFrame) hold(number int, points []locs.Molecule) {
 	f.number, f.positions, f.photons, f.indexed = number, f.positions[:0], f.photons[:0], false
 	for _, p := range points {
 		f.positions, f.photons = append(f.positions, position{p.X, p.Y}), append(f.photons, max(p.Photons, 1))

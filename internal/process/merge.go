@@ -1,9 +1,11 @@
-package cloud
+package process
 
 import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Linking says which localizations belong to one blink.
@@ -34,8 +36,8 @@ const mostWaiting = 500_000
 
 // Merge joins the localizations of each blink into one, in the blink's first frame. Its position is
 // their mean weighted by precision, and its photons and detections are their sums.
-func (s Stream) Merge(linking Linking) Stream {
-	return func(visit Visitor) error {
+func Merge(s locs.Stream, linking Linking) locs.Stream {
+	return func(visit locs.Visitor) error {
 		m := merger{linker: linker{Linking: linking}, visit: visit}
 		if err := s(m.add); err != nil {
 			return err
@@ -44,16 +46,24 @@ func (s Stream) Merge(linking Linking) Stream {
 	}
 }
 
+func mergeBlinks(r *Result, s Settings) error {
+	if s.Merge {
+		r.Rows, r.Merged = Merge(r.Rows, Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ}), true
+		r.did("blinks merged")
+	}
+	return nil
+}
+
 // merger holds blinks back until all that began in the same frame have ended, to keep frames in order.
 type merger struct {
 	linker
-	visit   Visitor
+	visit   locs.Visitor
 	waiting [][]blink
 	held    int
-	points  []Point
+	points  []locs.Molecule
 }
 
-func (m *merger) add(frame int, points []Point) error {
+func (m *merger) add(frame int, points []locs.Molecule) error {
 	if _, begun := m.link(frame, points); len(begun) > 0 {
 		m.waiting, m.held = append(m.waiting, begun), m.held+len(begun)
 	}
@@ -76,7 +86,7 @@ func (m *merger) release(before int) error {
 		m.waiting, m.held = m.waiting[1:], m.held-len(blinks)
 		m.points = m.points[:0]
 		for _, b := range blinks {
-			m.points = append(m.points, b.Point)
+			m.points = append(m.points, b.Molecule)
 		}
 		if err := m.visit(blinks[0].first, m.points); err != nil {
 			return err
@@ -87,11 +97,11 @@ func (m *merger) release(before int) error {
 
 // blink is the merged point so far, and the frames that it spans.
 type blink struct {
-	Point
+	locs.Molecule
 	first, last int
 }
 
-func (b *blink) extend(frame int, p Point) {
+func (b *blink) extend(frame int, p locs.Molecule) {
 	detections := max(p.Detections, 1)
 	b.Detections += detections
 	b.last = frame
@@ -132,7 +142,7 @@ type pair struct {
 
 // link gives each point to an open blink, nearest pairs first, or begins a blink with it. It returns
 // the blink of each point, in a slice that it reuses, and the blinks that it began.
-func (l *linker) link(frame int, points []Point) (owners []*blink, begun []blink) {
+func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun []blink) {
 	l.open = slices.DeleteFunc(l.open, func(b *blink) bool { return frame-b.last > l.Gap+1 })
 	l.owners = append(l.owners[:0], make([]*blink, len(points))...)
 	unlinked := len(points)
@@ -147,7 +157,7 @@ func (l *linker) link(frame int, points []Point) (owners []*blink, begun []blink
 	for i, p := range points {
 		if l.owners[i] == nil {
 			p.Detections = max(p.Detections, 1)
-			begun = append(begun, blink{Point: p, first: frame, last: frame})
+			begun = append(begun, blink{Molecule: p, first: frame, last: frame})
 			l.owners[i] = &begun[len(begun)-1]
 			l.open = append(l.open, l.owners[i])
 		}
@@ -155,7 +165,7 @@ func (l *linker) link(frame int, points []Point) (owners []*blink, begun []blink
 	return l.owners, begun
 }
 
-func (l *linker) candidates(points []Point) []pair {
+func (l *linker) candidates(points []locs.Molecule) []pair {
 	l.positions = l.positions[:0]
 	for _, b := range l.open {
 		l.positions = append(l.positions, position{b.X, b.Y})

@@ -1,8 +1,10 @@
-package cloud
+package process
 
 import (
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 const (
@@ -28,7 +30,7 @@ type correlator struct {
 	band []float32
 }
 
-func newCorrelator(field Field) *correlator {
+func newCorrelator(field locs.Field) *correlator {
 	extent, size := max(field.Width, field.Height), 256
 	if extent > 256*1.5*finestDriftPixel {
 		size = 512
@@ -46,7 +48,7 @@ func newCorrelator(field Field) *correlator {
 }
 
 // shifts returns the shift of each pair of segments whose correlation has a clear peak.
-func (c *correlator) shifts(s Stream, segments []segment) ([]shift, error) {
+func (c *correlator) shifts(s locs.Stream, segments []segment) ([]shift, error) {
 	spectra, err := c.spectra(s, segments)
 	if err != nil {
 		return nil, err
@@ -79,7 +81,7 @@ func (c *correlator) shifts(s Stream, segments []segment) ([]shift, error) {
 	return shifts, nil
 }
 
-func (c *correlator) spectra(s Stream, segments []segment) ([][]complex64, error) {
+func (c *correlator) spectra(s locs.Stream, segments []segment) ([][]complex64, error) {
 	var spectra [][]complex64
 	finish := func() {
 		c.image.transform()
@@ -91,7 +93,7 @@ func (c *correlator) spectra(s Stream, segments []segment) ([][]complex64, error
 		clear(c.image.values)
 	}
 	clear(c.image.values)
-	err := s(func(frame int, points []Point) error {
+	err := s(func(frame int, points []locs.Molecule) error {
 		for _, p := range points {
 			c.image.add(p, 1)
 		}

@@ -1,4 +1,4 @@
-package cloud
+package process
 
 // position is a place or a displacement, in nm.
 type position struct{ x, y float64 }

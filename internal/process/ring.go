@@ -1,13 +1,15 @@
-package cloud
+package process
 
 import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Fourier ring correlation, after Nieuwenhuizen et al., "Measuring image resolution in optical
-// nanoscopy". With A and B the transforms of two independent halves of the cloud,
+// nanoscopy". With A and B the transforms of two independent halves of the table,
 //
 //	FRC(q) = Σ A conj(B) / sqrt(Σ |A|² Σ |B|²), each sum over the ring of frequency q.
 
@@ -38,11 +40,11 @@ type Rings struct {
 	AtLattice bool
 }
 
-// Rings measures the resolution. It is empty for a cloud of very few points.
-func (s Stream) Rings(field Field) (Rings, error) {
+// MeasureRings measures the resolution. It is empty for a table of very few points.
+func MeasureRings(s locs.Stream, field locs.Field) (Rings, error) {
 	first, last, total := math.MaxInt, 0, 0
 	var columns []float64
-	err := s(func(frame int, points []Point) error {
+	err := s(func(frame int, points []locs.Molecule) error {
 		if len(points) > 0 {
 			first, last, total = min(first, frame), frame, total+len(points)
 		}
@@ -59,7 +61,7 @@ func (s Stream) Rings(field Field) (Rings, error) {
 	pixel := min(ringFirstPixel, extent/ringSize)
 	halves := newTorus(ringSize, pixel)
 	for tries := 1; ; tries++ {
-		if err := s.split(halves, field, first, last); err != nil {
+		if err := split(s, halves, field, first, last); err != nil {
 			return Rings{}, err
 		}
 		rings := correlateRings(halves).limit(finest)
@@ -102,14 +104,14 @@ func (r Rings) limit(period float64) Rings {
 	return r
 }
 
-// split draws one half of the cloud in the real part of the image and the other in the imaginary
+// split draws one half of the table in the real part of the image and the other in the imaginary
 // part. Blocks of frames go to the halves in turn, and a blink stays with the block in which it
 // began: its localizations in both halves would correlate where the sample has no such detail.
-func (s Stream) split(halves *torus, field Field, first, last int) error {
+func split(s locs.Stream, halves *torus, field locs.Field, first, last int) error {
 	block := max((last-first+1)/ringBlocks, 1)
 	weights := [2]complex128{1, 1i}
 	blinks := linker{Linking: Linking{Gap: 1}}
-	return s(func(frame int, points []Point) error {
+	return s(func(frame int, points []locs.Molecule) error {
 		var owners []*blink
 		// Blinks are followed from just before a block starts, for as long as one of those lasts.
 		into := (frame - first) % block

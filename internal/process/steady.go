@@ -1,8 +1,10 @@
-package cloud
+package process
 
 import (
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Light that the background model misses is fitted with rows in every frame. Weigh the rows about a place
@@ -41,7 +43,7 @@ type Steady struct {
 	// Share is that of all localizations.
 	Share float64
 	// Places holds a sample of them.
-	Places []Point
+	Places []locs.Molecule
 	// Tested is false if the frames were too few.
 	Tested bool
 }
@@ -53,7 +55,7 @@ type steadyCounter struct {
 	held                [steadyFrames]heldFrame
 	// These count rows, as the tested ones stand for them.
 	all, steady, slow float64
-	places            []Point
+	places            []locs.Molecule
 }
 
 func newSteadyCounter(first, last int) *steadyCounter {
@@ -61,7 +63,7 @@ func newSteadyCounter(first, last int) *steadyCounter {
 	return &steadyCounter{first: first, frames: frames, windows: (frames + steadyWindow - 1) / steadyWindow}
 }
 
-func (c *steadyCounter) add(frame int, points []Point) {
+func (c *steadyCounter) add(frame int, points []locs.Molecule) {
 	step := func(frame int) int { return (frame - c.first) * c.windows * steadyFrames / c.frames }
 	if window := step(frame) / steadyFrames; window != c.window {
 		c.testWindow()
@@ -92,7 +94,7 @@ func (c *steadyCounter) testWindow() {
 		c.all += weight
 		if steady, slow := classifyLight(held, at, photons[len(photons)/2]); steady {
 			if c.steady += weight; len(c.places) < steadyRows {
-				c.places = append(c.places, Point{X: at.x, Y: at.y})
+				c.places = append(c.places, locs.Molecule{X: at.x, Y: at.y})
 			}
 		} else if slow {
 			c.slow += weight

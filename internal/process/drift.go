@@ -1,10 +1,12 @@
-package cloud
+package process
 
 import (
 	"cmp"
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Drift by redundant cross-correlation, after Wang et al., "Localization events-based sample drift
@@ -23,62 +25,65 @@ const (
 )
 
 // Knot is where the sample was at one time, in nm from where it was in the first frame.
-type Knot struct{ Frame, X, Y float64 }
+type Knot struct{ Frame, X, Y, Z float64 }
 
 // Drift is the path of the sample, straight between its knots and beyond its ends.
 type Drift []Knot
 
-// NoDriftError says why a cloud cannot show its drift.
+// NoDriftError says why a table cannot show its drift.
 type NoDriftError struct{ Reason string }
 
 func (e *NoDriftError) Error() string { return e.Reason }
 
 // At returns the drift at a frame.
-func (d Drift) At(frame float64) (x, y float64) {
+func (d Drift) At(frame float64) Knot {
 	if len(d) < 2 {
-		return 0, 0
+		return Knot{Frame: frame}
 	}
 	i, _ := slices.BinarySearchFunc(d, frame, func(k Knot, f float64) int { return cmp.Compare(k.Frame, f) })
 	i = min(max(i, 1), len(d)-1)
 	a, b := d[i-1], d[i]
 	t := (frame - a.Frame) / (b.Frame - a.Frame)
-	return a.X + t*(b.X-a.X), a.Y + t*(b.Y-a.Y)
+	return Knot{frame, a.X + t*(b.X-a.X), a.Y + t*(b.Y-a.Y), a.Z + t*(b.Z-a.Z)}
 }
 
-// Correct subtracts the drift from every point.
-func (s Stream) Correct(d Drift) Stream {
-	return s.shifted(func(frame float64) (x, y, z float64) {
-		x, y = d.At(frame)
-		return x, y, 0
+// plus adds two paths.
+func (d Drift) plus(other Drift) Drift {
+	sum := slices.Concat(d, other)
+	for i, k := range sum {
+		a, b := d.At(k.Frame), other.At(k.Frame)
+		sum[i] = Knot{k.Frame, a.X + b.X, a.Y + b.Y, a.Z + b.Z}
+	}
+	slices.SortFunc(sum, func(a, b Knot) int { return cmp.Compare(a.Frame, b.Frame) })
+	return slices.Compact(sum)
+}
+
+// fromStart moves a path so that it begins at zero.
+func (d Drift) fromStart() Drift {
+	return d.plus(Drift{{d[0].Frame, -d[0].X, -d[0].Y, 0}, {d[1].Frame, -d[0].X, -d[0].Y, 0}})
+}
+
+// Correct subtracts the drift from every row.
+func Correct(s locs.Stream, d Drift) locs.Stream {
+	return s.Edit(func(frame int, points []locs.Molecule) []locs.Molecule {
+		at := d.At(float64(frame))
+		for i := range points {
+			points[i].X, points[i].Y, points[i].Z = points[i].X-at.X, points[i].Y-at.Y, points[i].Z-at.Z
+		}
+		return points
 	})
 }
 
-func (s Stream) shifted(drift func(frame float64) (x, y, z float64)) Stream {
-	return func(visit Visitor) error {
-		var moved []Point
-		return s(func(frame int, points []Point) error {
-			dx, dy, dz := drift(float64(frame))
-			moved = append(moved[:0], points...)
-			for i := range moved {
-				moved[i].X -= dx
-				moved[i].Y -= dy
-				moved[i].Z -= dz
-			}
-			return visit(frame, moved)
-		})
-	}
-}
-
-// Drift estimates the drift from the given number of segments; zero chooses the number. Where the
+// EstimateDrift estimates the drift from the given number of segments; zero chooses the number. Where the
 // cloud cannot support an estimate the error is a *NoDriftError.
-func (s Stream) Drift(field Field, segments int) (Drift, error) {
-	jumps, err := s.jumps()
+func EstimateDrift(s locs.Stream, field locs.Field, segments int) (Drift, error) {
+	jumps, err := findJumps(s)
 	if err != nil {
 		return nil, err
 	}
 	// A blink that spans two segments would tie them together whatever the drift.
-	blinks := s.withoutJumps(jumps).Merge(Linking{Gap: 1})
-	counts, total, err := blinks.census()
+	blinks := Merge(withoutJumps(s, jumps), Linking{Gap: 1})
+	counts, total, err := census(blinks)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +96,7 @@ func (s Stream) Drift(field Field, segments int) (Drift, error) {
 			total, len(counts), segments, leastSegmentPoints)}
 	}
 	for {
-		drift, err := blinks.driftOver(field, cutSegments(counts, total, segments), counts[0].frame)
+		drift, err := driftOver(blinks, field, cutSegments(counts, total, segments), counts[0].frame)
 		switch {
 		case err != nil:
 			return nil, err
@@ -111,8 +116,8 @@ func (s Stream) Drift(field Field, segments int) (Drift, error) {
 type frameCount struct{ frame, points int }
 
 // census counts the points of each frame that has any.
-func (s Stream) census() (counts []frameCount, total int, err error) {
-	err = s(func(frame int, points []Point) error {
+func census(s locs.Stream) (counts []frameCount, total int, err error) {
+	err = s(func(frame int, points []locs.Molecule) error {
 		if len(points) > 0 {
 			counts, total = append(counts, frameCount{frame, len(points)}), total+len(points)
 		}
@@ -143,14 +148,14 @@ func cutSegments(counts []frameCount, total, count int) []segment {
 }
 
 // driftOver returns nil if the segments do not agree.
-func (s Stream) driftOver(field Field, segments []segment, first int) (Drift, error) {
+func driftOver(s locs.Stream, field locs.Field, segments []segment, first int) (Drift, error) {
 	if len(segments) < leastSegments {
 		return nil, nil
 	}
 	var drift Drift
 	correlator := newCorrelator(field)
 	for range driftRounds {
-		shifts, err := correlator.shifts(s.Correct(drift), segments)
+		shifts, err := correlator.shifts(Correct(s, drift), segments)
 		if err != nil {
 			return nil, err
 		}
@@ -160,15 +165,10 @@ func (s Stream) driftOver(field Field, segments []segment, first int) (Drift, er
 		}
 		measured := make([]Knot, len(segments))
 		for i, segment := range segments {
-			x, y := drift.At(segment.middle)
-			measured[i] = Knot{segment.middle, x + positions[i].x, y + positions[i].y}
+			at := drift.At(segment.middle)
+			measured[i] = Knot{Frame: segment.middle, X: at.X + positions[i].x, Y: at.Y + positions[i].y}
 		}
 		drift = smoothPath(measured, first, segments[len(segments)-1].last, correlator.image.pixel)
 	}
-	start := drift[0]
-	for i := range drift {
-		drift[i].X -= start.X
-		drift[i].Y -= start.Y
-	}
-	return drift, nil
+	return drift.fromStart(), nil
 }

@@ -1,8 +1,10 @@
-package cloud
+package process
 
 import (
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Drift in z is measured once that in x and y is gone. Blinks that then lie over each other are mostly of one
@@ -25,28 +27,16 @@ const (
 	mostAxialBlinks, mostAxialPairs = 200_000, 20_000_000
 )
 
-// AxialDrift is the rise of the sample since the first frame. The zero value is none.
-type AxialDrift struct {
-	// path holds z in place of X, so that the lateral methods serve it.
-	path Drift
-}
-
-// At returns the drift at a frame, in nm.
-func (d AxialDrift) At(frame float64) float64 {
-	z, _ := d.path.At(frame)
-	return z
-}
-
-// Known is false for the zero value.
-func (d AxialDrift) Known() bool { return d.path != nil }
-
-// CorrectAxial subtracts the drift from every point.
-func (s Stream) CorrectAxial(d AxialDrift) Stream {
-	return s.shifted(func(frame float64) (x, y, z float64) { return 0, 0, d.At(frame) })
+// inDepth turns a path that holds z in place of X, so that the lateral methods serve it, into one along Z.
+func (d Drift) inDepth() Drift {
+	for i, k := range d {
+		d[i] = Knot{Frame: k.Frame, Z: k.X}
+	}
+	return d
 }
 
 // AxialDrift is Drift for the beads' depths.
-func (t *BeadTracks) AxialDrift() (AxialDrift, error) {
+func (t *BeadTracks) AxialDrift() (Drift, error) {
 	// With z on both axes, the likelihood of a step's variance peaks where it does for one.
 	axial := BeadTracks{first: t.first, last: t.last, beads: t.beads}
 	for _, r := range t.rows {
@@ -55,20 +45,20 @@ func (t *BeadTracks) AxialDrift() (AxialDrift, error) {
 		}
 	}
 	path, err := axial.Drift()
-	return AxialDrift{path}, err
+	return path.inDepth(), err
 }
 
-// AxialDrift estimates the drift in z of a cloud that has none left in x and y, from the given number of
-// segments; zero chooses the number. Where the cloud cannot support an estimate the error is a *NoDriftError.
-func (s Stream) AxialDrift(segments int) (AxialDrift, error) {
-	blinks := s.Merge(Linking{Gap: 1, InDepth: true})
-	counts, total, err := blinks.census()
+// estimateAxialDrift estimates the drift in z of a table that has none left in x and y, from the given number of
+// segments; zero chooses the number. Where the table cannot support an estimate the error is a *NoDriftError.
+func estimateAxialDrift(s locs.Stream, segments int) (Drift, error) {
+	blinks := Merge(s, Linking{Gap: 1, InDepth: true})
+	counts, total, err := census(blinks)
 	if err != nil {
-		return AxialDrift{}, err
+		return nil, err
 	}
-	sample, err := blinks.sampleDepths(total/mostAxialBlinks + 1)
+	sample, err := sampleDepths(blinks, total/mostAxialBlinks+1)
 	if err != nil {
-		return AxialDrift{}, err
+		return nil, err
 	}
 	automatic := segments == 0
 	if automatic {
@@ -76,12 +66,12 @@ func (s Stream) AxialDrift(segments int) (AxialDrift, error) {
 	}
 	for ; ; segments = max(segments/2, leastSegments) {
 		if cut := cutSegments(counts, total, segments); len(cut) >= leastSegments {
-			if drift := sample.driftOver(cut, counts[0].frame); drift.Known() {
-				return drift, nil
+			if drift := sample.driftOver(cut, counts[0].frame); drift != nil {
+				return drift.inDepth(), nil
 			}
 		}
 		if !automatic || segments == leastSegments {
-			return AxialDrift{}, &NoDriftError{"the parts of the acquisition share too little structure in depth to agree on their shifts"}
+			return nil, &NoDriftError{"the parts of the acquisition share too little structure in depth to agree on their shifts"}
 		}
 	}
 }
@@ -94,11 +84,11 @@ type depthSample struct {
 }
 
 // sampleDepths keeps one point in every stride.
-func (s Stream) sampleDepths(stride int) (*depthSample, error) {
+func sampleDepths(s locs.Stream, stride int) (*depthSample, error) {
 	var sample depthSample
 	var positions []position
 	seen := 0
-	err := s(func(frame int, points []Point) error {
+	err := s(func(frame int, points []locs.Molecule) error {
 		for _, p := range points {
 			if seen++; seen%stride == 0 {
 				sample.frames, sample.depths, positions = append(sample.frames, frame), append(sample.depths, p.Z), append(positions, position{p.X, p.Y})
@@ -110,8 +100,8 @@ func (s Stream) sampleDepths(stride int) (*depthSample, error) {
 	return &sample, err
 }
 
-// driftOver returns the zero value if the segments do not agree.
-func (s *depthSample) driftOver(segments []segment, first int) (drift AxialDrift) {
+// driftOver returns z in place of X, or nil if the segments do not agree.
+func (s *depthSample) driftOver(segments []segment, first int) (drift Drift) {
 	count := len(segments)
 	for range driftRounds {
 		differences := s.differences(segments, drift)
@@ -132,27 +122,23 @@ func (s *depthSample) driftOver(segments []segment, first int) (drift AxialDrift
 		}
 		positions := reconcile(shifts, count, blur/2)
 		if positions == nil {
-			return AxialDrift{}
+			return nil
 		}
 		measured := make([]Knot, count)
 		for i, segment := range segments {
-			measured[i] = Knot{Frame: segment.middle, X: drift.At(segment.middle) + positions[i].x}
+			measured[i] = Knot{Frame: segment.middle, X: drift.At(segment.middle).X + positions[i].x}
 		}
-		drift.path = smoothPath(measured, first, segments[count-1].last, blur/2)
+		drift = smoothPath(measured, first, segments[count-1].last, blur/2)
 	}
-	start := drift.path[0].X
-	for i := range drift.path {
-		drift.path[i].X -= start
-	}
-	return drift
+	return drift.fromStart()
 }
 
 // differences returns, at from*len(segments) + to, the later blink's depth less the earlier's, after a drift is subtracted.
-func (s *depthSample) differences(segments []segment, drift AxialDrift) []depthDifferences {
+func (s *depthSample) differences(segments []segment, drift Drift) []depthDifferences {
 	segmentOf, depths := make([]int, len(s.frames)), make([]float64, len(s.frames))
 	for i, frame := range s.frames {
 		segmentOf[i], _ = slices.BinarySearchFunc(segments, frame, func(s segment, frame int) int { return s.last - frame })
-		depths[i] = s.depths[i] - drift.At(float64(frame))
+		depths[i] = s.depths[i] - drift.At(float64(frame)).X
 	}
 	differences, pairs := make([]depthDifferences, len(segments)*len(segments)), 0
 	// Blinks are taken in passes over the whole time, so that a limit on the pairs thins all segments alike.

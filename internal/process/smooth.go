@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"math"
@@ -15,7 +15,7 @@ const pathKnots = 200
 // or else a few of them could pass off any drift as noise.
 func smoothPath(measured []Knot, first, last int, mostNoise float64) Drift {
 	span := float64(last - first)
-	best := process{misfit: math.Inf(1)}
+	best := matern{misfit: math.Inf(1)}
 	for memory := span / float64(len(measured)); memory < 8*span; memory *= 1.5 {
 		// The first candidate stands still, and is kept unless another is clearly better.
 		for variance, handicap := 1e-6, 0.0; variance < 1e8; variance, handicap = max(3*variance, 0.3), 6 {
@@ -27,7 +27,7 @@ func smoothPath(measured []Knot, first, last int, mostNoise float64) Drift {
 	}
 	path := make(Drift, pathKnots)
 	for i := range path {
-		at := Knot{float64(first) + span*float64(i)/(pathKnots-1), best.mean[0], best.mean[1]}
+		at := Knot{Frame: float64(first) + span*float64(i)/(pathKnots-1), X: best.mean[0], Y: best.mean[1]}
 		for j, k := range measured {
 			shared := best.covariance(at.Frame - k.Frame)
 			at.X += shared * best.weights[0].AtVec(j)
@@ -38,8 +38,8 @@ func smoothPath(measured []Knot, first, last int, mostNoise float64) Drift {
 	return path
 }
 
-// process is a Matérn 3/2 process fitted to both axes.
-type process struct {
+// matern is a Matérn 3/2 process fitted to both axes.
+type matern struct {
 	// variance is relative to that of the noise; memory is in frames.
 	variance, memory float64
 	mean             [2]float64
@@ -48,13 +48,13 @@ type process struct {
 	misfit float64
 }
 
-func (p *process) covariance(frames float64) float64 {
+func (p *matern) covariance(frames float64) float64 {
 	r := math.Sqrt(3) * math.Abs(frames) / p.memory
 	return p.variance * (1 + r) * math.Exp(-r)
 }
 
-func fitProcess(measured []Knot, variance, memory, mostNoise float64) process {
-	p, n := process{variance: variance, memory: memory, misfit: math.Inf(1)}, len(measured)
+func fitProcess(measured []Knot, variance, memory, mostNoise float64) matern {
+	p, n := matern{variance: variance, memory: memory, misfit: math.Inf(1)}, len(measured)
 	covariances, ones := mat.NewSymDense(n, nil), mat.NewVecDense(n, nil)
 	axes := [2]*mat.VecDense{mat.NewVecDense(n, nil), mat.NewVecDense(n, nil)}
 	for i, a := range measured {

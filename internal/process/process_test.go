@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"errors"
@@ -6,15 +6,16 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/simulate"
 )
 
-var testField = Field{Width: 6400, Height: 6400}
+var testField = locs.Field{Width: 6400, Height: 6400}
 
 // sample is simulated truth as a localizer of known precision would report it.
 type sample struct {
 	*simulate.Simulator
-	Stream
+	locs.Stream
 	frames, blinks int
 }
 
@@ -26,12 +27,12 @@ func localized(t testing.TB, s simulate.Settings, sigma float64) sample {
 	}
 	random := rand.New(rand.NewPCG(uint64(s.Seed), 7))
 	blinks := map[int]bool{}
-	var frames [][]Point
+	var frames [][]locs.Molecule
 	for _, molecules := range sim.Truth() {
-		var points []Point
+		var points []locs.Molecule
 		for _, m := range molecules {
 			blinks[m.Blink] = true
-			points = append(points, Point{
+			points = append(points, locs.Molecule{
 				X: m.X + sigma*random.NormFloat64(), Y: m.Y + sigma*random.NormFloat64(), Photons: m.Photons, Uncertainty: sigma,
 			})
 			if p := &points[len(points)-1]; s.PSF != "" {
@@ -43,8 +44,8 @@ func localized(t testing.TB, s simulate.Settings, sigma float64) sample {
 	return sample{sim, streamOf(frames...), len(frames), len(blinks)}
 }
 
-func streamOf(frames ...[]Point) Stream {
-	return func(visit Visitor) error {
+func streamOf(frames ...[]locs.Molecule) locs.Stream {
+	return func(visit locs.Visitor) error {
 		for i, points := range frames {
 			if err := visit(i+1, points); err != nil {
 				return err
@@ -98,14 +99,14 @@ func TestDriftIsRecovered(t *testing.T) {
 		}
 		s := localized(t, c.settings, 12)
 		set := s.Settings()
-		drift, err := s.Stream.Drift(Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
+		drift, err := EstimateDrift(s.Stream, locs.Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
 		if err != nil {
 			t.Errorf("%s: %v", name, err)
 			continue
 		}
 		sum := 0.0
 		for frame := 1; frame <= s.frames; frame++ {
-			x, y := drift.At(float64(frame))
+			x, y := drift.At(float64(frame)).X, drift.At(float64(frame)).Y
 			trueX, trueY := s.Simulator.Drift(frame)
 			sum += (x-trueX)*(x-trueX) + (y-trueY)*(y-trueY)
 		}
@@ -119,19 +120,19 @@ func TestDriftIsRecovered(t *testing.T) {
 
 func TestDriftIsNotGuessed(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	lines := make([][]Point, 200)
+	lines := make([][]locs.Molecule, 200)
 	for i := range 4000 {
 		along := 6400 * random.Float64()
-		lines[i%200] = append(lines[i%200], Point{X: along, Y: 1000 + 700*float64(random.IntN(3)) + 15*random.NormFloat64()})
+		lines[i%200] = append(lines[i%200], locs.Molecule{X: along, Y: 1000 + 700*float64(random.IntN(3)) + 15*random.NormFloat64()})
 	}
-	for name, s := range map[string]Stream{
+	for name, s := range map[string]locs.Stream{
 		"no structure":   localized(t, simulate.Settings{Frames: 400, Structure: simulate.Uniform, BlinkFrames: 4, Drift: 200}, 10).Stream,
 		"few points":     localized(t, simulate.Settings{Frames: 50, Molecules: new(2.0)}, 10).Stream,
 		"one frame":      localized(t, simulate.Settings{Frames: 1, Molecules: new(5000.0)}, 10).Stream,
 		"parallel lines": streamOf(lines...),
 		"empty":          streamOf(),
 	} {
-		if drift, err := s.Drift(testField, 0); !errors.As(err, new(*NoDriftError)) {
+		if drift, err := EstimateDrift(s, testField, 0); !errors.As(err, new(*NoDriftError)) {
 			t.Errorf("%s: got %v, %v", name, drift, err)
 		}
 	}
@@ -140,9 +141,9 @@ func TestDriftIsNotGuessed(t *testing.T) {
 func TestMergeCountsBlinks(t *testing.T) {
 	for _, structure := range []string{simulate.Filaments, simulate.Uniform} {
 		s := localized(t, simulate.Settings{Frames: 2000, Structure: structure, Molecules: new(5.0), BlinkFrames: 4}, 12)
-		_, before, _ := s.census()
+		_, before, _ := census(s.Stream)
 		merged, detections, previous := 0, 0, 0
-		err := s.Merge(Linking{})(func(frame int, points []Point) error {
+		err := Merge(s.Stream, Linking{})(func(frame int, points []locs.Molecule) error {
 			if frame <= previous {
 				t.Fatalf("frame %d came after %d", frame, previous)
 			}
@@ -160,10 +161,10 @@ func TestMergeCountsBlinks(t *testing.T) {
 }
 
 func TestMergeWeightsByPrecisionAndBridgesGaps(t *testing.T) {
-	s := streamOf([]Point{{X: 100, Photons: 300, Uncertainty: 3}}, nil, []Point{{X: 125, Photons: 200, Uncertainty: 4}})
-	var got []Point
-	collect := func(_ int, points []Point) error { got = append(got, points...); return nil }
-	if err := s.Merge(Linking{Gap: 1})(collect); err != nil || len(got) != 1 {
+	s := streamOf([]locs.Molecule{{X: 100, Photons: 300, Uncertainty: 3}}, nil, []locs.Molecule{{X: 125, Photons: 200, Uncertainty: 4}})
+	var got []locs.Molecule
+	collect := func(_ int, points []locs.Molecule) error { got = append(got, points...); return nil }
+	if err := Merge(s, Linking{Gap: 1})(collect); err != nil || len(got) != 1 {
 		t.Fatalf("got %v, %v", got, err)
 	}
 	within(t, "x", got[0].X, 109, 1e-9)
@@ -171,28 +172,28 @@ func TestMergeWeightsByPrecisionAndBridgesGaps(t *testing.T) {
 	within(t, "photons", got[0].Photons, 500, 0)
 	for _, apart := range []Linking{{}, {Gap: 1, Radius: 20}} {
 		got = nil
-		if err := s.Merge(apart)(collect); err != nil || len(got) != 2 {
+		if err := Merge(s, apart)(collect); err != nil || len(got) != 2 {
 			t.Errorf("%+v: got %v, %v", apart, got, err)
 		}
 	}
 }
 
 func TestMergingAgainAddsUpDetections(t *testing.T) {
-	s := streamOf([]Point{{X: 100, Detections: 3}, {X: 900, Detections: 5}}, []Point{{X: 110, Detections: 2}}, []Point{{X: 104}})
-	var got []Point
-	err := s.Merge(Linking{}).Merge(Linking{})(func(_ int, points []Point) error { got = append(got, points...); return nil })
-	if err != nil || len(got) != 2 || got[0] != (Point{X: 104, Detections: 6}) || got[1].Detections != 5 {
+	s := streamOf([]locs.Molecule{{X: 100, Detections: 3}, {X: 900, Detections: 5}}, []locs.Molecule{{X: 110, Detections: 2}}, []locs.Molecule{{X: 104}})
+	var got []locs.Molecule
+	err := Merge(Merge(s, Linking{}), Linking{})(func(_ int, points []locs.Molecule) error { got = append(got, points...); return nil })
+	if err != nil || len(got) != 2 || got[0] != (locs.Molecule{X: 104, Detections: 6}) || got[1].Detections != 5 {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
 
 func TestABeadDoesNotHoldBackTheWholeAcquisition(t *testing.T) {
-	points := make([]Point, 1000)
+	points := make([]locs.Molecule, 1000)
 	read, firstRelease := 0, 0
-	var s Stream = func(visit Visitor) error {
+	var s locs.Stream = func(visit locs.Visitor) error {
 		for read = 1; read <= 600; read++ {
 			for i := 1; i < len(points); i++ {
-				points[i] = Point{X: 1000 * float64(i%32), Y: 1000*float64(1+i/32) + 400*float64(read%2)}
+				points[i] = locs.Molecule{X: 1000 * float64(i%32), Y: 1000*float64(1+i/32) + 400*float64(read%2)}
 			}
 			if err := visit(read, points); err != nil {
 				return err
@@ -201,7 +202,7 @@ func TestABeadDoesNotHoldBackTheWholeAcquisition(t *testing.T) {
 		return nil
 	}
 	stop := errors.New("enough")
-	err := s.Merge(Linking{})(func(int, []Point) error { firstRelease = read; return stop })
+	err := Merge(s, Linking{})(func(int, []locs.Molecule) error { firstRelease = read; return stop })
 	if !errors.Is(err, stop) || firstRelease < 400 || firstRelease > 550 {
 		t.Errorf("first release after %d frames; %v", firstRelease, err)
 	}
@@ -210,7 +211,7 @@ func TestABeadDoesNotHoldBackTheWholeAcquisition(t *testing.T) {
 func TestPrecision(t *testing.T) {
 	for _, c := range []struct{ sigma, molecules, frames float64 }{{3, 5, 3}, {10, 5, 3}, {25, 20, 3}, {10, 150, 3}, {10, 20, 1.3}, {10, 5, 60}} {
 		s := localized(t, simulate.Settings{Frames: 500, Molecules: &c.molecules, BlinkFrames: c.frames}, c.sigma)
-		p, err := s.Precision(1, s.frames)
+		p, err := MeasurePrecision(s.Stream, 1, s.frames)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -222,7 +223,7 @@ func TestThinStructureDoesNotPassForPrecision(t *testing.T) {
 	for _, frames := range []int{1, 5, 300} {
 		for _, drift := range []float64{0, 300} {
 			s := localized(t, simulate.Settings{Frames: frames, Molecules: new(200.0), Drift: drift}, 10)
-			if p, err := s.Precision(1, frames); err != nil || p.Sigma != 0 {
+			if p, err := MeasurePrecision(s.Stream, 1, frames); err != nil || p.Sigma != 0 {
 				t.Errorf("%d frames of one-frame blinks with %g nm of drift gave %g nm, %v", frames, drift, p.Sigma, err)
 			}
 		}
@@ -242,29 +243,29 @@ func expectedResolution(perNM, sigma float64) float64 {
 }
 
 // ringSample puts points on the walls of tubes bent into circles, whose length is known.
-func ringSample(count int, sigma float64, repeats int) (_ Stream, perNM float64) {
+func ringSample(count int, sigma float64, repeats int) (_ locs.Stream, perNM float64) {
 	const frames, circles, radius = 400, 12, 700.0
 	random := rand.New(rand.NewPCG(3, 4))
 	var centres [circles]position
 	for i := range centres {
 		centres[i] = position{1600 + 3200*random.Float64(), 1600 + 3200*random.Float64()}
 	}
-	points := make([][]Point, frames+repeats)
+	points := make([][]locs.Molecule, frames+repeats)
 	for range count {
 		centre, r := centres[random.IntN(circles)], radius+12.5*math.Cos(math.Pi*random.Float64())
 		sin, cos := math.Sincos(2 * math.Pi * random.Float64())
 		start := random.IntN(frames)
 		for i := range repeats {
-			p := Point{X: centre.x + r*cos + sigma*random.NormFloat64(), Y: centre.y + r*sin + sigma*random.NormFloat64(), Uncertainty: sigma}
+			p := locs.Molecule{X: centre.x + r*cos + sigma*random.NormFloat64(), Y: centre.y + r*sin + sigma*random.NormFloat64(), Uncertainty: sigma}
 			points[start+i] = append(points[start+i], p)
 		}
 	}
 	return streamOf(points...), float64(count) / 2 / (circles * 2 * math.Pi * radius)
 }
 
-func resolutionOf(t *testing.T, s Stream) float64 {
+func resolutionOf(t *testing.T, s locs.Stream) float64 {
 	t.Helper()
-	rings, err := s.Rings(testField)
+	rings, err := MeasureRings(s, testField)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -284,11 +285,11 @@ func TestResolutionFollowsTheory(t *testing.T) {
 func TestALatticeIsNoDetail(t *testing.T) {
 	const step = 25
 	exact, _ := ringSample(100_000, 5, 1)
-	var snapped Stream = func(visit Visitor) error {
-		return exact(func(frame int, points []Point) error {
-			moved := make([]Point, len(points))
+	var snapped locs.Stream = func(visit locs.Visitor) error {
+		return exact(func(frame int, points []locs.Molecule) error {
+			moved := make([]locs.Molecule, len(points))
 			for i, p := range points {
-				moved[i] = Point{X: step * math.Round(p.X/step), Y: step * math.Round(p.Y/step)}
+				moved[i] = locs.Molecule{X: step * math.Round(p.X/step), Y: step * math.Round(p.Y/step)}
 			}
 			return visit(frame, moved)
 		})
@@ -302,7 +303,7 @@ func TestLongBlinksDoNotImproveResolution(t *testing.T) {
 		t.Errorf("%.0f nm, though so few molecules cannot give better than %.0f", got, limit)
 	}
 	if got := resolutionOf(t, streamOf()); got != 0 {
-		t.Errorf("an empty cloud resolves %g nm", got)
+		t.Errorf("an empty table resolves %g nm", got)
 	}
 }
 
@@ -313,7 +314,7 @@ func TestFourPositionsTellDriftFromNoise(t *testing.T) {
 		for range 100 {
 			var measured []Knot
 			for share := 0.125; share < 1; share += 0.25 {
-				measured = append(measured, Knot{400 * share, drift*math.Sqrt(share) + 12*random.NormFloat64(), 12 * random.NormFloat64()})
+				measured = append(measured, Knot{Frame: 400 * share, X: drift*math.Sqrt(share) + 12*random.NormFloat64(), Y: 12 * random.NormFloat64()})
 			}
 			if path := smoothPath(measured, 1, 400, finestDriftPixel); math.Abs(path[len(path)-1].X-path[0].X) > 10 {
 				moving++
@@ -330,11 +331,11 @@ func TestSmoothingFollowsAJerk(t *testing.T) {
 	step := func(frame float64) float64 { return 150 * math.Floor(frame/1000) }
 	var measured []Knot
 	for frame := 50.0; frame < 2000; frame += 100 {
-		measured = append(measured, Knot{frame, step(frame) + 2*random.NormFloat64(), 2 * random.NormFloat64()})
+		measured = append(measured, Knot{Frame: frame, X: step(frame) + 2*random.NormFloat64(), Y: 2 * random.NormFloat64()})
 	}
 	path := smoothPath(measured, 1, 2000, finestDriftPixel)
 	for _, frame := range []float64{250, 750, 1250, 1750} {
-		if x, y := path.At(frame); math.Hypot(x-step(frame), y) > 10 {
+		if x, y := path.At(frame).X, path.At(frame).Y; math.Hypot(x-step(frame), y) > 10 {
 			t.Errorf("frame %g is at (%.0f, %.0f)", frame, x, y)
 		}
 	}

@@ -1,9 +1,11 @@
-package cloud
+package process
 
 import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // A jump of the stage is a change point in the path of the sample. The commonest displacement between
@@ -35,7 +37,7 @@ type jump struct {
 func (d Drift) Jumps() (jumps []Knot) {
 	for i := 1; i < len(d); i++ {
 		if dx, dy := d[i].X-d[i-1].X, d[i].Y-d[i-1].Y; d[i].Frame-d[i-1].Frame <= 1 && math.Hypot(dx, dy) >= leastJump {
-			jumps = append(jumps, Knot{d[i].Frame, dx, dy})
+			jumps = append(jumps, Knot{Frame: d[i].Frame, X: dx, Y: dy})
 		}
 	}
 	return jumps
@@ -43,40 +45,27 @@ func (d Drift) Jumps() (jumps []Knot) {
 
 // withJumps adds jumps to a path.
 func (d Drift) withJumps(jumps []jump) Drift {
-	var frames []float64
-	for _, k := range d {
-		frames = append(frames, k.Frame)
-	}
 	for _, j := range jumps {
-		frames = append(frames, float64(j.frame-1), float64(j.frame), float64(j.frame+1))
+		at := float64(j.frame)
+		d = d.plus(Drift{{Frame: at - 2}, {Frame: at - 1}, {at, j.x, j.y, 0}, {at + 1, j.x, j.y, 0}})
 	}
-	slices.Sort(frames)
-	var path Drift
-	for _, frame := range slices.Compact(frames) {
-		x, y := d.At(frame)
-		for _, j := range jumps {
-			done := min(max(frame-float64(j.frame-1), 0), 1)
-			x, y = x+done*j.x, y+done*j.y
-		}
-		path = append(path, Knot{frame, x, y})
-	}
-	return path
+	return d
 }
 
 // withoutJumps moves the points after each jump back.
-func (s Stream) withoutJumps(jumps []jump) Stream {
+func withoutJumps(s locs.Stream, jumps []jump) locs.Stream {
 	if len(jumps) == 0 {
 		return s
 	}
-	return s.Correct(Drift{{Frame: 0}, {Frame: 1}}.withJumps(jumps))
+	return Correct(s, Drift{}.withJumps(jumps))
 }
 
-// jumps finds the jumps of the sample, the clearest first.
-func (s Stream) jumps() ([]jump, error) {
+// findJumps finds the jumps of the sample, the clearest first.
+func findJumps(s locs.Stream) ([]jump, error) {
 	var jumps []jump
 	for len(jumps) < mostJumps {
-		corrected := s.withoutJumps(jumps)
-		blinks, _, err := corrected.Merge(Linking{Gap: 1}).sample(0, math.MaxInt, mostBlinks)
+		corrected := withoutJumps(s, jumps)
+		blinks, _, err := samplePoints(Merge(corrected, Linking{Gap: 1}), 0, math.MaxInt, mostBlinks)
 		if err != nil {
 			return nil, err
 		}
@@ -84,7 +73,7 @@ func (s Stream) jumps() ([]jump, error) {
 		if window == nil {
 			break
 		}
-		if j, err = corrected.refineJump(j, window.first(), window.last()); err != nil {
+		if j, err = refineJump(corrected, j, window.first(), window.last()); err != nil {
 			return nil, err
 		}
 		jumps = append(jumps, j)
@@ -92,11 +81,11 @@ func (s Stream) jumps() ([]jump, error) {
 	return jumps, nil
 }
 
-// sample returns the points of the frames from first to last: all of them, or evenly spaced ones if
+// samplePoints returns the points of the frames from first to last: all of them, or evenly spaced ones if
 // they are more than limit.
-func (s Stream) sample(first, last, limit int) (points timeline, whole bool, err error) {
+func samplePoints(s locs.Stream, first, last, limit int) (points timeline, whole bool, err error) {
 	seen, stride := 0, 1
-	err = s(func(frame int, all []Point) error {
+	err = s(func(frame int, all []locs.Molecule) error {
 		if frame < first || frame > last {
 			return nil
 		}
@@ -187,10 +176,10 @@ func (t timeline) judge(j jump) (_ jump, evidence float64) {
 
 // refineJump places and measures a jump from the localizations of ever fewer frames around it, until
 // it can use them all. Unlike blinks, these show the molecules that shine through the jump.
-func (s Stream) refineJump(j jump, first, last int) (jump, error) {
+func refineJump(s locs.Stream, j jump, first, last int) (jump, error) {
 	const fewestFrames = 8
 	for {
-		points, whole, err := s.sample(first, last, mostRows)
+		points, whole, err := samplePoints(s, first, last, mostRows)
 		if err != nil || len(points) == 0 || points.first() == points.last() {
 			return j, err
 		}

@@ -1,8 +1,10 @@
-package cloud
+package process
+
+import "github.com/punctum/punctum/internal/locs"
 
 // DriftTracker measures drift while an acquisition goes on, at the same cost for every segment. It correlates each
 // with the sum of those before it, which have been moved back to where the first was. That is less exact than
-// [Stream.Drift], which compares all pairs.
+// [EstimateDrift], which compares all pairs.
 type DriftTracker struct {
 	correlator *correlator
 	// reference is the spectrum of that sum, or nil before the first segment.
@@ -10,18 +12,18 @@ type DriftTracker struct {
 }
 
 // NewDriftTracker returns a tracker that has seen no segment.
-func NewDriftTracker(field Field) *DriftTracker {
+func NewDriftTracker(field locs.Field) *DriftTracker {
 	return &DriftTracker{correlator: newCorrelator(field)}
 }
 
 // Add returns how far the next segment lies from the first, in nm. It reports false if they show too little
 // of the same structure to tell.
-func (t *DriftTracker) Add(segment []Point) (x, y float64, found bool) {
+func (t *DriftTracker) Add(segment []locs.Molecule) (x, y float64, found bool) {
 	c := t.correlator
 	transform := func(x, y float64) {
 		clear(c.image.values)
 		for _, p := range segment {
-			c.image.add(Point{X: p.X - x, Y: p.Y - y}, 1)
+			c.image.add(locs.Molecule{X: p.X - x, Y: p.Y - y}, 1)
 		}
 		c.image.transform()
 	}

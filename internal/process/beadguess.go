@@ -1,9 +1,11 @@
-package cloud
+package process
 
 import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // A bead is the row that stays while molecules blink. Of the rows near its rough position, at most one
@@ -38,88 +40,36 @@ type BeadSpan struct {
 // Bead holds the spans of one fiducial bead, in the order of their frames. They may leave gaps.
 type Bead []BeadSpan
 
-// BeadTracks are the rows of beads.
-type BeadTracks struct {
-	// rows are in the order of their frames.
-	rows []beadRow
-	// first and last are the stream's frames, and beads the number that were sought.
-	first, last, beads int
-}
-
-type beadRow struct {
-	event
-	bead     int
-	variance float64
-	// zVariance is zero for a row that has no z.
-	z, zVariance float64
-}
-
-// FollowBeads finds each bead's row in each frame that has one. It keeps those rows in memory.
-func (s Stream) FollowBeads(beads []Bead) (*BeadTracks, error) {
-	t, trackers := &BeadTracks{first: math.MaxInt, beads: len(beads)}, make([]tracker, len(beads))
-	err := s(func(frame int, points []Point) error {
-		t.first, t.last = min(t.first, frame), frame
-		for i, bead := range beads {
-			trackers[i].add(bead, frame, points)
+// MarkBeads numbers the rows of beads in the frames that have no such number, as all that a release stored.
+func MarkBeads(s locs.Stream, beads []Bead) (locs.Stream, error) {
+	trackers := make([]tracker, len(beads))
+	err := s(func(frame int, points []locs.Molecule) error {
+		for i := 0; i < len(beads) && !slices.ContainsFunc(points, isBead); i++ {
+			trackers[i].add(beads[i], frame, points)
 		}
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	for i, tracker := range trackers {
-		if tracker.best == nil || tracker.best.score < leastTrackScore*float64(tracker.expected) {
-			continue
-		}
-		for end := tracker.best; end != nil; end = end.previous {
-			t.rows = append(t.rows, beadRow{end.event, i, end.variance, end.z, end.zVariance})
+	// The lobes of one bead may have been recognized as two. The first then gets their row.
+	numbers := map[event]int{}
+	for i, t := range slices.Backward(trackers) {
+		if t.best != nil && t.best.score >= leastTrackScore*float64(t.expected) {
+			for end := t.best; end != nil; end = end.previous {
+				numbers[end.event] = i + 1
+			}
 		}
 	}
-	slices.SortFunc(t.rows, func(a, b beadRow) int { return cmp.Or(a.frame-b.frame, a.bead-b.bead) })
-	// The lobes of one bead may have been recognized as two, which then share its row.
-	taken := map[event]bool{}
-	t.rows = slices.DeleteFunc(t.rows, func(r beadRow) bool {
-		again := taken[r.event]
-		taken[r.event] = true
-		return again
-	})
-	return t, nil
-}
-
-// Contains is true for a bead's row, as the stream gave it: before any correction or merging.
-func (t *BeadTracks) Contains(frame int, p Point) bool {
-	i, _ := slices.BinarySearchFunc(t.rows, frame, func(r beadRow, frame int) int { return cmp.Compare(r.frame, frame) })
-	for ; i < len(t.rows) && t.rows[i].frame == frame; i++ {
-		if t.rows[i].position == (position{p.X, p.Y}) {
-			return true
+	return s.Edit(func(frame int, points []locs.Molecule) []locs.Molecule {
+		for i, p := range points {
+			points[i].Bead = max(p.Bead, numbers[event{frame, position{p.X, p.Y}}])
 		}
-	}
-	return false
-}
-
-// BeadSummary describes the rows of one bead: their number, and their mean place in nm.
-type BeadSummary struct {
-	Rows int
-	X, Y float64
-}
-
-// Summaries has one for each bead that was sought, after the drift, which may be nil, is subtracted.
-func (t *BeadTracks) Summaries(drift Drift) []BeadSummary {
-	beads := make([]BeadSummary, t.beads)
-	for _, r := range t.rows {
-		b := &beads[r.bead]
-		b.Rows++
-		dx, dy := drift.At(float64(r.frame))
-		b.X, b.Y = b.X+(r.x-dx-b.X)/float64(b.Rows), b.Y+(r.y-dy-b.Y)/float64(b.Rows)
-	}
-	return beads
+		return points
+	}), err
 }
 
 // track is the best sequence of rows that ends in a given one.
 type track struct {
 	event
 	variance, photons, score float64
-	z, zVariance             float64
 	previous                 *track
 }
 
@@ -131,7 +81,7 @@ type tracker struct {
 	span, expected int
 }
 
-func (t *tracker) add(bead Bead, frame int, points []Point) {
+func (t *tracker) add(bead Bead, frame int, points []locs.Molecule) {
 	if len(bead) == 0 {
 		return
 	}
@@ -157,7 +107,6 @@ func (t *tracker) add(bead Bead, frame int, points []Point) {
 			continue
 		}
 		next := new(row)
-		next.z, next.zVariance = p.Z, p.ZUncertainty*p.ZUncertainty
 		for _, end := range earlier {
 			if score := end.score - end.cost(next); score > next.score {
 				next.score, next.previous = score, end

@@ -1,17 +1,18 @@
-package cloud
+package process
 
 import (
 	"errors"
 	"math"
 	"testing"
 
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/simulate"
 )
 
-func (s sample) axialError(drift AxialDrift) float64 {
+func (s sample) axialError(drift Drift) float64 {
 	var squares float64
 	for frame := 1; frame <= s.frames; frame++ {
-		squares += math.Pow(drift.At(float64(frame))-s.Simulator.AxialDrift(frame), 2)
+		squares += math.Pow(drift.At(float64(frame)).Z-s.Simulator.AxialDrift(frame), 2)
 	}
 	return math.Sqrt(squares / float64(s.frames))
 }
@@ -19,21 +20,21 @@ func (s sample) axialError(drift AxialDrift) float64 {
 func TestAxialDriftIsRecoveredFromMolecules(t *testing.T) {
 	for seed, rise := range []float64{0, 200, -200, 600} {
 		s := localized(t, simulate.Settings{Seed: seed + 1, PSF: simulate.Astigmatic, Frames: 800, Molecules: new(10.0), BlinkFrames: 2, AxialDrift: rise}, 12)
-		drift, err := s.Stream.AxialDrift(0)
+		drift, err := estimateAxialDrift(s.Stream, 0)
 		if err != nil {
 			t.Fatalf("a rise of %g nm: %v", rise, err)
 		}
-		left, err := s.CorrectAxial(drift).AxialDrift(0)
+		left, err := estimateAxialDrift(Correct(s.Stream, drift), 0)
 		t.Logf("a rise of %g nm is found to %.1f nm", rise, s.axialError(drift))
-		if err != nil || s.axialError(drift) > 10 || math.Abs(left.At(800)) > 10 {
-			t.Errorf("a rise of %g nm leaves %.1f nm after correction, %v", rise, left.At(800), err)
+		if err != nil || s.axialError(drift) > 10 || math.Abs(left.At(800).Z) > 10 {
+			t.Errorf("a rise of %g nm leaves %.1f nm after correction, %v", rise, left.At(800).Z, err)
 		}
 	}
 }
 
 func TestAxialDriftIsNotGuessed(t *testing.T) {
 	s := localized(t, simulate.Settings{PSF: simulate.Astigmatic, Structure: simulate.Uniform, Width: 512, Height: 512, Frames: 200, Molecules: new(10.0)}, 12)
-	if drift, err := s.Stream.AxialDrift(0); !errors.As(err, new(*NoDriftError)) || drift.Known() {
+	if drift, err := estimateAxialDrift(s.Stream, 0); !errors.As(err, new(*NoDriftError)) || drift != nil {
 		t.Errorf("molecules with no structure gave %v, %v", drift, err)
 	}
 }
@@ -47,21 +48,18 @@ func TestAxialDriftIsRecoveredFromBeads(t *testing.T) {
 		}
 		break
 	}
-	tracks, err := s.FollowBeads(beads)
-	if err != nil {
-		t.Fatal(err)
-	}
+	tracks, _ := followBeads(t, s.Stream, beads)
 	if drift, err := tracks.AxialDrift(); err != nil || s.axialError(drift) > 10 {
 		t.Errorf("off by %.1f nm, %v", s.axialError(drift), err)
 	}
 }
 
 func TestMergeWeightsDepthAndKeepsOtherDepthsApart(t *testing.T) {
-	at := func(z, uncertainty float64) []Point {
-		return []Point{{Uncertainty: 10, Z: z, ZUncertainty: uncertainty}}
+	at := func(z, uncertainty float64) []locs.Molecule {
+		return []locs.Molecule{{Uncertainty: 10, Z: z, ZUncertainty: uncertainty}}
 	}
-	var merged []Point
-	err := streamOf(at(0, 10), at(50, 20), at(400, 20)).Merge(Linking{InDepth: true})(func(_ int, points []Point) error {
+	var merged []locs.Molecule
+	err := Merge(streamOf(at(0, 10), at(50, 20), at(400, 20)), Linking{InDepth: true})(func(_ int, points []locs.Molecule) error {
 		merged = append(merged, points...)
 		return nil
 	})

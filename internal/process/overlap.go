@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"math"
@@ -6,7 +6,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// The overlap says how sharp a cloud is once a motion m is taken out of it:
+// The overlap says how sharp a table is once a motion m is taken out of it:
 //
 //	Σ exp(−|pᵢ − m(tᵢ) − pⱼ + m(tⱼ)|² / 2w²)
 //

@@ -1,4 +1,4 @@
-package cloud
+package process
 
 import (
 	"fmt"
@@ -41,32 +41,24 @@ func (t *BeadTracks) Drift() (Drift, error) {
 	estimates = smoothWalk(estimates)
 	var drift Drift
 	for _, e := range estimates {
-		drift = append(drift, Knot{float64(e.frame), e.x - estimates[0].x, e.y - estimates[0].y})
+		drift = append(drift, Knot{Frame: float64(e.frame), X: e.x - estimates[0].x, Y: e.y - estimates[0].y})
 	}
 	// The sample is taken to stand still before the first row of a bead and after the last.
 	if estimates[0].frame > t.first {
 		drift = slices.Insert(drift, 0, Knot{Frame: float64(t.first)})
 	}
 	if end := drift[len(drift)-1]; end.Frame < float64(t.last) {
-		drift = append(drift, Knot{float64(t.last), end.X, end.Y})
+		drift = append(drift, Knot{Frame: float64(t.last), X: end.X, Y: end.Y})
 	}
 	return drift, nil
 }
 
-// UnseenAtEnd is the number of frames after the last row of a bead.
-func (t *BeadTracks) UnseenAtEnd() int {
-	if len(t.rows) == 0 {
-		return 0
-	}
-	return t.last - t.rows[len(t.rows)-1].frame
-}
-
-// Disagreement is how far the beads stray from a common drift beyond their uncertainties, as an RMS distance in nm.
-func (t *BeadTracks) Disagreement(drift Drift) float64 {
+// disagreement is how far the beads stray from a common drift beyond their uncertainties, as an RMS distance in nm.
+func (t *BeadTracks) disagreement(drift Drift) float64 {
 	places, squares := t.Summaries(drift), make([]float64, len(t.rows))
 	for i, r := range t.rows {
-		dx, dy := drift.At(float64(r.frame))
-		squares[i] = r.minus(position{places[r.bead].X + dx, places[r.bead].Y + dy}).squared() - 2*r.variance
+		d := drift.At(float64(r.frame))
+		squares[i] = r.minus(position{places[r.bead].X + d.X, places[r.bead].Y + d.Y}).squared() - 2*r.variance
 	}
 	// The worst rows are those that a molecule has pulled aside, which the drift ignores.
 	slices.Sort(squares)

@@ -1,10 +1,12 @@
-package cloud
+package process
 
 import (
 	"cmp"
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // A wrong PSF gives one molecule several rows. Let each row see each other one with a chance of a half,
@@ -116,7 +118,7 @@ func newPairCounter(first, last, points int) *pairCounter {
 	return c
 }
 
-func (c *pairCounter) add(frame int, points []Point) {
+func (c *pairCounter) add(frame int, points []locs.Molecule) {
 	own, previous := &c.recent[c.seen%len(c.recent)], &c.recent[(c.seen+len(c.recent)-1)%len(c.recent)]
 	own.hold(frame, points)
 	if c.seen++; c.seen%c.frameStride != 0 {

@@ -1,9 +1,11 @@
-package cloud
+package process
 
 import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Precision from neighbours in consecutive frames, after Endesfelder et al., "A simple method to
@@ -38,13 +40,13 @@ type Precision struct {
 	Excess, Fit []float64
 }
 
-// Precision measures a cloud that spans the given frames.
-func (s Stream) Precision(first, last int) (Precision, error) {
+// MeasurePrecision measures a table that spans the given frames.
+func MeasurePrecision(s locs.Stream, first, last int) (Precision, error) {
 	lag := min(controlLag, (last-first+1)/2)
 	if lag < 2 {
 		return Precision{}, nil
 	}
-	far, err := s.excessOver(first, lag)
+	far, err := excessOver(s, first, lag)
 	if err != nil || far.counts == nil {
 		return Precision{}, err
 	}
@@ -61,7 +63,7 @@ func (s Stream) Precision(first, last int) (Precision, error) {
 	// Drift parts distant frames, which leaves an excess too. That of blinks also shows against frames
 	// too close for drift, unless they are very long; but then their pairs stand alone.
 	if !far.isolated(best.sigma) && lag > nearLag {
-		near, err := s.excessOver(first, nearLag)
+		near, err := excessOver(s, first, nearLag)
 		if err != nil || near.fit(best.sigma).significance < leastSignificance/2 {
 			return unclear, err
 		}
@@ -82,11 +84,11 @@ type excess struct {
 	localizations int
 }
 
-func (s Stream) excessOver(first, lag int) (e excess, err error) {
+func excessOver(s locs.Stream, first, lag int) (e excess, err error) {
 	var next, control distances
 	var search neighbours
 	recent, numbers := make([][]position, lag+1), make([]int, lag+1)
-	err = s(func(frame int, points []Point) error {
+	err = s(func(frame int, points []locs.Molecule) error {
 		slot := (frame - first) % len(recent)
 		recent[slot], numbers[slot] = recent[slot][:0], frame
 		for _, p := range points {

@@ -1,0 +1,44 @@
+package process
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/punctum/punctum/internal/stack"
+)
+
+// Settings list the steps between the raw table and the picture, in the order in which they apply.
+type Settings struct {
+	KeepFrames      stack.Range `setting:"keep-frames" unit:"A:B" help:"keep only the localizations of frames A to B"`
+	Drift           bool        `setting:"drift" help:"estimate the drift from the beads or the molecules, and remove it"`
+	DriftFrom       string      `setting:"drift-from" choices:"auto,beads,molecules" help:"what --drift follows (default: auto, which takes beads where there are any)"`
+	DriftSegments   int         `setting:"drift-segments" unit:"N" min:"4" max:"64" help:"number of spans of time that --drift compares (default: up to 20, as the data allow)"`
+	Merge           bool        `setting:"merge" help:"join the localizations of a molecule that shines for consecutive frames"`
+	MergeRadius     float64     `setting:"merge-radius" unit:"NM" above:"0" max:"1e6" help:"furthest apart that --merge joins (default: from the uncertainties, 30 to 150)"`
+	MergeGap        int         `setting:"merge-gap" unit:"N" min:"0" max:"100" help:"dark frames that --merge bridges (default: none)"`
+	MinPhotons      float64     `setting:"min-photons" unit:"N" min:"0" help:"drop localizations with fewer photons"`
+	MaxPhotons      float64     `setting:"max-photons" unit:"N" above:"0" help:"drop localizations with more photons"`
+	MaxUncertainty  float64     `setting:"max-uncertainty" unit:"NM" above:"0" help:"drop localizations that are less certain"`
+	MinZ            *float64    `setting:"min-z" unit:"NM" min:"-1e10" max:"1e10" help:"drop localizations with a lower z"`
+	MaxZ            *float64    `setting:"max-z" unit:"NM" min:"-1e10" max:"1e10" help:"drop localizations with a higher z"`
+	MaxZUncertainty float64     `setting:"max-uncertainty-z" unit:"NM" above:"0" help:"drop localizations whose z is less certain"`
+}
+
+// Validate reports wrong usage.
+func (s Settings) Validate() error {
+	switch {
+	case s.DriftSegments != 0 && !s.Drift:
+		return errors.New("--drift-segments has no effect without --drift; add it")
+	case s.DriftFrom != "" && !s.Drift:
+		return errors.New("--drift-from has no effect without --drift; add it")
+	case s.DriftSegments != 0 && s.DriftFrom == FromBeads:
+		return errors.New("--drift-segments has no effect with --drift-from beads, which follows every frame; leave it out")
+	case (s.MergeRadius != 0 || s.MergeGap != 0) && !s.Merge:
+		return errors.New("--merge-radius and --merge-gap have no effect without --merge; add it")
+	case s.MaxPhotons != 0 && s.MinPhotons > s.MaxPhotons:
+		return fmt.Errorf("--min-photons %g is above --max-photons %g, which keeps nothing; swap them", s.MinPhotons, s.MaxPhotons)
+	case s.MinZ != nil && s.MaxZ != nil && *s.MinZ > *s.MaxZ:
+		return fmt.Errorf("--min-z %g is above --max-z %g, which keeps nothing; swap them", *s.MinZ, *s.MaxZ)
+	}
+	return nil
+}

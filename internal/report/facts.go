@@ -1,0 +1,49 @@
+package report
+
+import (
+	"encoding/json"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/localize"
+	"github.com/punctum/punctum/store"
+)
+
+// facts are what a report needs to know of how a run was made, beyond the fields of store.Run.
+type facts struct {
+	// paper is true for the paper preset, whose rows are pixels of a grid, several to a molecule. They are not checked.
+	paper bool
+	// zoom is zero unless the user gave one.
+	zoom int
+	// fwhm is the PSF's, and zStep the stack's, in nm. Each is zero if it is unknown.
+	fwhm, zStep float64
+	// slices is the number of frames in a time point.
+	slices int
+	// inCounts is true if the camera's gain is unknown.
+	inCounts bool
+	noise    noise
+	// selection is the part of the stack that the run was made from.
+	selection stack.Selection
+}
+
+// factsOf is the only reader of a run's settings, quantities and options, in which every release has stored these.
+func factsOf(run store.Run) facts {
+	var settings localize.Settings
+	_ = json.Unmarshal(run.Settings, &settings) // those of another task leave it zero
+	q := map[string]frame.Quantity{}
+	for _, quantity := range run.Quantities {
+		q[quantity.Name] = quantity
+	}
+	f := facts{
+		paper: settings.Preset == "paper", zoom: settings.Zoom, fwhm: q["fwhm"].Value, zStep: q["z-step"].Value, slices: max(1, int(q["slices"].Value)),
+		inCounts: q["camera-gain"].Origin == frame.Assumed, noise: noise{q["background-noise"].Value, q["camera-gain"].Value},
+	}
+	for _, field := range setting.Fields(&f.selection) {
+		if i := slices.IndexFunc(run.Options, func(o store.Option) bool { return o.Name == field.Name }); i >= 0 {
+			_ = field.Set(run.Options[i].Value) // the same field wrote it
+		}
+	}
+	return f
+}
