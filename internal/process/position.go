@@ -1,5 +1,7 @@
 package process
 
+import "github.com/punctum/punctum/internal/locs"
+
 // position is a place or a displacement, in nm.
 type position struct{ x, y float64 }
 
@@ -29,3 +31,17 @@ func (m *weightedMean) add(p position, weight float64) {
 }
 
 func (m weightedMean) mean() position { return position{m.sum.x / m.weight, m.sum.y / m.weight} }
+
+// neighbours finds the positions near a place.
+type neighbours struct {
+	locs.Index
+	positions []position
+}
+
+// index prepares to search within reach of any place. It keeps positions until the next call.
+func (n *neighbours) index(positions []position, reach float64) {
+	n.positions = positions
+	n.Build(len(positions), func(i int) (x, y float64) { return positions[i].x, positions[i].y }, reach)
+}
+
+func (n *neighbours) near(at position, found func(i int, squared float64)) { n.Near(at.x, at.y, found) }
