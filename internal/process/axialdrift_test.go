@@ -12,7 +12,7 @@ import (
 func (s sample) axialError(drift Drift) float64 {
 	var squares float64
 	for frame := 1; frame <= s.frames; frame++ {
-		squares += math.Pow(drift.At(float64(frame)).Z-s.Simulator.AxialDrift(frame), 2)
+		squares += math.Pow(drift.At(float64(frame)).Z-s.AxialDrift(frame), 2)
 	}
 	return math.Sqrt(squares / float64(s.frames))
 }

@@ -3,7 +3,10 @@ package process
 import "errors"
 
 // The values of --drift-from, besides auto.
-const FromBeads, FromMolecules = "beads", "molecules"
+const (
+	FromBeads     = "beads"
+	FromMolecules = "molecules"
+)
 
 // mostDisagreement is that of beads which get no warning, in nm: about the uncertainty of a dim molecule.
 const mostDisagreement = 15

@@ -40,7 +40,12 @@ type Filter struct {
 }
 
 // The columns that filters need.
-const PhotonsColumn, UncertaintyColumn, ZColumn, ZUncertaintyColumn = "intensity [photon]", "uncertainty [nm]", "z [nm]", "uncertainty_z [nm]"
+const (
+	PhotonsColumn      = "intensity [photon]"
+	UncertaintyColumn  = "uncertainty [nm]"
+	ZColumn            = "z [nm]"
+	ZUncertaintyColumn = "uncertainty_z [nm]"
+)
 
 // Filters lists the limits that are given. A value that is unknown passes none, unless it is z.
 func (s Settings) Filters() (filters []Filter) {

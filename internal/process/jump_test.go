@@ -47,7 +47,7 @@ func TestAJumpIsFoundAtItsFrame(t *testing.T) {
 		s := localized(t, settings, 12)
 		set := s.Settings()
 		drift, err := EstimateDrift(s.Stream, locs.Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
-		rms, largest := pathError(drift, s.frames, s.Simulator.Drift)
+		rms, largest := pathError(drift, s.frames, s.Drift)
 		t.Logf("%s: %.1f nm RMS, at most %.1f", name, rms, largest)
 		if err != nil || rms > 15 || largest > 45 {
 			t.Errorf("%s: %.1f nm RMS, at most %.1f; %v", name, rms, largest, err)
@@ -59,7 +59,7 @@ func TestSeveralJumpsAreFound(t *testing.T) {
 	s := localized(t, simulate.Settings{Frames: 1000, Molecules: new(15.0), BlinkFrames: 2}, 12)
 	back := []jump{{200, position{300, 0}}, {500, position{-100, 150}}, {600, position{100, -150}}}
 	drift, err := EstimateDrift(withoutJumps(s.Stream, back), testField, 0)
-	if _, largest := pathError(drift.withJumps(back), s.frames, s.Simulator.Drift); err != nil || largest > 15 {
+	if _, largest := pathError(drift.withJumps(back), s.frames, s.Drift); err != nil || largest > 15 {
 		t.Errorf("off by up to %.1f nm; %v", largest, err)
 	}
 }

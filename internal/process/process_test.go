@@ -107,7 +107,7 @@ func TestDriftIsRecovered(t *testing.T) {
 		sum := 0.0
 		for frame := 1; frame <= s.frames; frame++ {
 			x, y := drift.At(float64(frame)).X, drift.At(float64(frame)).Y
-			trueX, trueY := s.Simulator.Drift(frame)
+			trueX, trueY := s.Drift(frame)
 			sum += (x-trueX)*(x-trueX) + (y-trueY)*(y-trueY)
 		}
 		rms := math.Sqrt(sum / float64(s.frames))
