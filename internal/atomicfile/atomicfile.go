@@ -107,14 +107,6 @@ func Write(path string, write func(w io.Writer) error) error {
 	return f.Commit()
 }
 
-// WriteBytes makes the file at path from data.
-func WriteBytes(path string, data []byte) error {
-	return Write(path, func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	})
-}
-
 // Remove deletes a file that is no longer needed, unless it is gone or another program has it open.
 func Remove(path string) error {
 	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) && !inUse(path) {

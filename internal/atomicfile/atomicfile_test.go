@@ -18,7 +18,7 @@ func TestAFileIsReplacedWholeOrNotAtAll(t *testing.T) {
 			t.Fatalf("the file holds %.20q (%v), want %q", got, err, want)
 		}
 	}
-	if err := WriteBytes(path, []byte("old")); err != nil {
+	if err := writeBytes(path, []byte("old")); err != nil {
 		t.Fatal(err)
 	}
 	stopped := errors.New("stopped")
@@ -31,7 +31,7 @@ func TestAFileIsReplacedWholeOrNotAtAll(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 	holds("old")
-	if err := WriteBytes(path, []byte("new")); err != nil {
+	if err := writeBytes(path, []byte("new")); err != nil {
 		t.Fatal(err)
 	}
 	holds("new")
@@ -47,7 +47,7 @@ func TestAFailureNamesTheFileAndLeavesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, path := range []string{taken, filepath.Join(folder, "missing", "file")} {
-		if err := WriteBytes(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+": ") || strings.Contains(err.Error(), ".part") {
+		if err := writeBytes(path, nil); err == nil || !strings.HasPrefix(err.Error(), path+": ") || strings.Contains(err.Error(), ".part") {
 			t.Errorf("%s: got %v", path, err)
 		}
 	}
@@ -63,8 +63,15 @@ func TestWhatAKilledProcessLeftIsSweptAndWhatIsBeingWrittenIsNot(t *testing.T) {
 		t.Fatal(err)
 	}
 	abandoned, users := filepath.Join(folder, prefix+"KILLED"+suffix), filepath.Join(folder, "download.part")
-	err = errors.Join(os.WriteFile(abandoned, nil, 0o666), os.WriteFile(users, nil, 0o666), WriteBytes(filepath.Join(folder, "next"), nil), live.Commit())
+	err = errors.Join(os.WriteFile(abandoned, nil, 0o666), os.WriteFile(users, nil, 0o666), writeBytes(filepath.Join(folder, "next"), nil), live.Commit())
 	if entries, _ := os.ReadDir(folder); err != nil || len(entries) != 3 || entries[0].Name() != "download.part" {
 		t.Errorf("got %v, and the folder holds %v", err, entries)
 	}
+}
+
+func writeBytes(path string, data []byte) error {
+	return Write(path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
 }

@@ -8,6 +8,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/cpu"
+
+	"github.com/punctum/punctum/internal/stack/pixel"
 )
 
 // Checksum is the IEEE CRC-32 of every sample as a little-endian float64, in the order plane, row,
@@ -27,7 +29,7 @@ func (d *Dataset) Checksum() (whole uint32, planes []uint32, err error) {
 			band := image.Rect(0, top, d.Width, min(top+rows, d.Height))
 			count := band.Dx() * band.Dy()
 			for sample := range d.Samples {
-				if err := d.readFloat64(p, sample, band, values); err != nil {
+				if err := d.draw(p, sample, false, pixel.Canvas{Region: band, Float64: values}); err != nil {
 					return 0, nil, err
 				}
 				for i := 0; i < count && !asStored; i++ {

@@ -11,11 +11,11 @@ package stack
 import (
 	"errors"
 	"fmt"
-	"image"
 	"time"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/stack/format"
+	"github.com/punctum/punctum/internal/stack/pixel"
 )
 
 // Description is what a dataset holds, before any part of it is chosen.
@@ -96,15 +96,10 @@ func (d *Dataset) PixelSizeWarning(given float64) string {
 	return fmt.Sprintf("%s: --pixel-size %g is used, but the metadata say %.6g nm; check which is right", d.Path, given, d.PixelSize)
 }
 
-func (d *Dataset) readFloat32(p format.Plane, sample int, region image.Rectangle, stored bool, dst []float32) error {
+// draw reads one sample of a plane. Stored is as in format.Request.
+func (d *Dataset) draw(p format.Plane, sample int, stored bool, canvas pixel.Canvas) error {
 	return d.files.use(int(p.File), func(r format.Reader) error {
-		return r.ReadFloat32(format.Request{Address: p.Address, Shape: d.shape, Sample: sample, Region: region, Stored: stored}, dst)
-	})
-}
-
-func (d *Dataset) readFloat64(p format.Plane, sample int, region image.Rectangle, dst []float64) error {
-	return d.files.use(int(p.File), func(r format.Reader) error {
-		return r.ReadFloat64(format.Request{Address: p.Address, Shape: d.shape, Sample: sample, Region: region}, dst)
+		return r.Draw(format.Request{Address: p.Address, Shape: d.shape, Sample: sample, Stored: stored}, canvas)
 	})
 }
 

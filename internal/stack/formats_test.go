@@ -32,8 +32,8 @@ func (s rampScanner) Scan(path string, _ bool) (format.Acquisition, error) {
 		return format.Acquisition{}, format.FileError(path, err)
 	}
 	a := format.Acquisition{
-		Files: []string{path}, PixelSize: 110, Open: func(path string) (format.Reader, error) { return readRamp(path) },
-		Shape: format.Shape{Width: width, Height: height, Samples: 1, Colours: 1, Type: "uint16", Bits: 16},
+		Files: []string{path}, PixelSize: 110, Open: openRamp,
+		Shape: format.Shape{Width: width, Height: height, Samples: 1, Colours: 1, Type: pixel.Uint16},
 	}
 	for i := len(rampSignature); i+1 < len(data); i += 2 {
 		at := format.Coordinate{format.Channel: s.labels.ID(format.Channel, string(data[i:i+1]))}
@@ -42,25 +42,21 @@ func (s rampScanner) Scan(path string, _ bool) (format.Acquisition, error) {
 	return a, nil
 }
 
-type rampReader []byte
-
-func readRamp(path string) (rampReader, error) {
+(rampReader, error)func readRamp(path string) (rampReader, error) {
 	if isFolder(path) {
 		path = filepath.Join(path, "planes")
 	}
 	return os.ReadFile(path)
 }
 
-func (f rampReader) ReadFloat32(r format.Request, dst []float32) error { return fillRamp(f, r, dst) }
-func (f rampReader) ReadFloat64(r format.Request, dst []float64) error { return fillRamp(f, r, dst) }
-func (rampReader) Close() error                                        { return nil }
-
-func fillRamp[T float32 | float64](f rampReader, r format.Request, dst []T) error {
-	for i := range r.Region.Dx() * r.Region.Dy() {
-		x, y := r.Region.Min.X+i%r.Region.Dx(), r.Region.Min.Y+i/r.Region.Dx()
-		dst[i] = T(100*int(f[r.Address.Offset]) + y*width + x)
-	}
-	return nil
+func openRamp(path string) (format.Reader, error) {
+	data, err := readRamp(path)
+	return format.Reader{Closer: io.NopCloser(nil), Draw: func(r format.Request, canvas pixel.Canvas) error {
+		for i := range width * height {
+			canvas.Fill(image.Rect(0, 0, 1, 1).Add(image.Pt(i%width, i/width)), float64(100*int(data[r.Address.Offset])+i))
+		}
+		return nil
+	}}, err
 }
 
 func TestAFormatNeedsOnlyItsLineInTheTable(t *testing.T) {

@@ -223,7 +223,7 @@ func (j *joiner) dataset() *Dataset {
 	shape := j.members[0].shape
 	d := &Dataset{shape: shape, files: &filePool{files: j.files}, Description: Description{
 		Path: j.in.Path, Name: j.in.Name, Format: j.members[0].format, Axes: []Axis{},
-		Width: shape.Width, Height: shape.Height, Samples: shape.Samples, DType: shape.Type,
+		Width: shape.Width, Height: shape.Height, Samples: shape.Samples, DType: shape.Type.String(),
 	}}
 	j.arrange(d)
 	d.planes = j.planes[:0]

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/stack/format"
 	"github.com/punctum/punctum/internal/tiff"
 	tt "github.com/punctum/punctum/internal/tiff/tifftest"
 )
@@ -70,7 +71,7 @@ func TestAnEndlessChainIsRefusedCheaply(t *testing.T) {
 	if testing.Short() {
 		t.Skip("follows millions of directories")
 	}
-	for cause, count := range map[string]int{"the limit": tiff.MaxDirectories + 1, "loop": tiff.MaxDirectories - 1} {
+	for cause, count := range map[string]int{"the limit": format.MaxPlanes + 1, "loop": format.MaxPlanes - 1} {
 		// Directories of one field, each with its pointer in the next one's field, lie six bytes apart.
 		data := binary.LittleEndian.AppendUint32([]byte("II*\x00"), 8)
 		for i := range count + 2 {
@@ -163,7 +164,7 @@ func TestLSMOffsetsWrapRoundAtFourGiB(t *testing.T) {
 }
 
 func TestTooManyPlanesAreRefused(t *testing.T) {
-	const count = tiff.MaxDirectories + 1
+	const count = format.MaxPlanes + 1
 	head := barePlanes(tt.New(false, false), 0, imageJ(fmt.Sprint("images=", count)))
 	_, err := OpenPath(sparse(t, map[uint64][]byte{0: head, uint64(len(head)) + 2*width*height*count: {0}}))
 	if !strings.Contains(fmt.Sprint(err), "the limit") {

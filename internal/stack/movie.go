@@ -12,6 +12,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/stack/format"
+	"github.com/punctum/punctum/internal/stack/pixel"
 )
 
 // Movie is the selected part of a dataset, as a frame.Source. It is safe for concurrent use, and
@@ -83,12 +84,12 @@ func (m *Movie) read(p format.Plane, memory []float32) (frame.Frame, error) {
 	}
 	f := frame.Frame{Width: r.Width, Height: r.Height, Pix: memory[:r.Width*r.Height]}
 	region := image.Rect(r.X, r.Y, r.X+r.Width, r.Y+r.Height)
-	if err := m.dataset.readFloat32(p, m.sample, region, m.stored, f.Pix); err != nil {
+	if err := m.dataset.draw(p, m.sample, m.stored, pixel.Canvas{Region: region, Float32: f.Pix}); err != nil {
 		return frame.Frame{}, err
 	}
 	for sample := 1; m.grey && sample < m.dataset.shape.Colours; sample++ {
 		other := make([]float32, len(f.Pix))
-		if err := m.dataset.readFloat32(p, sample, region, m.stored, other); err != nil {
+		if err := m.dataset.draw(p, sample, m.stored, pixel.Canvas{Region: region, Float32: other}); err != nil {
 			return frame.Frame{}, err
 		}
 		if !slices.EqualFunc(f.Pix, other, func(a, b float32) bool { return math.Float32bits(a) == math.Float32bits(b) }) {

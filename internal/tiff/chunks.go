@@ -3,6 +3,8 @@ package tiff
 import (
 	"fmt"
 	"math"
+
+	"github.com/punctum/punctum/internal/stack/format"
 )
 
 // unknownCount stands for a byte count that the file does not give.
@@ -50,7 +52,7 @@ func (p *Page) Check() error {
 		offset, length := p.stored(i)
 		expanded := p.expanded(i)
 		if offset == 0 || length == 0 || p.codec == nil && p.counts[i] != unknownCount && p.counts[i] < expanded {
-			return fmt.Errorf("%w: some pixels of a frame were never written", ErrIncomplete)
+			return format.Damaged("some pixels of a frame were never written")
 		}
 		if err := p.file.holds(offset, length); err != nil {
 			return err

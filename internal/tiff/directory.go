@@ -2,8 +2,9 @@ package tiff
 
 import (
 	"bytes"
-	"fmt"
 	"math"
+
+	"github.com/punctum/punctum/internal/stack/format"
 )
 
 // Tag is the number of a field in a directory.
@@ -107,14 +108,14 @@ func (f *File) table(offset int64) (start, count int64, err error) {
 		countSize = 8
 	}
 	if offset < 2*f.wordSize() {
-		return 0, 0, fmt.Errorf("%w: it has no directory of images", ErrIncomplete)
+		return 0, 0, format.Damaged("it has no directory of images")
 	}
 	head, err := f.view(offset, countSize)
 	if err != nil {
 		return 0, 0, err
 	}
 	if count = f.integer(head); count < 1 || count > MaxEntries {
-		return 0, 0, fmt.Errorf("%w: the directory at byte %d claims %d tags (1 to %d are allowed)", ErrIncomplete, offset, uint64(count), MaxEntries)
+		return 0, 0, format.Damaged("the directory at byte %d claims %d tags (1 to %d are allowed)", offset, uint64(count), MaxEntries)
 	}
 	return offset + countSize, count, nil
 }

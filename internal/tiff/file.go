@@ -11,20 +11,11 @@ import (
 	"github.com/punctum/punctum/internal/stack/format"
 )
 
-// Limits on what a file may claim. They are far above real use, and keep a damaged file from
-// taking time or memory.
+// Limits on what a file may claim, beside those of package format.
 const (
-	MaxSide        = format.MaxSide     // pixels in a row or column
-	MaxPixels      = format.MaxPixels   // pixels in a frame
-	MaxSamples     = format.MaxSamples  // samples in a pixel
-	MaxChunks      = 1 << 20            // strips or tiles in a frame
-	MaxDirectories = format.MaxPlanes   // in a file
-	MaxEntries     = 4096               // tags in a directory
-	MaxMetadata    = format.MaxMetadata // bytes in one tag
+	MaxChunks  = 1 << 20 // strips or tiles in a frame
+	MaxEntries = 4096    // tags in a directory
 )
-
-// ErrIncomplete marks the failures that a file shows when its writing or copying was stopped.
-var ErrIncomplete = format.ErrIncomplete
 
 // ErrNotTIFF is returned for a file that does not begin as a TIFF does.
 var ErrNotTIFF = errors.New("not a TIFF file; export it as TIFF, for example with Fiji's Bio-Formats")
@@ -65,7 +56,7 @@ func HasSignature(head []byte) bool {
 func NewFile(r io.ReaderAt, size int64) (*File, error) {
 	f := &File{reader: r, size: size}
 	if size == 0 {
-		return nil, fmt.Errorf("%w: it is empty", ErrIncomplete)
+		return nil, format.Damaged("it is empty")
 	}
 	header, err := f.view(0, min(size, 16))
 	if err != nil {
@@ -80,7 +71,7 @@ func NewFile(r io.ReaderAt, size int64) (*File, error) {
 		f.order, f.big = binary.BigEndian, header[3] == '+'
 	}
 	if int64(len(header)) < 2*f.wordSize() {
-		return nil, fmt.Errorf("%w: it ends in its header", ErrIncomplete)
+		return nil, format.Damaged("it ends in its header")
 	}
 	f.first = f.word(header[f.wordSize():])
 	return f, nil
@@ -103,9 +94,9 @@ func (f *File) Directory(offset int64) (*Directory, error) {
 
 // Bytes returns a copy of some metadata.
 func (f *File) Bytes(offset, length int64) ([]byte, error) {
-	if length > MaxMetadata {
+	if length > format.MaxMetadata {
 		return nil, fmt.Errorf("it claims %d bytes of metadata, and the limit is %d MiB; export it again without them",
-			length, MaxMetadata>>20)
+			length, format.MaxMetadata>>20)
 	}
 	if err := f.holds(offset, length); err != nil {
 		return nil, err
@@ -117,7 +108,7 @@ func (f *File) Bytes(offset, length int64) ([]byte, error) {
 
 func (f *File) holds(offset, length int64) error {
 	if offset < 0 || length < 0 || offset > f.size || length > f.size-offset {
-		return fmt.Errorf("%w: offset %d points to data outside the file's %d bytes", ErrIncomplete, uint64(offset), f.size)
+		return format.Damaged("offset %d points to data outside the file's %d bytes", uint64(offset), f.size)
 	}
 	return nil
 }

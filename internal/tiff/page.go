@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/punctum/punctum/internal/stack/codec"
+	"github.com/punctum/punctum/internal/stack/format"
 	"github.com/punctum/punctum/internal/stack/pixel"
 )
 
@@ -25,25 +26,9 @@ var (
 	Float32 = pixel.Float32
 )
 
-// Shape is what the planes of one stack have in common.
-type Shape struct {
-	Width, Height int
-	// Samples counts the values in a pixel, and Colours those that are not transparency.
-	Samples, Colours int
-	Type             SampleType
-}
-
-// String describes the shape: "48x40 uint16".
-func (s Shape) String() string {
-	if s.Samples > 1 {
-		return fmt.Sprintf("%dx%dx%d %s", s.Width, s.Height, s.Samples, s.Type)
-	}
-	return fmt.Sprintf("%dx%d %s", s.Width, s.Height, s.Type)
-}
-
 // Page says where and how the pixels of one image are stored. A chunk is a strip or a tile.
 type Page struct {
-	Shape
+	format.Shape
 	file                    *File
 	codec                   *codec.Codec // nil without compression
 	predictor               int
@@ -85,29 +70,29 @@ func (p *Page) readShape(d *Directory) error {
 	d.mendBitsPerSample()
 	r := fieldReader{directory: d}
 	p.Width, p.Height, p.Samples = r.int(tagWidth, 0), r.int(tagHeight, 0), r.int(tagSamplesPerPixel, 1)
-	bits, format := r.int(tagBitsPerSample, 1), r.int(tagSampleFormat, formatUnsigned)
-	if format == formatUndefined || format == 0 {
-		format = formatUnsigned
+	bits, kind := r.int(tagBitsPerSample, 1), r.int(tagSampleFormat, formatUnsigned)
+	if kind == formatUndefined || kind == 0 {
+		kind = formatUnsigned
 	}
-	integer := (format == formatUnsigned || format == formatSigned) && (bits >= 1 && bits <= 32 && bits != 24 || bits == 64)
-	floating := format == formatFloat && (bits == 32 || bits == 64)
+	integer := (kind == formatUnsigned || kind == formatSigned) && (bits >= 1 && bits <= 32 && bits != 24 || bits == 64)
+	floating := kind == formatFloat && (bits == 32 || bits == 64)
 	depth, extra := r.int(tagImageDepth, 1), r.int(tagExtraSamples, 0)
 	switch {
 	case r.err != nil:
 		return r.err
 	case p.Width == 0 || p.Height == 0 || p.Samples == 0:
-		return fmt.Errorf("%w: the directory at byte %d gives no image size", ErrIncomplete, d.offset)
-	case p.Width > MaxSide || p.Height > MaxSide || p.Width*p.Height > MaxPixels:
+		return format.Damaged("the directory at byte %d gives no image size", d.offset)
+	case p.Width > format.MaxSide || p.Height > format.MaxSide || p.Width*p.Height > format.MaxPixels:
 		return fmt.Errorf("a frame of %dx%d pixels is past the limit of %d a side and %d in all; crop it",
-			p.Width, p.Height, MaxSide, MaxPixels)
-	case p.Samples > MaxSamples:
-		return fmt.Errorf("%d samples in a pixel are past the limit of %d; save each as a page", p.Samples, MaxSamples)
+			p.Width, p.Height, format.MaxSide, format.MaxPixels)
+	case p.Samples > format.MaxSamples:
+		return fmt.Errorf("%d samples in a pixel are past the limit of %d; save each as a page", p.Samples, format.MaxSamples)
 	case !integer && !floating:
-		return fmt.Errorf("%d-bit samples of format %d are not supported; %s", bits, format, convertAdvice)
+		return fmt.Errorf("%d-bit samples of format %d are not supported; %s", bits, kind, convertAdvice)
 	case depth > 1:
 		return errors.New("volumes in one page (the ImageDepth tag) are not supported; " + convertAdvice)
 	}
-	p.Type, p.Colours = SampleType{Kind: pixel.Kind(format), Bits: uint8(bits)}, p.Samples
+	p.Type, p.Colours = SampleType{Kind: pixel.Kind(kind), Bits: uint8(bits)}, p.Samples
 	if alpha := extra == 1 || extra == 2; alpha && (p.Samples == 2 || p.Samples == 4) {
 		p.Colours--
 	}
@@ -166,8 +151,8 @@ func (p *Page) readCoding(d *Directory) (err error) {
 	} else if p.chunkHeight == 0 {
 		p.chunkHeight = p.Height
 	}
-	if r.err == nil && (min(p.chunkWidth, p.chunkHeight) == 0 || max(p.chunkWidth, p.chunkHeight) > MaxSide) {
-		return fmt.Errorf("%w: it claims tiles of %dx%d pixels", ErrIncomplete, p.chunkWidth, p.chunkHeight)
+	if r.err == nil && (min(p.chunkWidth, p.chunkHeight) == 0 || max(p.chunkWidth, p.chunkHeight) > format.MaxSide) {
+		return format.Damaged("it claims tiles of %dx%d pixels", p.chunkWidth, p.chunkHeight)
 	}
 	return r.err
 }
@@ -182,7 +167,7 @@ func (p *Page) readChunks(d *Directory) (err error) {
 		offsets, counts = d.find(tagStripOffsets), d.find(tagStripByteCounts)
 	}
 	if offsets == nil || offsets.count < int64(chunks) {
-		return fmt.Errorf("%w: the directory at byte %d lacks some of its %d strips or tiles", ErrIncomplete, d.offset, chunks)
+		return format.Damaged("the directory at byte %d lacks some of its %d strips or tiles", d.offset, chunks)
 	}
 	if d.offsets, err = d.ints(offsets, chunks, d.offsets); err != nil {
 		return err

@@ -21,10 +21,10 @@ type scratch struct{ stored, expanded, row []byte }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-// Read decodes one sample of each pixel in a region of the page into dst, row after row. Values are
+// Draw decodes one sample of each pixel of the page that lies on the canvas. Values are
 // as stored: no palette, scaling or inversion is applied. The page must have passed Check.
-func Read[T float32 | float64](p Page, sample int, region image.Rectangle, dst []T) error {
-	s := scratches.Get().(*scratch)
+func (p Page) Draw(sample int, canvas pixel.Canvas) error {
+	region, s := canvas.Region, scratches.Get().(*scratch)
 	defer scratches.Put(s)
 	if !p.tiled && !p.planar && p.Span() > 0 {
 		p.chunkHeight = p.Height // strips that follow each other are as good as one
@@ -39,8 +39,7 @@ func Read[T float32 | float64](p Page, sample int, region image.Rectangle, dst [
 			part := image.Rect(0, 0, p.chunkWidth, p.chunkHeight).Add(corner).Intersect(region)
 			first := (part.Min.X-corner.X)*p.stride() + sample
 			err := p.readRows(s, firstChunk+row*p.across()+column, part.Min.Y-corner.Y, part.Max.Y-corner.Y, func(y int, b []byte) {
-				at := (corner.Y+y-region.Min.Y)*region.Dx() + part.Min.X - region.Min.X
-				pixel.Convert(dst[at:at+part.Dx()], b, first, p.stride(), p.Type)
+				canvas.DrawRow(corner.Y+y, part.Min.X, part.Max.X, b, first, p.stride(), p.Type)
 			})
 			if err != nil {
 				return err

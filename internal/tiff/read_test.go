@@ -12,6 +12,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	_ "github.com/punctum/punctum/internal/seeded"
+	"github.com/punctum/punctum/internal/stack/pixel"
 	"github.com/punctum/punctum/internal/tiff/tifftest"
 )
 
@@ -72,11 +73,11 @@ func TestAnyRegionOfAnyLayoutReadsAsStored(t *testing.T) {
 			left, top, sample := rapid.IntRange(0, m.Width-1).Draw(t, "left"), rapid.IntRange(0, m.Height-1).Draw(t, "top"), rapid.IntRange(0, m.Samples-1).Draw(t, "sample")
 			region := image.Rect(left, top, m.Width-rapid.IntRange(0, m.Width-left-1).Draw(t, "right margin"), m.Height-rapid.IntRange(0, m.Height-top-1).Draw(t, "bottom margin"))
 			got := make([]float64, region.Dx()*region.Dy())
-			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return Read(p, sample, region, got) }); err != nil {
+			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return p.Draw(sample, pixel.Canvas{Region: region, Float64: got}) }); err != nil {
 				t.Fatal(err)
 			}
 			narrow := make([]float32, len(got))
-			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return Read(p, sample, region, narrow) }); err != nil {
+			if err := eachPage(f.Data, func(_ *Directory, p Page) error { return p.Draw(sample, pixel.Canvas{Region: region, Float32: narrow}) }); err != nil {
 				t.Fatal(err)
 			}
 			for i, v := range got {

@@ -3,6 +3,8 @@ package tiff
 import (
 	"errors"
 	"fmt"
+
+	"github.com/punctum/punctum/internal/stack/format"
 )
 
 // Count returns the length of the chain of directories, with a last one that may be damaged. It only
@@ -10,7 +12,7 @@ import (
 func (f *File) Count() (int, error) {
 	// Brent's method: a loop must come back to a landmark that moves ever more rarely, and does so
 	// within three times its length. Only a chain that has turned back can be a loop.
-	landmark, patience := int64(-1), MaxDirectories
+	landmark, patience := int64(-1), format.MaxPlanes
 	for offset, count := f.first, 1; f.directories == 0 && count <= patience; count++ {
 		if count&(count-1) == 0 {
 			landmark = offset
@@ -22,12 +24,12 @@ func (f *File) Count() (int, error) {
 		case next == landmark:
 			return 0, errors.New("its directories form a loop, so the file is damaged; copy or export it again")
 		case next < offset:
-			patience = 3 * MaxDirectories
+			patience = 3 * format.MaxPlanes
 		}
 		offset = next
 	}
-	if f.directories == 0 || f.directories > MaxDirectories {
-		return 0, fmt.Errorf("it has more than %d directories, the limit; split it into several files", MaxDirectories)
+	if f.directories == 0 || f.directories > format.MaxPlanes {
+		return 0, fmt.Errorf("it has more than %d directories, the limit; split it into several files", format.MaxPlanes)
 	}
 	return f.directories, nil
 }

@@ -8,7 +8,6 @@ package format
 
 import (
 	"fmt"
-	"image"
 	"io"
 
 	"github.com/punctum/punctum/internal/stack/pixel"
@@ -63,36 +62,19 @@ type GrowingScanner interface {
 	ExpectGrowth()
 }
 
-// Reader reads the pixels of one file, for one goroutine at a time. Values are as stored, row after row.
-type Reader interface {
-	ReadFloat32(r Request, dst []float32) error
-	ReadFloat64(r Request, dst []float64) error
-	Close() error
-}
-
-// CanvasReader makes a Reader of one function that serves both types.
-type CanvasReader struct {
+// Reader reads the pixels of one file, for one goroutine at a time.
+type Reader struct {
 	io.Closer
+	// Draw fills the canvas with values as they are stored.
 	Draw func(Request, pixel.Canvas) error
 }
 
-// ReadFloat32 draws on dst.
-func (c CanvasReader) ReadFloat32(r Request, dst []float32) error {
-	return c.Draw(r, pixel.Canvas{Region: r.Region, Float32: dst})
-}
-
-// ReadFloat64 draws on dst.
-func (c CanvasReader) ReadFloat64(r Request, dst []float64) error {
-	return c.Draw(r, pixel.Canvas{Region: r.Region, Float64: dst})
-}
-
-// Request names one sample of each pixel in a region of a plane.
+// Request names one sample of each pixel of a plane.
 type Request struct {
 	Address Address
 	// Shape is that of the plane when it was scanned. If it now has another, the error is ErrChanged.
 	Shape  Shape
 	Sample int
-	Region image.Rectangle
 	// Stored asks for ErrIncomplete where a part of the region is not stored, and would read as a fill value.
 	Stored bool
 }
@@ -165,9 +147,7 @@ type Shape struct {
 	Width, Height int
 	// Samples counts the values in a pixel, and Colours those that are not transparency.
 	Samples, Colours int
-	// Type is the smallest ordinary type that holds a sample, such as "uint16". Bits is its stored size.
-	Type string
-	Bits int
+	Type             pixel.Type
 }
 
 // String describes the shape: "48x40 uint16".

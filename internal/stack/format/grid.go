@@ -1,5 +1,10 @@
 package format
 
+import (
+	"math"
+	"slices"
+)
+
 // Dimension is one loop of an acquisition.
 type Dimension struct {
 	Axis Axis
@@ -13,14 +18,26 @@ type Dimension struct {
 // Grid is nested loops, from the innermost. Each has a size of at least 1, and several may share an axis.
 type Grid []Dimension
 
-// Count is the number of points, but no more than a billion.
+// MaxCount bounds the points of a grid, so that a product of two counts cannot overflow.
+const MaxCount = 1 << 30
+
+// Count is the number of points, but no more than MaxCount.
 func (g Grid) Count() int {
-	const most = 1_000_000_000
 	n := int64(1)
 	for _, d := range g {
-		n = min(n*int64(min(d.Size, most)), most)
+		n = min(n*int64(min(d.Size, MaxCount)), MaxCount)
 	}
 	return int(n)
+}
+
+// Has reports whether a loop runs along an axis.
+func (g Grid) Has(a Axis) bool {
+	return slices.ContainsFunc(g, func(d Dimension) bool { return d.Axis == a })
+}
+
+// Endless returns the grid with the points past its end going on along an axis.
+func (g Grid) Endless(a Axis) Grid {
+	return append(slices.Clip(g), Dimension{Axis: a, Size: math.MaxInt32})
 }
 
 // Locate returns the coordinate and the offset of point i.

@@ -101,7 +101,7 @@ func (s *Scan) SetShape(width, height, samples int, t pixel.Type) error {
 		return fmt.Errorf("frames of %dx%d pixels are past the limit of %d a side and %d in all; "+
 			"the file is damaged, or needs cropping", width, height, MaxSide, MaxPixels)
 	}
-	s.Shape = Shape{Width: width, Height: height, Samples: samples, Colours: min(samples, 3), Type: t.String(), Bits: int(t.Bits)}
+	s.Shape = Shape{Width: width, Height: height, Samples: samples, Colours: min(samples, 3), Type: t}
 	return nil
 }
 
@@ -123,11 +123,11 @@ func (s *Scan) ReadWith(draw func(*File, Request, pixel.Canvas) error) {
 	s.Open = func(path string) (Reader, error) {
 		f, err := OpenFile(path)
 		if err != nil {
-			return nil, err
+			return Reader{}, err
 		}
 		if f.Size < size {
-			return nil, errors.Join(ErrChanged, f.Close())
+			return Reader{}, errors.Join(ErrChanged, f.Close())
 		}
-		return CanvasReader{f, func(r Request, c pixel.Canvas) error { return draw(f, r, c) }}, nil
+		return Reader{f, func(r Request, c pixel.Canvas) error { return draw(f, r, c) }}, nil
 	}
 }

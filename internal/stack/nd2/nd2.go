@@ -151,7 +151,7 @@ func attributesFromCamera(s *format.Scan, picture *node, first frame) (*node, er
 func addPlanes(s *format.Scan, c *contents, l loops, layout frameLayout) error {
 	channels, promised, grid := layout.components/layout.samples, l.grid.Count(), l.grid
 	endless := len(grid) == 0 || grid[len(grid)-1].Axis == format.Time
-	grid = append(grid, format.Dimension{Axis: format.Time, Size: 1<<31 - 1})
+	grid = grid.Endless(format.Time)
 	for i, f := range c.frames {
 		if int(f.number) >= promised && !endless {
 			s.Warn("%d frames after the last that its loops describe are left out", len(c.frames)-i)

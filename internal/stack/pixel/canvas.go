@@ -65,12 +65,16 @@ func (c Canvas) Draw(b Block, data []byte) {
 	b = b.crop(c.Region)
 	r, stride := b.Bounds, int(b.PixelStride/b.Type.Size())
 	for y := r.Min.Y; y < r.Max.Y; y++ {
-		row, from, to := data[b.offsetOf(image.Pt(r.Min.X, y)):], c.index(r.Min.X, y), c.index(r.Max.X, y)
-		if c.Float32 != nil {
-			Convert(c.Float32[from:to], row, 0, stride, b.Type)
-		} else {
-			Convert(c.Float64[from:to], row, 0, stride, b.Type)
-		}
+		c.DrawRow(y, r.Min.X, r.Max.X, data[b.offsetOf(image.Pt(r.Min.X, y)):], 0, stride, b.Type)
+	}
+}
+
+// DrawRow fills row y from column left to just before right, as [Convert] does.
+func (c Canvas) DrawRow(y, left, right int, data []byte, first, stride int, t Type) {
+	if from, to := c.index(left, y), c.index(right, y); c.Float32 != nil {
+		Convert(c.Float32[from:to], data, first, stride, t)
+	} else {
+		Convert(c.Float64[from:to], data, first, stride, t)
 	}
 }
 

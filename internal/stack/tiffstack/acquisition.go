@@ -67,7 +67,7 @@ func readAcquisition(path string, alone bool, s *shared) (*acquisition, []string
 		case err != nil:
 			return nil, paths, err
 		case p.shape != given.shape:
-			return nil, paths, format.DifferentShapes(other, shapeOf(p.shape), path, shapeOf(given.shape))
+			return nil, paths, format.DifferentShapes(other, p.shape, path, given.shape)
 		default:
 			a.parts = append(a.parts, p)
 		}
@@ -102,10 +102,10 @@ func (a *acquisition) order() order {
 func (a *acquisition) place(phase int) {
 	o, first := a.order(), a.parts[0]
 	spill := format.Time
-	if o.has(format.Slice) && !o.has(format.Time) && !first.deep {
+	if o.Has(format.Slice) && !o.Has(format.Time) && !first.deep {
 		spill = format.Slice
 	}
-	i := phase
+	i, endless := phase, o.Endless(spill)
 	for _, p := range a.parts {
 		switch {
 		case a.ome != nil:
@@ -115,11 +115,11 @@ func (a *acquisition) place(phase int) {
 			p.warnOfUnplaced()
 		default:
 			for k := range p.planes {
-				p.planes[k].At, p.planes[k].Placed = o.place(i, spill), true
-				i++
+				p.planes[k].At, _ = endless.Locate(i)
+				p.planes[k].Placed, i = true, i+1
 			}
 			if p.damage != nil {
-				i += (o.cycle() - i%o.cycle()) % o.cycle()
+				i += (cycle(o) - i%cycle(o)) % cycle(o)
 			}
 		}
 	}
@@ -155,14 +155,14 @@ func (a *acquisition) warnOfCount(o order) {
 	}
 	if have < promised {
 		first.warn("the metadata promise %d planes but there are %d, which are used; it may be cut short", promised, have)
-	} else if len(o) > 1 || o.has(format.Channel) {
+	} else if len(o) > 1 || o.Has(format.Channel) {
 		first.warn("the metadata describe %d planes but there are %d; check the axes that `punctum info` shows", promised, have)
 	}
 }
 
 // promised is the number of planes that the metadata speak of, or 0.
 func (p *part) promised() int {
-	if n := max(p.bare, p.order.planes()); n > 1 && n < maxExtent {
+	if n := max(p.bare, p.order.Count()); n > 1 && n < maxExtent {
 		return n
 	}
 	return 0

@@ -33,7 +33,7 @@ func readFluoView(p *part, h *header) error {
 	if err != nil {
 		return err
 	}
-	var extents []extent
+	var extents order
 	var steps [2]float64
 	for i := range fluoViewDimensions {
 		entry := table[i*fluoViewEntrySize:][:fluoViewEntrySize]
@@ -52,7 +52,7 @@ func readFluoView(p *part, h *header) error {
 		if a == format.Slice {
 			p.calibrateDepth(float64At(entry, fluoViewStep) * format.UnitLength(cString(entry[fluoViewUnit:])))
 		}
-		extents = append(extents, extent{a, int(int32(binary.LittleEndian.Uint32(entry[fluoViewSize:])))})
+		extents = append(extents, extent(a, int(int32(binary.LittleEndian.Uint32(entry[fluoViewSize:])))))
 	}
 	p.recognise("FluoView")
 	p.calibrate(steps[0], steps[1])

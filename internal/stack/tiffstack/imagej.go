@@ -42,14 +42,14 @@ func readImageJ(p *part, h *header) error {
 }
 
 // imageJOrder is channel, slice, time, unless the description names another order.
-func imageJOrder(values map[string]string) (extents []extent) {
+func imageJOrder(values map[string]string) (extents order) {
 	sizes := [format.AxisCount]int{format.Time: count(values["frames"]), format.Channel: count(values["channels"]), format.Slice: count(values["slices"])}
 	// Only a file that was split, or a description that outlived its file, disagrees with itself.
 	if planes := count(values["images"]); sizes[format.Time] <= 1 && sizes[format.Slice] <= 1 && planes > max(1, sizes[format.Channel]) {
 		sizes[format.Time] = planes / max(1, sizes[format.Channel])
 	}
 	for _, a := range axesOf(values["order"], "CZT") {
-		extents = append(extents, extent{a, sizes[a]})
+		extents = append(extents, extent(a, sizes[a]))
 	}
 	return extents
 }

@@ -52,9 +52,9 @@ func readLSM(p *part, h *header) error {
 	if page, err := h.Page(); err == nil && page.Samples == 1 {
 		channels = field(lsmChannels)
 	}
-	p.arrange(true, extent{format.Channel, channels}, extent{format.Slice, field(lsmSlices)}, extent{format.Time, field(lsmTimes)},
-		extent{format.Position, field(lsmPositions)}, extent{format.Position, field(lsmTiles)})
-	if h.file.Size() > math.MaxUint32 && p.order.has(format.Position) && p.order.has(format.Time) {
+	p.arrange(true, extent(format.Channel, channels), extent(format.Slice, field(lsmSlices)), extent(format.Time, field(lsmTimes)),
+		extent(format.Position, field(lsmPositions)), extent(format.Position, field(lsmTiles)))
+	if h.file.Size() > math.MaxUint32 && p.order.Has(format.Position) && p.order.Has(format.Time) {
 		return errors.New("LSM files above 4 GiB with both positions and time are not supported; " +
 			"export them as OME-TIFF with ZEN or Fiji's Bio-Formats")
 	}

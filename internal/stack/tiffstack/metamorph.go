@@ -68,7 +68,7 @@ func readSTKAxes(p *part, h *header) error {
 		}
 	}
 	channels := max(1, len(wavelengths))
-	p.arrange(step != 0, extent{along, run}, extent{format.Channel, channels}, extent{along, p.bare / (channels * run)})
+	p.arrange(step != 0, extent(along, run), extent(format.Channel, channels), extent(along, p.bare/(channels*run)))
 	return err
 }
 
@@ -76,7 +76,7 @@ func readSTKAxes(p *part, h *header) error {
 func readWavelengths(h *header, planes int) (wavelengths []float64, run int, err error) {
 	const mostChannels = 64
 	offset, count := h.Extent(tagUIC3)
-	for i := range min(int(count), planes, tiff.MaxDirectories) {
+	for i := range min(int(count), planes, format.MaxPlanes) {
 		if i%512 == 0 && len(wavelengths) > mostChannels {
 			break
 		}

@@ -152,7 +152,7 @@ func readStackHeader(f *tiff.File) (index map[int64]format.Coordinate, summary p
 	if err != nil || word(head, 2) != indexPointerMark || word(opening, 0) != indexMark {
 		return nil, summary, true
 	}
-	table, _ := f.Bytes(start+8, entrySize*min(word(opening, 1), tiff.MaxDirectories)) // the planes can speak for themselves
+	table, _ := f.Bytes(start+8, entrySize*min(word(opening, 1), format.MaxPlanes)) // the planes can speak for themselves
 	index = map[int64]format.Coordinate{}
 	for e := range slices.Chunk(table, entrySize) {
 		index[word(e, 4)] = format.Coordinate{format.Channel: int32(word(e, 0)), format.Slice: int32(word(e, 1)),

@@ -42,12 +42,12 @@ func (d *omeDocument) readModulo(element string, attr attributes) {
 
 // unfolded is an image's order with the folded axes as channels.
 func (d *omeDocument) unfolded(image *omeImage) order {
-	var extents []extent
+	var extents order
 	for _, e := range image.order() {
 		for _, m := range d.modulos {
-			applies := m.host == e.axis && (len(d.images) == 1 && d.series == nil || slices.Contains(image.annotations, m.annotation))
+			applies := m.host == e.Axis && (len(d.images) == 1 && d.series == nil || slices.Contains(image.annotations, m.annotation))
 			if size := cmp.Or(m.labels, m.size); applies && size > 1 {
-				extents, e.size = append(extents, extent{format.Channel, size}), (e.size+size-1)/size
+				extents, e.Size = append(extents, extent(format.Channel, size)), (e.Size+size-1)/size
 			}
 		}
 		extents = append(extents, e)

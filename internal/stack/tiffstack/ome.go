@@ -59,7 +59,11 @@ func readOME(p *part, h *header) error {
 
 // readOMEFile reads the document in a companion file or in another TIFF.
 func readOMEFile(path string) (*omeDocument, error) {
-	data, err := firstDescription(path)
+	var data []byte
+	err := withFirst(path, func(_ *tiff.File, d *tiff.Directory) (err error) {
+		data, err = d.Bytes(tiff.TagDescription)
+		return err
+	})
 	if errors.Is(err, tiff.ErrNotTIFF) {
 		data, err = format.ReadSidecar(path)
 	}
@@ -71,19 +75,6 @@ func readOMEFile(path string) (*omeDocument, error) {
 		document.resolve(path)
 	}
 	return document, err
-}
-
-func firstDescription(path string) ([]byte, error) {
-	f, err := openTIFF(path)
-	if err != nil {
-		return nil, err
-	}
-	defer f.Close() //nolint:errcheck // only read
-	d, err := f.First()
-	if err != nil {
-		return nil, err
-	}
-	return d.Bytes(tiff.TagDescription)
 }
 
 func (d *omeDocument) eachRun(visit func(*omeRun)) {
@@ -99,8 +90,8 @@ func (d *omeDocument) resolve(path string) {
 	page := 0
 	for i := range d.images {
 		if m := &d.images[i]; m.runs == nil {
-			m.runs = []omeRun{{page: page, count: m.order().planes()}}
-			page += m.order().planes()
+			m.runs = []omeRun{{page: page, count: m.order().Count()}}
+			page += m.order().Count()
 		}
 	}
 	paths := map[string]string{"": filepath.Clean(path)}
@@ -150,7 +141,7 @@ func (d *omeDocument) sequential() bool {
 		return false
 	}
 	o := d.images[0].order()
-	return !slices.ContainsFunc(d.images[0].runs, func(r omeRun) bool { return o.index(r.first) != r.page })
+	return !slices.ContainsFunc(d.images[0].runs, func(r omeRun) bool { return indexIn(o, r.first) != r.page })
 }
 
 // place gives the planes of the parts their coordinates. Warnings about the set go to the given part.
@@ -166,11 +157,11 @@ func (d *omeDocument) place(parts []*part, given *part, alone bool) {
 		given.shared.labels.Set(format.Position, int32(i), cmp.Or(m.stage, m.name))
 		for _, run := range m.runs {
 			if p := byPath[run.file]; p != nil {
-				placed += run.place(p.planes, o.index(run.first), unfolded, int32(i))
+				placed += run.place(p.planes, indexIn(o, run.first), unfolded, int32(i))
 			}
 		}
 		if placed > before {
-			promised += o.planes()
+			promised += o.Count()
 			if first := d.images[0].width; first != 0 && m.width != 0 && !format.SamePixelSize(first, m.width) && given.pixelSize != 0 {
 				given.warn("its positions differ in pixel size (%.6g and %.6g nm), so none is assumed; pass --pixel-size", first, m.width)
 				given.pixelSize = 0
@@ -196,11 +187,11 @@ func (r omeRun) place(planes []format.Plane, start int, o order, position int32)
 	from, _ := slices.BinarySearchFunc(planes, r.page, func(p format.Plane, page int) int { return int(p.Address.Index) - page })
 	for i := from; i < len(planes) && !planes[i].Placed; i++ {
 		step := int(planes[i].Address.Index) - r.page
-		if step >= r.count || start+step >= o.planes() {
+		if step >= r.count || start+step >= o.Count() {
 			break
 		}
-		planes[i].At, planes[i].Placed = o.place(start+step, format.Time), true
-		planes[i].At[format.Position] = position
+		planes[i].At, _ = o.Locate(start + step)
+		planes[i].At[format.Position], planes[i].Placed = position, true
 		placed++
 	}
 	return placed

@@ -67,13 +67,13 @@ type omeRun struct {
 }
 
 func (m *omeImage) order() order {
-	var extents []extent
+	var extents order
 	for _, a := range m.axes {
 		size := m.sizes[a]
 		if a == format.Channel {
 			size /= max(1, m.samples)
 		}
-		extents = append(extents, extent{a, size})
+		extents = append(extents, extent(a, size))
 	}
 	return newOrder(extents...)
 }

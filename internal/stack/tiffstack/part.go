@@ -61,7 +61,7 @@ type part struct {
 	stackPrefix string
 
 	// What the scan found.
-	shape  tiff.Shape
+	shape  format.Shape
 	planes []format.Plane
 	// damage is why the file ends before it should, or nil.
 	damage error
@@ -96,7 +96,7 @@ func (p *part) recognise(name string) {
 func (p *part) arranged() bool { return p.order != nil || p.locate != nil || p.ome != nil }
 
 // arrange sets the order of the planes, unless a more trusted dialect has.
-func (p *part) arrange(deep bool, extents ...extent) {
+func (p *part) arrange(deep bool, extents ...format.Dimension) {
 	if !p.arranged() {
 		p.order, p.deep = newOrder(extents...), deep
 	}
@@ -105,31 +105,36 @@ func (p *part) arrange(deep bool, extents ...extent) {
 // readPart reads a file's metadata with the given dialects, and lists its planes.
 func readPart(path string, s *shared, known []dialect) (*part, error) {
 	p := &part{path: path, shared: s}
-	return p, p.withFile(func(f *tiff.File) error { return p.scan(f, known) })
+	return p, withFile(path, func(f *tiff.File) error { return p.scan(f, known) })
 }
 
 // peekPart reads a file's metadata only.
 func peekPart(path string) (*part, error) {
 	p := &part{path: path, shared: &shared{labels: &format.Labels{}}}
-	return p, p.withFile(func(f *tiff.File) error {
+	return p, withFirst(path, func(f *tiff.File, d *tiff.Directory) error { return p.readMetadata(f, d, dialects) })
+}
+
+func withFile(path string, read func(*tiff.File) error) error {
+	f, closer, err := openTIFF(path)
+	if err == nil {
+		defer closer.Close() //nolint:errcheck // only read
+		err = read(f)
+	}
+	if err != nil {
+		return format.FileError(path, err)
+	}
+	return nil
+}
+
+// withFirst lends a file with its first directory.
+func withFirst(path string, read func(*tiff.File, *tiff.Directory) error) error {
+	return withFile(path, func(f *tiff.File) error {
 		d, err := f.First()
 		if err != nil {
 			return err
 		}
-		return p.readMetadata(f, d, dialects)
+		return read(f, d)
 	})
-}
-
-func (p *part) withFile(read func(*tiff.File) error) error {
-	f, err := openTIFF(p.path)
-	if err == nil {
-		defer f.Close() //nolint:errcheck // only read
-		err = read(f.File)
-	}
-	if err != nil {
-		return format.FileError(p.path, err)
-	}
-	return nil
 }
 
 func (p *part) readMetadata(f *tiff.File, d *tiff.Directory, known []dialect) (err error) {
@@ -151,7 +156,7 @@ func (p *part) readMetadata(f *tiff.File, d *tiff.Directory, known []dialect) (e
 
 // tolerate lets metadata be missing: many programs write theirs last, so a cut takes them first.
 func (p *part) tolerate(err error) error {
-	if errors.Is(err, tiff.ErrIncomplete) {
+	if errors.Is(err, format.ErrIncomplete) {
 		p.warn("some of its metadata are cut off; check the axes and pixel size that `punctum info` shows")
 		return nil
 	}

@@ -30,7 +30,7 @@ type fileStart struct {
 	// readable is false for a damaged file, which is reported when it is read.
 	readable, isStack, placed bool
 	at                        format.Coordinate
-	shape                     tiff.Shape
+	shape                     format.Shape
 	pixels                    uint32
 }
 
@@ -40,11 +40,7 @@ func readFileStart(path string) fileStart {
 	if info, err := os.Stat(path); err == nil {
 		f.size = info.Size()
 	}
-	f.readable = (&part{path: path}).withFile(func(file *tiff.File) error {
-		d, err := file.First()
-		if err != nil {
-			return err
-		}
+	f.readable = withFirst(path, func(file *tiff.File, d *tiff.Directory) error {
 		page, err := d.Page()
 		if err != nil {
 			return err

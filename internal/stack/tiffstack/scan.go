@@ -27,7 +27,7 @@ type walker struct {
 }
 
 type kind struct {
-	shape  tiff.Shape
+	shape  format.Shape
 	planes []format.Plane
 }
 
@@ -52,7 +52,7 @@ func (p *part) scan(f *tiff.File, known []dialect) error {
 		}
 		return s.visit(d)
 	})
-	if errors.Is(err, tiff.ErrIncomplete) && !errors.Is(err, format.ErrGap) {
+	if errors.Is(err, format.ErrIncomplete) && !errors.Is(err, format.ErrGap) {
 		p.damage = err
 	} else if err != nil {
 		return err
@@ -75,7 +75,7 @@ func (s *walker) visit(d *tiff.Directory) error {
 		err = page.Check()
 	}
 	switch {
-	case errors.Is(err, tiff.ErrIncomplete):
+	case errors.Is(err, format.ErrIncomplete):
 		if s.damage == nil {
 			s.damage = fmt.Errorf("page %d is %w", s.pages+1, err)
 		}
@@ -96,7 +96,7 @@ func (s *walker) visit(d *tiff.Directory) error {
 	return s.add(page.Shape, found)
 }
 
-func (s *walker) add(shape tiff.Shape, found format.Plane) error {
+func (s *walker) add(shape format.Shape, found format.Plane) error {
 	i := slices.IndexFunc(s.kinds, func(k kind) bool { return k.shape == shape })
 	if i < 0 {
 		if i = len(s.kinds); i == maxKinds {
@@ -110,7 +110,7 @@ func (s *walker) add(shape tiff.Shape, found format.Plane) error {
 	return nil
 }
 
-func mixedShapes(a, b tiff.Shape) error {
+func mixedShapes(a, b format.Shape) error {
 	return fmt.Errorf("its pages differ in size or type (%s and %s); save each kind as a file of its own", a, b)
 }
 
@@ -150,8 +150,8 @@ func (s *walker) addBarePlanes() error {
 		return nil
 	}
 	present := int(min(int64(s.bare), s.room/s.span))
-	if present > tiff.MaxDirectories {
-		return fmt.Errorf("it has more than %d planes, the limit; split it into several files", tiff.MaxDirectories)
+	if present > format.MaxPlanes {
+		return fmt.Errorf("it has more than %d planes, the limit; split it into several files", format.MaxPlanes)
 	}
 	s.planes = slices.Grow(s.planes, max(present-have, 0))
 	for i := have; i < present; i++ {
@@ -159,7 +159,7 @@ func (s *walker) addBarePlanes() error {
 		s.planes = append(s.planes, format.Plane{Address: address})
 	}
 	if present < s.bare && present > have {
-		s.damage = tiff.ErrIncomplete
+		s.damage = format.ErrIncomplete
 	}
 	return nil
 }

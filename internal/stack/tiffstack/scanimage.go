@@ -62,14 +62,14 @@ func (s scanImageSettings) on(names ...string) bool {
 }
 
 // order is channel, repeated frames, slice, then volumes without end.
-func (s scanImageSettings) order() []extent {
+func (s scanImageSettings) order() order {
 	saved := strings.FieldsFunc(s.first("channelSave", "channelsSave"), func(r rune) bool { return r < '0' || r > '9' })
-	channels := extent{format.Channel, cmp.Or(len(saved), count(s["numberOfChannelsSave"]))}
-	volumes := extent{format.Time, maxExtent}
+	channels := extent(format.Channel, cmp.Or(len(saved), count(s["numberOfChannelsSave"])))
+	volumes := extent(format.Time, maxExtent)
 	slices := count(s.first("actualNumSlices", "numSlices", "stackNumSlices", "numberOfZSlices"))
 	// The number of slices keeps its last value while stacks are switched off.
 	if slices <= 1 || s["StackManager.enable"] != "" && !s.on("StackManager.enable") {
-		return []extent{channels, volumes}
+		return order{channels, volumes}
 	}
 	repeats := s.first("framesPerSlice", "acqNumFrames", "numberOfFrames")
 	if s.on("FastZ.enable", "fastZEnable") || s["stackMode"] == "'fast'" {
@@ -83,11 +83,11 @@ func (s scanImageSettings) order() []extent {
 		slices = max(slices, count(s["numFramesPerVolumeWithFlyback"])/max(1, count(repeats)))
 	}
 	if strings.EqualFold(repeats, "Inf") {
-		return []extent{channels, volumes}
+		return order{channels, volumes}
 	}
 	frames := count(repeats) / max(1, count(s.first("logAverageFactor", "acqNumAveragedFrames", "numAvgFramesSave")))
 	if s.on("averaging") {
 		frames = 1
 	}
-	return []extent{channels, {format.Time, frames}, {format.Slice, slices}, volumes}
+	return order{channels, extent(format.Time, frames), extent(format.Slice, slices), volumes}
 }

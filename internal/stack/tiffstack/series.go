@@ -23,7 +23,7 @@ func (d *omeDocument) chooseSeries(position int) {
 	d.images = d.images[series[d.chosen].FirstPosition-1:][:series[d.chosen].Positions]
 	for _, m := range d.images {
 		for _, run := range m.runs {
-			d.chosenPages = append(d.chosenPages, [2]int{run.page, run.page + min(run.count, m.order().planes())})
+			d.chosenPages = append(d.chosenPages, [2]int{run.page, run.page + min(run.count, m.order().Count())})
 		}
 	}
 	slices.SortFunc(d.chosenPages, func(a, b [2]int) int { return a[0] - b[0] })

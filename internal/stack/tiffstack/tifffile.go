@@ -48,7 +48,7 @@ func readTifffile(p *part, h *header) error {
 			p.warn("it is an array of shape %v whose axes have no names; the first is taken for time and the others for channels", array.Shape)
 		}
 		if array.Truncated {
-			p.bare = p.order.planes()
+			p.bare = p.order.Count()
 		}
 	}
 	return nil
@@ -66,7 +66,7 @@ func outerDimensions(shape []int, samples int) []int {
 }
 
 // arrayOrder takes the first axis without a known letter for time, if no other is.
-func arrayOrder(outer []int, letters string) (extents []extent, guessed bool) {
+func arrayOrder(outer []int, letters string) (extents order, guessed bool) {
 	hasTime := strings.Contains(letters, "T")
 	for i, size := range outer {
 		a, ok := axisLetters[rune(letters[i])]
@@ -81,7 +81,7 @@ func arrayOrder(outer []int, letters string) (extents []extent, guessed bool) {
 		default:
 			a, guessed = format.Channel, true
 		}
-		extents = append(extents, extent{a, size})
+		extents = append(extents, extent(a, size))
 	}
 	slices.Reverse(extents)
 	return extents, guessed

@@ -80,9 +80,9 @@ func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 	s.place(a)
 	o, first := a.order(), a.parts[0]
 	found := format.Acquisition{
-		Files: paths[:len(a.parts)], Skipped: slices.Concat(paths[len(a.parts):], a.unrelated), Shape: shapeOf(first.shape), Planes: first.planes,
-		GlobalTime: a.ome != nil, SlicesMayBeTime: o.has(format.Slice) && !o.has(format.Time) && !first.deep,
-		Open: func(path string) (format.Reader, error) { return openTIFF(path) }, ZStep: first.zStep, Optics: first.optics,
+		Files: paths[:len(a.parts)], Skipped: slices.Concat(paths[len(a.parts):], a.unrelated), Shape: first.shape, Planes: first.planes,
+		GlobalTime: a.ome != nil, SlicesMayBeTime: o.Has(format.Slice) && !o.Has(format.Time) && !first.deep,
+		Open: openReader, ZStep: first.zStep, Optics: first.optics,
 	}
 	found.ChannelsMayBeTime = first.format == formatImageJ || first.format == formatOME
 	if first.ome != nil {
@@ -105,12 +105,12 @@ func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 // place gives the planes their coordinates, going on from where the last acquisition ended.
 func (s *scanner) place(a *acquisition) {
 	o := a.order()
-	if !slices.Equal(o, s.open) {
+	if !slices.EqualFunc(o, s.open, func(a, b format.Dimension) bool { return a.Axis == b.Axis && a.Size == b.Size }) {
 		s.phase = 0
 	}
 	a.place(s.phase)
-	s.open, s.phase = o, (s.phase+a.planeCount())%o.cycle()
-	if a.parts[len(a.parts)-1].damage != nil || !o.has(format.Channel) {
+	s.open, s.phase = o, (s.phase+a.planeCount())%cycle(o)
+	if a.parts[len(a.parts)-1].damage != nil || !o.Has(format.Channel) {
 		s.phase = 0
 	}
 }

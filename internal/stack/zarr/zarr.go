@@ -69,7 +69,7 @@ func scan(s *format.Scan) error {
 	s.Open = func(path string) (format.Reader, error) {
 		root, err := os.OpenRoot(path)
 		r := &reader{store: store{root}, caches: shared}
-		return format.CanvasReader{Closer: root, Draw: func(request format.Request, canvas pixel.Canvas) error {
+		return format.Reader{Closer: root, Draw: func(request format.Request, canvas pixel.Canvas) error {
 			m := images[request.Address.Index]
 			r.storedOnly = request.Stored
 			return r.draw(m, m.planeAt(int(request.Address.Offset)), canvas)
