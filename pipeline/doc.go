@@ -1,4 +1,5 @@
-// Package pipeline carries frames to workers through NATS JetStream, and their results into a store.
+// Package pipeline carries units of work to workers through NATS JetStream, and their results into a store.
+// A unit is a frame unless its task cuts the pixels otherwise, and the queue and the store call every unit a frame.
 //
 //	frames --Ingest--> queue --Worker--> queue --recorder--> store
 //	          ^                                                |

@@ -25,9 +25,9 @@ type stackScan struct {
 }
 
 // scanSample scans frames that are spread evenly through a large stack, and all those of a small one. It scans
-// all blocks, since that is little beside restoring one.
+// all units of another kind, since that is little beside restoring one.
 func scanSample(ctx context.Context, units *unitReader, observe func(Progress)) (stackScan, error) {
-	if l := units.layout; l.Blocked() {
+	if l := units.layout; !l.Framewise() {
 		s, err := scanUnits(ctx, units, units.Len(), observe)
 		s.digest = fmt.Appendf(s.digest, "{%d %d %d %d}", l.Width, l.Height, l.Depth, l.BlockSide)
 		return s, err

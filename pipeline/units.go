@@ -21,7 +21,7 @@ func (u *unitReader) Len() int { return u.layout.Count(u.frames.Len()) }
 
 // appendEncoded appends the pixels of unit k.
 func (u *unitReader) appendEncoded(data []byte, k int) ([]byte, error) {
-	if !u.layout.Blocked() {
+	if u.layout.Framewise() {
 		return u.frames.appendEncoded(data, k)
 	}
 	area, _ := u.layout.Unit(k)

@@ -3,12 +3,15 @@ package stack
 import (
 	"bytes"
 	"cmp"
+	"image"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/punctum/punctum/internal/stack/format"
+	"github.com/punctum/punctum/internal/stack/pixel"
 )
 
 // rampFormat is the least that a format must supply. After its signature, a file has two bytes for each
@@ -42,7 +45,7 @@ func (s rampScanner) Scan(path string, _ bool) (format.Acquisition, error) {
 	return a, nil
 }
 
-(rampReader, error)func readRamp(path string) (rampReader, error) {
+func readRamp(path string) ([]byte, error) {
 	if isFolder(path) {
 		path = filepath.Join(path, "planes")
 	}

@@ -94,7 +94,9 @@ func TestDamagedCompressedDataAreAnError(t *testing.T) {
 	for _, compression := range []int{tifftest.LZW, tifftest.Deflate, tifftest.PackBits, tifftest.Zstd} {
 		m, f := tifftest.Image{Width: 8, Height: 8, Compression: compression, Values: make([]uint64, 64)}, tifftest.New(false, false)
 		f.AddPage(m, tifftest.Long(257, 9))
-		if err := eachPage(f.Data, func(_ *Directory, p Page) error { return Read(p, 0, image.Rect(0, 0, 8, 9), make([]float32, 72)) }); err == nil {
+		if err := eachPage(f.Data, func(_ *Directory, p Page) error {
+			return p.Draw(0, pixel.Canvas{Region: image.Rect(0, 0, 8, 9), Float32: make([]float32, 72)})
+		}); err == nil {
 			t.Errorf("compression %d: a strip that is a row short was read", compression)
 		}
 	}
@@ -111,7 +113,7 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		pages := 0
 		err = eachPage(out.Bytes(), func(d *Directory, p Page) error {
 			got := make([]float32, 6)
-			err := Read(p, 0, image.Rect(0, 0, 3, 2), got)
+			err := p.Draw(0, pixel.Canvas{Region: image.Rect(0, 0, 3, 2), Float32: got})
 			if pages++; !slices.Equal(got, want) || math.Abs(1000/d.Float(TagXResolution)-108.5) > 1e-9 {
 				t.Errorf("%s: got %v at %v pixels a micron", sampleType, got, d.Float(TagXResolution))
 			}
@@ -152,7 +154,7 @@ func FuzzPages(f *testing.F) {
 			if p.expanded(0) > 1<<20 || p.Width*p.Height > 1<<16 {
 				return nil
 			}
-			err := Read(p, p.Samples-1, image.Rect(0, 0, p.Width, p.Height), make([]float32, p.Width*p.Height))
+			err := p.Draw(p.Samples-1, pixel.Canvas{Region: image.Rect(0, 0, p.Width, p.Height), Float32: make([]float32, p.Width*p.Height)})
 			if err != nil && p.codec == nil {
 				t.Fatalf("an uncompressed page passed its check but cannot be read: %v", err)
 			}

@@ -36,6 +36,9 @@ type Layout struct {
 // Frames is the layout in which each frame is a unit.
 func Frames(width, height int) Layout { return Layout{Width: width, Height: height, Depth: 1} }
 
+// Framewise reports whether each frame is a unit.
+func (l Layout) Framewise() bool { return l == Frames(l.Width, l.Height) }
+
 // Blocked reports whether the units are the blocks of volumes.
 func (l Layout) Blocked() bool { return l.BlockSide > 0 }
 
