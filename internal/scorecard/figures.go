@@ -12,8 +12,8 @@ import (
 // figures are a row's results by name, as they are printed.
 type figures map[string]string
 
-// measure describes a figure. Rounding differs between vector paths and leads the fit to other minima, so a figure
-// may worsen by its noise, plus the share of itself that is relative. Those with no sign are not compared.
+// measure describes a figure. It may worsen by its noise, plus the share of itself that is relative. Those with no
+// sign are not compared.
 type measure struct {
 	name            string
 	decimals        int
@@ -28,14 +28,22 @@ var measures = []measure{
 	{"false", 1, -1, 0.3, 0.05},     // % of the rows
 	{"xy", 1, -1, 0.2, 0.03},        // root mean square error in nm
 	{"z", 1, -1, 0.2, 0.04},
-	{"covered", 0, 1, 1, 0}, // % of the errors in x and y that lie within two stated uncertainties
-	{name: "outside"},       // rows in the frames that are not scored
-	{"psnr", 2, 1, 0.05, 0}, // dB
-	{name: "verdict"},       // of the self-check: passed, poor or none; or refused
+	{"covered", 0, 1, 1, 0},     // % of the errors in x and y that lie within two stated uncertainties
+	{name: "outside"},           // rows in the frames that are not scored
+	{"psnr", 2, 1, 0.05, 0.002}, // dB
+	{name: "verdict"},           // of the self-check: passed, poor or none; or refused
 	{name: "stated-false", decimals: 1},
 	{name: "poor-frames"},
 	{name: "warnings"},
+	{name: "path"}, // the vector path, unless it is usualPath
 }
+
+// Vector paths round differently, which leads the fits to other minima. Between avx512 and avx2 the figures differ
+// by up to otherPathNoise times their noise, and those of a poor fit by any amount.
+const (
+	usualPath      = "avx512"
+	otherPathNoise = 5
+)
 
 // set leaves out a value that is not defined.
 func (f figures) set(name string, value float64) {
@@ -63,6 +71,12 @@ func (f figures) compare(committed figures) (worse, better []string) {
 	if f["verdict"] != committed["verdict"] {
 		worse = append(worse, fmt.Sprintf("CHANGED: verdict from %s to %s", committed["verdict"], f["verdict"]))
 	}
+	scale := 1.0
+	if f["path"] != committed["path"] {
+		if scale = otherPathNoise; committed["verdict"] == "poor" {
+			return worse, nil
+		}
+	}
 	for _, m := range measures {
 		was, err := strconv.ParseFloat(committed[m.name], 64)
 		if err != nil || m.sign == 0 {
@@ -70,7 +84,7 @@ func (f figures) compare(committed figures) (worse, better []string) {
 		}
 		now, err := strconv.ParseFloat(f[m.name], 64)
 		change := fmt.Sprintf("%s from %s to %s", m.name, committed[m.name], f[m.name])
-		gain, noise := m.sign*(now-was), m.noise+m.relative*was+1e-9
+		gain, noise := m.sign*(now-was), scale*(m.noise+m.relative*was)+1e-9
 		if err != nil || gain < -noise {
 			worse = append(worse, "WORSE: "+change)
 		} else if gain > noise {

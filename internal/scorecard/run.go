@@ -13,6 +13,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/punctum/punctum/internal/kernel"
 )
 
 // runner runs a program as a user would, and reads only what it prints and writes.
@@ -93,6 +95,9 @@ func (r *runner) run(c scoredCase) (result, error) {
 		return result{}, fmt.Errorf("%w\n%s", cmp.Or(exit, err), &progress)
 	}
 	res := result{figures{}, nil, command.ProcessState.UserTime() + command.ProcessState.SystemTime()}
+	if path := kernel.Path(); path != usualPath {
+		res.figures["path"] = path
+	}
 	for _, input := range s.FailedInputs {
 		s.Error = input.Error
 	}

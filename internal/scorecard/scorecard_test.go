@@ -127,3 +127,12 @@ func TestAFallBeyondTheNoiseOrAnotherVerdictFails(t *testing.T) {
 		}
 	}
 }
+
+func TestAnotherVectorPathHasMoreNoise(t *testing.T) {
+	committed := figures{"jaccard": "0.950", "verdict": "passed"}
+	for jaccard, fails := range map[string]bool{"0.940": false, "0.900": true} {
+		if worse, _ := (figures{"jaccard": jaccard, "verdict": "passed", "path": "avx2"}).compare(committed); len(worse) > 0 != fails {
+			t.Errorf("%s gives %q", jaccard, worse)
+		}
+	}
+}
