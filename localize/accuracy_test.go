@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/score"
 	"github.com/punctum/punctum/internal/shareddata"
 	"github.com/punctum/punctum/internal/simulate"
@@ -34,8 +35,8 @@ func evenLight(width, height int, photons float32) frame.Frame {
 func cramerRao(sigma, photons float64, background float32) float64 {
 	const step = 0.01
 	left, right := evenLight(15, 15, background), evenLight(15, 15, background)
-	gaussianSpot(left, 7.5-step, 7.5, sigma, photons)
-	gaussianSpot(right, 7.5+step, 7.5, sigma, photons)
+	phantom.GaussianSpot(left, 7.5-step, 7.5, sigma, photons)
+	phantom.GaussianSpot(right, 7.5+step, 7.5, sigma, photons)
 	var information float64
 	for i, l := range left.Pix {
 		information += math.Pow(float64(right.Pix[i]-l)/(2*step), 2) / float64((right.Pix[i]+l)/2)
@@ -52,7 +53,7 @@ func TestIsolatedMoleculesReachTheCramerRaoBound(t *testing.T) {
 			light, shining := evenLight(56, 56, 15), []score.Point(nil)
 			for k := range 16 {
 				x, y := float64(5+12*(k%4)+4*(i%3))+2*random.Float64(), float64(5+12*(k/4)+4*(i/3%3))+2*random.Float64()
-				gaussianSpot(light, x, y, sigma, photons)
+				phantom.GaussianSpot(light, x, y, sigma, photons)
 				shining = append(shining, score.Point{X: 100 * x, Y: 100 * y})
 			}
 			frames, truth = append(frames, photograph(random, light)), append(truth, shining)
@@ -171,10 +172,10 @@ func TestRealOpticsInventNoMolecules(t *testing.T) {
 	}{
 		"diffraction rings": {func(_, _ int) float64 { return 20 }, airy},
 		"defocus": {func(_, _ int) float64 { return 20 }, func(light frame.Frame, x, y float64) {
-			gaussianSpot(light, x, y, 1.1+0.6*random.Float64(), 4000)
+			phantom.GaussianSpot(light, x, y, 1.1+0.6*random.Float64(), 4000)
 		}},
 		"a cell's edge": {func(x, y int) float64 { return 60 - 40*math.Erf((math.Hypot(float64(x-20), float64(y-26))-15)/4) }, func(light frame.Frame, x, y float64) {
-			gaussianSpot(light, x, y, 1.1, 2000)
+			phantom.GaussianSpot(light, x, y, 1.1, 2000)
 		}},
 	} {
 		var frames frame.Frames

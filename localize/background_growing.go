@@ -5,11 +5,12 @@ import (
 	"fmt"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/background"
 )
 
 // GrowingSpan is the length of the spans of a stack that is still being taken, and whose calibration is that of
 // its first frames.
-const GrowingSpan = shortSpan
+const GrowingSpan = background.ShortSpan
 
 // NeedsGrowingBackgrounds reports whether the frames of such a stack are to be localized over backgrounds. They
 // are even if the first frames show no steady detail, since later ones may.

@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"encoding/json"
 	"math"
 	"math/rand/v2"
 	"reflect"
@@ -9,31 +10,10 @@ import (
 	"testing"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/score"
 	"github.com/punctum/punctum/internal/simulate"
 )
-
-func TestSpansCoverTheStack(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	for range 200 {
-		var c Calibration
-		length := int(math.Exp(12 * random.Float64()))
-		if c.cutSpans(length); c.Spans() == 0 != (length < leastSpanFrames) {
-			t.Fatalf("%d frames have %d spans", length, c.Spans())
-		}
-		for span := range c.Spans() {
-			first, end := c.spanStart(span), c.spanStart(span+1)
-			if c.SpansOf(first)[0] != span || c.SpansOf(end - 1)[0] != span || end-first < min(length, shortSpan) || end-first >= 2*longSpan {
-				t.Fatalf("of %d frames, span %d has %d to %d", length, span, first, end)
-			}
-		}
-		for _, index := range samplePairs(length, &c.parameters) {
-			if index >= length || c.Spans() > 0 && !slices.Contains(c.sampledSpans(), c.spanOf(index)) {
-				t.Fatalf("of %d frames, %d is sampled without its background", length, index)
-			}
-		}
-	}
-}
 
 func TestSteadyLightInventsNoMolecules(t *testing.T) {
 	for name, s := range map[string]simulate.Settings{
@@ -139,7 +119,7 @@ func TestAStackInWhichNothingBlinksIsLocalizedWithAWarning(t *testing.T) {
 	light, spots := evenLight(40, 40, 20), []score.Point(nil)
 	for range 20 {
 		x, y := 3+34*random.Float64(), 3+34*random.Float64()
-		gaussianSpot(light, x, y, 2.6/fwhmPerSigma, 2000)
+		phantom.GaussianSpot(light, x, y, 2.6/fwhmPerSigma, 2000)
 		spots = append(spots, score.Point{X: 100 * x, Y: 100 * y})
 	}
 	var fresh frame.Frames
@@ -197,5 +177,22 @@ func TestBackgroundsOfOddStacksAreFinite(t *testing.T) {
 		if _, err := l.LocalizeOver(t.Context(), frames[0], backgrounds.Of(0), frame.Work{}); err != nil {
 			t.Errorf("%v: %v", size, err)
 		}
+	}
+}
+
+func TestLocalizeAloneFindsTheBackgroundOfAFrame(t *testing.T) {
+	frames, truth := simulated(t, simulate.Settings{Frames: 150, Width: 48, Height: 48, Molecules: new(5.0), Photons: 3000, Cell: 300, Beads: 1, Drift: 100, Jump: 360, JumpFrame: 70})
+	_, learnt := calibrated(t, frames, optics)
+	var c Calibration
+	if text, err := json.Marshal(learnt); err != nil || json.Unmarshal(text, &c) != nil {
+		t.Fatal("the calibration does not survive JSON")
+	}
+	l, err := New(optics, c)
+	results := make([]Result, len(frames))
+	for i := 0; i < len(frames) && err == nil; i++ {
+		results[i], err = l.Localize(t.Context(), frames[i], frame.Work{})
+	}
+	if alone, over := tally(results, truth, 100), tally(localizeAll(t, l, frames), truth, 100); err != nil || alone.Jaccard() < over.Jaccard()-0.02 {
+		t.Errorf("a Jaccard index of %.3f, against %.3f over each frame's own background, and error %v", alone.Jaccard(), over.Jaccard(), err)
 	}
 }

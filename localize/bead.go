@@ -3,9 +3,6 @@ package localize
 import (
 	"math"
 	"slices"
-
-	"github.com/punctum/punctum/internal/background"
-	"github.com/punctum/punctum/internal/camera"
 )
 
 // Bead is a small source that shines steadily through the stack, such as a fiducial marker. It gives at
@@ -26,40 +23,9 @@ type BeadPosition struct {
 	Y     float64 `json:"y"`
 }
 
-// beadImage is a bead in one frame, in pixels and in the photons of the noise law.
-type beadImage struct {
-	Molecule
-	// variance is what the error of its image adds to that of the light.
-	light, variance background.Image
-}
-
-// locateBeads returns the beads that are found in a frame. Each is fitted to what the brighter ones leave.
-func (c *parameters) locateBeads(whole *camera.Exposure, beads []background.Bead) (found []beadImage) {
-	for i := range beads {
-		b := &beads[i]
-		tracker := background.NewTracker(b, c.Sigma)
-		around := c.photons(whole, tracker.Area(b.Spot))
-		for _, brighter := range found {
-			around.Add(brighter.light, -1)
-		}
-		s, ok := tracker.Locate(around, b.Spot)
-		if !ok || slices.ContainsFunc(found, func(f beadImage) bool { return math.Hypot(f.X-s.X, f.Y-s.Y) < f.Sigma }) {
-			continue
-		}
-		light, variance := tracker.Render(s)
-		m := Molecule{X: s.X, Y: s.Y, Sigma: s.Sigma, Photons: b.Photons(s), Background: max(s.Level, minBackground), Uncertainty: s.Uncertainty}
-		found = append(found, beadImage{m, light, variance})
-	}
-	return found
-}
-
-// A bead lies within beadReach nm of its track. Further off, as when a followed sample drifts on after its
-// calibration, it is known by its light, which is then within a factor of beadLightRatio.
-const beadReach, beadLightRatio = 500, 1.5
-
-// numberBeads gives each bead that lasts through the stack the nearest of a frame's steady rows, which are in pixels.
+// numberBeads gives each bead that lasts through the stack the nearest of a frame's steady rows.
 // The rows that remain are molecules that shine through a span.
-func numberBeads(rows []Molecule, beads []Bead, pixelSize float64) []Molecule {
+func numberBeads(rows []Molecule, beads []Bead) []Molecule {
 	for _, reach := range [...]float64{beadReach, math.Inf(1)} {
 		for i, bead := range beads {
 			if slices.ContainsFunc(rows, func(m Molecule) bool { return m.Bead == i+1 }) {
@@ -71,7 +37,7 @@ func numberBeads(rows []Molecule, beads []Bead, pixelSize float64) []Molecule {
 					continue
 				}
 				for _, at := range bead.Track {
-					if dx, dy := m.X*pixelSize-at.X, m.Y*pixelSize-at.Y; dx*dx+dy*dy < least {
+					if dx, dy := m.X-at.X, m.Y-at.Y; dx*dx+dy*dy < least {
 						nearest, least = k, dx*dx+dy*dy
 					}
 				}

@@ -2,6 +2,7 @@ package localize
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/punctum/punctum/internal/simulate"
@@ -24,21 +25,10 @@ func TestAFiducialHasOneRowWithItsDepth(t *testing.T) {
 		frames, truth := sim.Stack()
 		s := Settings{PSF: NewBeadStacks(beads.Planes), ZStep: beads.Step}
 		s.PixelSize = 100
-		c, err := Calibrate(t.Context(), frames, s)
-		if err != nil {
-			t.Fatal(err)
-		}
-		span, err := EstimateBackground(t.Context(), frames, s, c, 0)
-		if err != nil {
-			t.Fatal(err)
-		}
-		sensor := c.sensor(s)
-		corrected, err := sensor.Expose(frames[0])
-		if err != nil {
-			t.Fatal(err)
-		}
-		rows, want := c.beadRows(&exposure{Exposure: corrected, beads: c.locateBeads(corrected, span.span.Beads)}), truth[0][len(truth[0])-1]
-		if len(rows) != 1 || math.Hypot(100*rows[0].X-want.X, 100*rows[0].Y-want.Y) > 30 ||
+		l, _ := calibrated(t, frames, s)
+		rows := slices.DeleteFunc(localizeAll(t, l, frames)[0].Molecules, func(m Molecule) bool { return m.Bead == 0 })
+		want := truth[0][len(truth[0])-1]
+		if len(rows) != 1 || math.Hypot(rows[0].X-want.X, rows[0].Y-want.Y) > 30 ||
 			math.Abs(rows[0].Z-want.Z) > 4*rows[0].ZUncertainty || (rows[0].ZUncertainty < 30) != (diameter == 100) {
 			t.Errorf("%s, a bead of %g nm: %+v, want %+v", psf, diameter, rows, want)
 		}

@@ -6,10 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/camera"
+	"github.com/punctum/punctum/internal/calibrate"
+	"github.com/punctum/punctum/internal/fit"
+	"github.com/punctum/punctum/internal/psf"
 )
 
 // Calibration is what was learnt from a whole stack, so that all its frames are treated alike. It
@@ -24,60 +25,15 @@ type Calibration struct {
 	// the beads, in the unit of [Molecule.Background]. It is binned to at most 256 pixels a side, and
 	// absent if the stack is too short to show it.
 	BackgroundImage frame.Frame `json:"background_image,omitzero"`
+	// SampledBackgrounds holds those of a few spans, as [Background.MarshalBinary] encodes them, if the stack has
+	// steady detail or beads. Only [Localizer.Localize] needs them.
+	SampledBackgrounds [][]byte `json:"sampled_backgrounds,omitempty"`
 	// Depth is present in 3-D runs, whose molecules have a Z.
 	Depth *DepthCalibration `json:"depth,omitempty"`
 	// Fit is absent with the paper preset, and if the sample shows no molecules.
 	Fit *ModelFit `json:"fit,omitempty"`
 
 	parameters
-}
-
-// parameters is the part of a calibration that a Localizer works from.
-type parameters struct {
-	// Sigma is the PSF's standard deviation in pixels, and SigmaSpread the share by which molecules
-	// differ in it; at zero they are all fitted with Sigma.
-	Sigma       float64 `json:"sigma"`
-	SigmaSpread float64 `json:"sigma_spread,omitempty"`
-	Zoom        int     `json:"zoom"`
-	// ShapeError is the share by which a bright pixel differs from the model, beyond its noise. Such pixels
-	// count for less. It is zero where the PSF was learnt well.
-	ShapeError float64    `json:"shape_error,omitempty"`
-	Noise      noise      `json:"noise,omitzero"`
-	Brightness brightness `json:"brightness,omitzero"`
-	// KnotSpacing is that of the background's spline, in pixels.
-	KnotSpacing float64 `json:"knot_spacing,omitempty"`
-	// The stack's StackLength frames are cut into SpanCount spans of equal length.
-	StackLength int `json:"stack_length,omitempty"`
-	SpanCount   int `json:"span_count,omitempty"`
-	// Clustering is how much likelier a molecule is close to another than a few PSF widths from it.
-	Clustering float64 `json:"clustering,omitempty"`
-	// Camera turns counts into the photons of the results.
-	Camera photonScale `json:"camera"`
-	// HotPixels holds indexes into a frame, in rising order.
-	HotPixels []int `json:"hot_pixels,omitempty"`
-
-	psfParameters
-	cameraParameters
-}
-
-// noise is a type of this package, so that the public API does not include an internal one.
-type noise camera.Noise
-
-// photonScale is the gain in counts a photon, and the offset in counts.
-type photonScale struct {
-	Gain   float64 `json:"gain"`
-	Offset float64 `json:"offset"`
-}
-
-func (c Calibration) check(s Settings) error {
-	sound := c.Sigma*fwhmPerSigma > narrowestPSF/2 && c.Sigma*fwhmPerSigma < 2*widestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0
-	if b := c.Brightness; !s.paper() {
-		sound = sound && c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && c.KnotSpacing >= 1 && slices.IsSorted(c.HotPixels)
-	}
-	if !sound || !c.valid() || (c.Volume != nil) != (s.PSF != nil) || !c.NoisyPixels.valid(s.CameraMaps) {
-		return errors.New("the calibration does not belong to these settings; make it with Calibrate")
-	}
-	return nil
 }
 
 // Calibrate estimates what the settings leave open, from a sample of the frames.
@@ -88,40 +44,30 @@ func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibratio
 	if frames.Len() == 0 {
 		return Calibration{}, errors.New("there are no frames to calibrate from")
 	}
-	cal := calibrator{settings: s}
-	cal.Sigma = s.FWHM / s.PixelSize / fwhmPerSigma
-	if !s.paper() {
-		cal.cutSpans(frames.Len())
+	if s.PSF != nil && len(s.PSF.stacks) == 0 {
+		return Calibration{}, errors.New("the settings have no planes of beads; make them with NewBeadStacks")
 	}
-	if !s.paper() || s.FWHM == 0 {
-		if err := cal.learn(ctx, frames); err != nil {
-			return Calibration{}, err
-		}
+	if err := s.CameraMaps.checkStack(ctx, frames); err != nil {
+		return Calibration{}, err
 	}
-	if cal.hasSteadyDetail() && (cal.nothingBlinks || cal.last.count < leastBlinking) {
-		// Steady spots may be what the user is after, and spans would take them for background.
-		cal = calibrator{settings: s, backgroundSurvey: backgroundSurvey{nothingBlinks: true}}
-		cal.Sigma = s.FWHM / s.PixelSize / fwhmPerSigma
-		if err := cal.learn(ctx, frames); err != nil {
-			return Calibration{}, err
-		}
+	var e calibrate.Estimate
+	var err error
+	if given := s.given(); s.paper() && s.FWHM > 0 {
+		e.PSF.Field = psf.NewGaussian(given.Sigma)
+	} else if e, err = calibrate.Run(ctx, frames, given); err != nil {
+		return Calibration{}, err
 	}
-	c := Calibration{parameters: cal.parameters}
+	c := Calibration{parameters: store(&e, s)}
 	c.state("pixel-size", s.PixelSize, "nm", frame.Given, "")
-	c.describePSF(&cal)
+	c.describePSF(&e, s)
 	if s.paper() {
 		c.describePaper(s)
-	} else {
-		c.describeCamera(&cal)
-		cal.Camera = c.Camera // The beads' light is stated in its photons.
-		c.describeMolecules(&cal)
-		c.describeBackground(&cal)
-		if cal.spansNeedless() {
-			c.SpanCount = 0
-		}
-		if err := c.checkSaturation(ctx, frames); err != nil {
-			return Calibration{}, err
-		}
+		return c, nil
+	}
+	c.describeCamera(&e, s)
+	c.describeMolecules(&e, s)
+	if err := errors.Join(c.describeBackground(&e, s), c.checkSaturation(ctx, frames)); err != nil {
+		return Calibration{}, err
 	}
 	return c, nil
 }
@@ -142,9 +88,9 @@ func givenOr(given bool, otherwise frame.Origin) frame.Origin {
 }
 
 func (c *Calibration) describePaper(s Settings) {
-	c.parameters = parameters{Sigma: c.Sigma, Zoom: cmp.Or(s.Zoom, paperZoom), Camera: photonScale{Gain: cmp.Or(s.CameraGain, 1)}}
+	c.parameters = parameters{Sigma: c.Sigma, Zoom: cmp.Or(s.Zoom, fit.PaperZoom), Camera: photonScale{Gain: cmp.Or(s.CameraGain, 1)}}
 	c.state("zoom", float64(c.Zoom), "", givenOr(s.Zoom > 0, frame.Assumed), "")
-	c.state("eta", cmp.Or(s.Eta, paperEta), "", givenOr(s.Eta > 0, frame.Assumed), "")
+	c.state("eta", cmp.Or(s.Eta, fit.PaperEta), "", givenOr(s.Eta > 0, frame.Assumed), "")
 	if s.CameraGain > 0 {
 		c.state("camera-gain", s.CameraGain, "counts/photon", frame.Given, "")
 	} else {
@@ -156,27 +102,26 @@ func (c *Calibration) describePaper(s Settings) {
 	}
 }
 
-func (c *Calibration) describeMolecules(cal *calibrator) {
-	s := cal.settings
+func (c *Calibration) describeMolecules(e *calibrate.Estimate, s Settings) {
 	c.state("zoom", float64(c.Zoom), "", givenOr(s.Zoom > 0, frame.Estimated), "The detector's grid. Positions are then fitted off it.")
 	c.state("sensitivity", cmp.Or(s.Sensitivity, 1), "", givenOr(s.Sensitivity > 0, frame.Assumed), "")
 	if s.Eta > 0 {
 		c.state("eta", s.Eta, "", frame.Given, "")
 	} else {
-		c.state("eta", math.Pow(detectorThreshold/cmp.Or(s.Sensitivity, 1), 2)/2, "noise variances", frame.Estimated, "The detector weighs each pixel by its noise.")
+		c.state("eta", math.Pow(fit.DetectorThreshold/cmp.Or(s.Sensitivity, 1), 2)/2, "noise variances", frame.Estimated, "The detector weighs each pixel by its noise.")
 	}
-	if cal.molecules == 0 {
+	if e.Priors.Molecules == 0 {
 		return
 	}
 	unit, note := "counts", "Molecules differ too much for a blob's light to tell how many it holds."
-	if cal.line.Measured() || s.gain() > 0 {
+	if e.Camera.Line.Measured() || s.gain() > 0 {
 		unit = "photons"
 	}
-	if c.Brightness.Spread < narrowSpread {
+	if c.Brightness.Spread < fit.NarrowSpread {
 		note = "Molecules are alike, so a blob's light helps to tell how many it holds."
 	}
-	c.state("brightness", c.Brightness.Median/c.Camera.Gain, unit, frame.Estimated, fmt.Sprintf("The median of %d molecules.", cal.molecules))
+	c.state("brightness", c.Brightness.Median/c.Camera.Gain, unit, frame.Estimated, fmt.Sprintf("The median of %d molecules.", e.Priors.Molecules))
 	c.state("brightness-spread", 100*c.Brightness.Spread, "%", frame.Estimated, note)
-	c.checkFit(&cal.last)
+	c.checkFit(e)
 	c.state("clustering", c.Clustering, "", frame.Estimated, "1 for molecules spread evenly, over 3 along thin filaments. The higher, the likelier that a bright blob is two.")
 }

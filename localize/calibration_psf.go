@@ -2,103 +2,21 @@ package localize
 
 import (
 	"math"
-	"reflect"
-	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/calibrate"
 	"github.com/punctum/punctum/internal/psf"
 )
 
-// psfParameters is the PSF that was learnt from a stack. It is a Pupil, or the Volume of a 3-D run, or
-// else the Gaussian of Sigma.
-type psfParameters struct {
-	Pupil  *pupil  `json:"pupil,omitempty"`
-	Volume *volume `json:"volume,omitempty"`
-	// The emitters' defocus, in radians at a pupil's rim or a volume's nanometres, has the scale DefocusSpread about DefocusMean.
-	DefocusMean   float64 `json:"defocus_mean,omitempty"`
-	DefocusSpread float64 `json:"defocus_spread,omitempty"`
-}
-
-// These are types of this package, so that the public API does not include internal ones.
-type (
-	pupil  psf.Pupil
-	volume psf.Volume
-)
-
-// psf returns a new model of the PSF.
-func (c *parameters) psf() psf.Model {
-	switch {
-	case c.Volume != nil:
-		return psf.NewMeasured(c.table(), c.DefocusMean, c.DefocusSpread)
-	case c.Pupil != nil:
-		return psf.NewTabulated(c.table(), c.DefocusMean, c.DefocusSpread)
-	}
-	return psf.NewGaussian(c.Sigma, c.SigmaSpread)
-}
-
-// dictionary returns a new one for a model. Zoom and sigma count in two dimensions.
-func (c *parameters) dictionary(width, height, zoom int, sigma float64, model psf.Model) dictionary {
-	if c.Volume != nil {
-		return sliceDictionary(width, height, c.table().Slices())
-	}
-	return gaussianDictionary(width, height, zoom, sigma, model.UsualShape())
-}
-
-// tabulated reports whether the PSF has a table.
-func (c *psfParameters) tabulated() bool { return c.Pupil != nil || c.Volume != nil }
-
-// beyondRange reports whether an emitter lies outside the measured depths.
-func (c *psfParameters) beyondRange(shape float64) bool {
-	return c.Volume != nil && math.Abs(shape) >= (*psf.Volume)(c.Volume).Depth()
-}
-
-func (c *psfParameters) valid() bool {
-	switch {
-	case c.Volume != nil:
-		return c.Pupil == nil && (*psf.Volume)(c.Volume).Valid() && c.DefocusSpread > 0
-	case c.Pupil != nil:
-		return psf.Pupil(*c.Pupil).Valid() && c.DefocusSpread >= minDefocusSpread && math.Abs(c.DefocusMean) <= maxDefocus
-	}
-	return true
-}
-
-// tabulatedDefocus is the most that an emitter is fitted with.
-func (c *psfParameters) tabulatedDefocus() float64 {
-	return min(math.Ceil(2+math.Abs(c.DefocusMean)+3*c.DefocusSpread), maxDefocus)
-}
-
-// lastTable spares each finder of a run the megabytes and the milliseconds of its own table.
-var lastTable struct {
-	sync.Mutex
-	pupil   pupil
-	defocus float64
-	volume  *volume
-	table   *psf.Table
-}
-
-func (c *psfParameters) table() *psf.Table {
-	last := &lastTable
-	last.Lock()
-	defer last.Unlock()
-	switch {
-	case c.Volume == nil && (last.table == nil || last.volume != nil || last.pupil != *c.Pupil || last.defocus != c.tabulatedDefocus()):
-		last.pupil, last.defocus, last.table = *c.Pupil, c.tabulatedDefocus(), psf.Tabulate(psf.Pupil(*c.Pupil), c.tabulatedDefocus())
-	case c.Volume != nil && c.Volume != last.volume && !reflect.DeepEqual(c.Volume, last.volume):
-		last.table = (*psf.Volume)(c.Volume).Table()
-	}
-	last.volume = c.Volume
-	return last.table
-}
-
-func (c *Calibration) describePSF(cal *calibrator) {
-	if c.Volume != nil {
-		c.describeDepth(cal)
+func (c *Calibration) describePSF(e *calibrate.Estimate, s Settings) {
+	if measured, ok := e.PSF.Field.(*psf.Measured); ok {
+		c.describeDepth(e, s, measured)
 		return
 	}
-	s, toNM := cal.settings, fwhmPerSigma*cal.settings.PixelSize
-	switch measured := cal.measuredSigma * toNM; {
+	toNM := fwhmPerSigma * s.PixelSize
+	switch measured := e.PSF.MeasuredSigma * toNM; {
 	case s.FWHM > 0:
 		c.state("fwhm", s.FWHM, "nm", frame.Given, "")
 		if measured > 0 && math.Abs(math.Log(measured/s.FWHM)) > 0.15 {

@@ -8,10 +8,6 @@ import (
 	"github.com/punctum/punctum/internal/camera"
 )
 
-// The user is warned if most of saturationFrames have saturatedPixels. Derived: fewer leave the flanks of
-// a spot, from which it is fitted well.
-const saturationFrames, saturatedPixels = 5, 4
-
 // checkSaturation warns of light that saturates the camera in most frames. It takes them uncorrected.
 func (c *Calibration) checkSaturation(ctx context.Context, frames frame.Source) error {
 	read, saturated := 0, 0

@@ -2,6 +2,7 @@ package localize
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -72,6 +73,15 @@ func (m CameraMaps) checkSize(f frame.Frame) error {
 		}
 	}
 	return nil
+}
+
+// checkStack does so for the first frame that can be read.
+func (m CameraMaps) checkStack(ctx context.Context, frames frame.Source) error {
+	checked := m == CameraMaps{}
+	return camera.Sample(ctx, frames, frame.Spread(frames.Len(), 100), func(int) bool { return checked }, func(f frame.Frame) error {
+		checked = true
+		return m.checkSize(f)
+	})
 }
 
 // gain is that of the usual pixel, or zero if none was given.

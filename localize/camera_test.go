@@ -26,23 +26,10 @@ func mapsOf(t *testing.T, s simulate.Settings) CameraMaps {
 	return CameraMaps{&offset, &variance, &gain}
 }
 
-// cameraOf returns what is said of the camera before any molecule is fitted.
-func cameraOf(t *testing.T, frames frame.Frames, s Settings) (c Calibration) {
+// cameraOf returns the calibration of some frames.
+func cameraOf(t *testing.T, frames frame.Frames, s Settings) Calibration {
 	t.Helper()
-	cal := calibrator{settings: s}
-	corrected, err := cal.surveyCamera(t.Context(), frames)
-	if err == nil {
-		cal.sample, err = takeSample(t.Context(), corrected, cropSide, &cal.parameters)
-	}
-	if err == nil {
-		cal.guess()
-		err = cal.surveyPixels(t.Context(), corrected)
-	}
-	if err != nil {
-		t.Fatal(err)
-	}
-	c.parameters = cal.parameters
-	c.describeCamera(&cal)
+	_, c := calibrated(t, frames, s)
 	return c
 }
 

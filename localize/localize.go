@@ -7,10 +7,9 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/frame"
-	"github.com/punctum/punctum/internal/camera"
+	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/locs"
-	"github.com/punctum/punctum/internal/tile"
 )
 
 // Molecule is one localization. Lengths are nanometres, from the outer corner of the frame's first
@@ -41,69 +40,57 @@ type Result struct {
 type Localizer struct {
 	settings    Settings
 	calibration Calibration
-	sensor      camera.Sensor
-
-	tiling tiling
-	// finders holds one for the calling goroutine, and one for each core that was ever borrowed at once.
-	finders []finder
+	fitter      *fit.Fitter
+	// sampled is the calibration's SampledBackgrounds, once they have been needed.
+	sampled []*fit.Span
 }
-
-// finder finds the emitters of a tile.
-type finder interface {
-	find(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (tileResult, error)
-}
-
-// tileResult is the result for a tile's whole area, except that Objective is that of its core. Positions
-// are in the frame's pixels.
-type tileResult = Result
 
 // New prepares to localize with the calibration that [Calibrate] returned for the same settings.
 func New(s Settings, c Calibration) (*Localizer, error) {
-	if err := s.complete(); err != nil {
-		return nil, err
-	}
 	if err := c.check(s); err != nil {
 		return nil, err
 	}
-	return &Localizer{settings: s, calibration: c, sensor: c.sensor(s)}, nil
+	return &Localizer{settings: s, calibration: c, fitter: fit.New(c.model(s), s.options())}, nil
 }
 
-// Localize finds the molecules in a frame, over a smooth background and with no regard to beads. Pixels
-// that are not finite are left out of the fit.
+// Localize finds the molecules in a frame, over those of [Calibration.SampledBackgrounds] that are most like it.
+// Pixels that are not finite are left out of the fit. Where the sample drifts far or changes, [Localizer.LocalizeOver]
+// is more accurate.
 func (l *Localizer) Localize(ctx context.Context, f frame.Frame, work frame.Work) (Result, error) {
-	return l.LocalizeOver(ctx, f, nil, work)
+	for _, data := range l.calibration.SampledBackgrounds[len(l.sampled):] {
+		span := new(fit.Span)
+		if err := span.UnmarshalBinary(data); err != nil {
+			return Result{}, err
+		}
+		l.sampled = append(l.sampled, span)
+	}
+	return l.localize(ctx, f, l.fitter.Likeliest(f, l.sampled), work)
 }
 
 // LocalizeOver is Localize for a frame of the calibrated stack, over the backgrounds of the spans that
 // [Calibration.SpansOf] lists for it, in that order.
 func (l *Localizer) LocalizeOver(ctx context.Context, f frame.Frame, backgrounds []*Background, work frame.Work) (Result, error) {
-	corrected, err := l.sensor.Expose(f)
-	if err != nil {
-		return Result{}, err
-	}
-	whole := &exposure{Exposure: corrected}
-	if !l.settings.paper() {
-		if err := whole.addBackgrounds(backgrounds, &l.calibration.parameters); err != nil {
-			return Result{}, err
+	var spans []*fit.Span
+	for i := 0; i < len(backgrounds) && !l.settings.paper(); i++ {
+		if backgrounds[i] == nil {
+			return Result{}, errors.New("a background is nil; make each with EstimateBackground")
 		}
+		spans = append(spans, &backgrounds[i].span)
 	}
-	if l.tiling.Width != f.Width || l.tiling.Height != f.Height {
-		l.tiling, l.finders = newTiling(f.Width, f.Height, l.calibration.Sigma, l.calibration.Zoom), nil
-	}
-	results, err := l.findAll(ctx, whole, work)
+	return l.localize(ctx, f, spans, work)
+}
+
+func (l *Localizer) localize(ctx context.Context, f frame.Frame, spans []*fit.Span, work frame.Work) (Result, error) {
+	found, err := l.fitter.Fit(ctx, f, spans, work)
 	if err != nil {
 		return Result{}, err
 	}
-	result := l.tiling.join(results, work.Detail, !l.settings.paper())
-	result.Molecules = append(result.Molecules, numberBeads(l.calibration.beadRows(whole), l.calibration.Beads, l.settings.PixelSize)...)
-	slices.SortFunc(result.Molecules, func(a, b Molecule) int { return cmp.Or(cmp.Compare(a.Y, b.Y), cmp.Compare(a.X, b.X)) })
-	if work.Detail {
-		l.sensor.Uncorrect(result.Model)
+	result := Result{
+		Molecules: slices.Concat(l.inUnits(found.Molecules), numberBeads(l.inUnits(found.Beads), l.calibration.Beads)),
+		Objective: found.Objective, Iterations: found.Iterations, Converged: found.Converged, Stalled: found.Stalled, Trace: found.Trace, Model: found.Model,
 	}
-	for i := range result.Molecules {
-		m, nm := &result.Molecules[i], l.settings.PixelSize
-		m.X, m.Y, m.Sigma, m.Uncertainty = m.X*nm, m.Y*nm, m.Sigma*nm, m.Uncertainty*nm
-		m.Z, m.ZUncertainty = m.Z*l.settings.zScale(), m.ZUncertainty*l.settings.zScale()
+	slices.SortFunc(result.Molecules, func(a, b Molecule) int { return cmp.Or(cmp.Compare(a.Y, b.Y), cmp.Compare(a.X, b.X)) })
+	for _, m := range result.Molecules {
 		if !kernel.Finite(m.X + m.Y + m.Z + m.ZUncertainty + m.Sigma + m.Uncertainty + float64(float32(m.Photons+m.Background+m.BackgroundStd))) {
 			return Result{}, errors.New("the fit gave a value that is not finite; check the frame for extreme pixels")
 		}
@@ -111,29 +98,15 @@ func (l *Localizer) LocalizeOver(ctx context.Context, f frame.Frame, backgrounds
 	return result, nil
 }
 
-// findAll solves the tiles, on this core and on any that it can borrow.
-func (l *Localizer) findAll(ctx context.Context, whole *exposure, work frame.Work) ([]tileResult, error) {
-	results := make([]tileResult, len(l.tiling.Tiles))
-	err := tile.Share(len(results), work.Borrow, l.finder, func(f finder, k int) (err error) {
-		results[k], err = f.find(ctx, whole, l.tiling.Tiles[k], work.Detail)
-		return err
-	})
-	return results, err
-}
-
-// finder returns the finder for core n, and makes it if n is the next.
-func (l *Localizer) finder(n int) (f finder, err error) {
-	if n < len(l.finders) {
-		return l.finders[n], nil
+// inUnits turns rows from pixels and the photons of the noise law into the units of the results.
+func (l *Localizer) inUnits(rows []locs.Molecule) []Molecule {
+	noise, scale, nm, z := l.calibration.noiseLaw(), l.calibration.Camera, l.settings.PixelSize, l.settings.zScale()
+	molecules := make([]Molecule, len(rows))
+	for i, m := range rows {
+		m.X, m.Y, m.Sigma, m.Uncertainty, m.Z, m.ZUncertainty = m.X*nm, m.Y*nm, m.Sigma*nm, m.Uncertainty*nm, m.Z*z, m.ZUncertainty*z
+		m.Photons, m.BackgroundStd = m.Photons*noise.Slope/scale.Gain, m.BackgroundStd*noise.Slope/scale.Gain
+		m.Background = max(m.Background*noise.Slope+noise.Zero-scale.Offset, 0) / scale.Gain
+		molecules[i] = Molecule(m)
 	}
-	width, height := l.tiling.TileSize()
-	if l.settings.paper() {
-		f, err = newPaperFinder(width, height, l.settings, l.calibration)
-	} else {
-		f, err = newFitFinder(width, height, l.settings, l.calibration)
-	}
-	if err == nil {
-		l.finders = append(l.finders, f)
-	}
-	return f, err
+	return molecules
 }

@@ -3,6 +3,7 @@ package localize
 import (
 	"context"
 	"errors"
+	"image"
 	"math"
 	"math/rand/v2"
 	"reflect"
@@ -13,7 +14,9 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/score"
 	"github.com/punctum/punctum/internal/simulate"
 )
@@ -64,14 +67,10 @@ func TestUnitsOfLengthAndLightChangeNothingElse(t *testing.T) {
 func TestMoleculesOnTheBordersOfTilesAreFoundOnce(t *testing.T) {
 	const width, height = 300, 200
 	sigma, random := 2.6/fwhmPerSigma, rand.New(rand.NewPCG(3, 4))
-	tiles := newTiling(width, height, sigma, 2).Tiles
-	corner := tiles[0].Core.Max
-	if corner.X == width || corner.Y == height {
-		t.Fatal("the frame is too small to be cut both ways")
-	}
+	corner := image.Pt(width/3, height/2) // of the first tile's core
 	light, truth := evenLight(width, height, 20), []score.Point(nil)
 	add := func(x, y int) {
-		gaussianSpot(light, float64(x), float64(y), sigma, 1500)
+		phantom.GaussianSpot(light, float64(x), float64(y), sigma, 1500)
 		truth = append(truth, score.Point{X: float64(100 * x), Y: float64(100 * y)})
 	}
 	for x := corner.X%9 + 9; x < width-4; x += 9 {
@@ -105,7 +104,7 @@ func TestMoleculesOnTheBordersOfTilesAreFoundOnce(t *testing.T) {
 func TestAwkwardFramesGiveFiniteResultsOrAnError(t *testing.T) {
 	nan, inf := float32(math.NaN()), float32(math.Inf(1))
 	spot := evenLight(24, 20, 30)
-	gaussianSpot(spot, 16.25, 9.5, 2.6/fwhmPerSigma, 5000)
+	phantom.GaussianSpot(spot, 16.25, 9.5, 2.6/fwhmPerSigma, 5000)
 	good := photograph(rand.New(rand.NewPCG(1, 1)), spot)
 	spoilt := func(value float32) frame.Frame {
 		f := good.Crop(0, 0, 24, 20)
@@ -176,5 +175,29 @@ func TestWorkStopsWhenCancelled(t *testing.T) {
 	_, calibrating := Calibrate(ctx, frames, optics)
 	if _, err := l.Localize(ctx, frames[0], frame.Work{}); !errors.Is(err, context.Canceled) || !errors.Is(calibrating, context.Canceled) {
 		t.Errorf("got errors %v and %v", calibrating, err)
+	}
+}
+
+func TestEverySolverFindsTwoSpotsOnTheGrid(t *testing.T) {
+	f := frame.New(21, 13)
+	phantom.GaussianSpot(f, 5.125, 6.375, 260/fwhmPerSigma/100, 1000)
+	phantom.GaussianSpot(f, 19.875, 3.625, 260/fwhmPerSigma/100, 1000) // Its light must not come in on the left.
+	for _, solver := range fit.Solvers {
+		s := optics
+		s.Preset, s.Solver = paperPreset, solver
+		l, _ := calibrated(t, frame.Frames{f}, s)
+		var light [2]float64
+		for _, m := range localizeAll(t, l, frame.Frames{f})[0].Molecules {
+			switch {
+			case math.Hypot(m.X-512.5, m.Y-637.5) < 80:
+				light[0] += m.Photons
+			case math.Hypot(m.X-1987.5, m.Y-362.5) < 80:
+				light[1] += m.Photons
+			default:
+				t.Errorf("%s finds %+v", solver, m)
+			}
+		}
+		within(t, solver+": the first light", light[0], 1000, 0.1)
+		within(t, solver+": the second light", light[1], 1000, 0.1)
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/psf"
 	"github.com/punctum/punctum/internal/score"
 	"github.com/punctum/punctum/internal/simulate"
@@ -113,13 +114,13 @@ func TestElongatedSpotsAskForABeadStack(t *testing.T) {
 func TestAFewElongatedImagesAreNoCylindricalLens(t *testing.T) {
 	lens := psf.NewPupil(1.2)
 	lens.Aberrations[0] = 0.8
-	c := parameters{psfParameters: psfParameters{Pupil: (*pupil)(&lens), DefocusSpread: 1}}
+	retrieved := psf.NewRetrieved(lens, 2)
 	for molecules, want := range map[int]bool{0: false, 30: false, 900: true} {
-		fitted := sampleFit{defocus: make([]measurement, molecules)}
+		emitters := make([]fit.Estimate, molecules)
 		for i := range molecules / 3 {
-			fitted.defocus[i].value = 3
+			emitters[i].Defocus = 1.2
 		}
-		if got := c.elongation(&fitted); got > elongatedSpots != want {
+		if got := elongation(retrieved, emitters); got > elongatedSpots != want {
 			t.Errorf("%d molecules, a third of them out of focus, have an elongation of %.2f", molecules, got)
 		}
 	}

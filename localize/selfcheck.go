@@ -8,6 +8,8 @@ import (
 	"strings"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/calibrate"
+	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/psf"
 )
@@ -36,81 +38,48 @@ type PSFImage struct {
 	Image frame.Frame `json:"image"`
 }
 
-// residualSums gathers what the model leaves of solved tiles.
-type residualSums struct {
-	// residual is summed about each emitter, and photons over the emitters that reach each of its pixels.
-	residual, photons frame.Frame
-	// darkSpots is the number of places where the model has too much light, by as much as an emitter
-	// needs to be accepted. Noise and misfit make about as many bright spots, which become false emitters.
-	darkSpots int
-}
-
-func (r *residualSums) add(s *search) {
-	reach := int(math.Ceil(max(6*s.fitter.prior.sigma, s.fitter.prior.reach)))
-	if r.residual.Pix == nil {
-		r.residual, r.photons = frame.New(2*reach+1, 2*reach+1), frame.New(2*reach+1, 2*reach+1)
-	}
-	for _, e := range s.emitters {
-		for i := range r.residual.Pix {
-			at := image.Pt(int(e.X)+i%r.residual.Width-reach, int(e.Y)+i/r.residual.Width-reach)
-			if k := at.Y*s.data.Width + at.X; at.In(s.bounds()) && s.pixelWeight.Pix[k] > 0 {
-				r.residual.Pix[i] += s.data.Pix[k] - s.model.Pix[k]
-				r.photons.Pix[i] += float32(e.Photons)
-			}
-		}
-	}
-	s.indexEmitters()
-	for spot, deviations := range s.peaks(-1, detectorThreshold) {
-		if s.pixelWeight.Pix[s.pixel(spot.X, spot.Y)] == 0 { // No emitter is accepted among masked pixels, as on a bead.
-			continue
-		}
-		if s.gatherGroup(spot, -1); s.loneEvidence(spot, deviations) > 0 {
-			r.darkSpots++
-		}
-	}
-}
-
 // checkFit judges the last round of the calibration, and warns of what is wrong with it.
-func (c *Calibration) checkFit(fitted *sampleFit) {
-	model, sums, reach := c.psf(), &fitted.residuals, fitted.residuals.residual.Width/2
+func (c *Calibration) checkFit(e *calibrate.Estimate) {
+	fitted, local, reach := &e.Fit, e.PSF.At(0, 0), e.Fit.Residual.Width/2
 	c.Fit = &ModelFit{
-		Molecules: fitted.count, Misfit: c.ShapeError, FalseShare: min(float64(sums.darkSpots)/float64(fitted.count), 1),
-		PSF: c.psfImages(model, reach), Residual: frame.New(sums.residual.Width, sums.residual.Height),
+		Molecules: fitted.Count, Misfit: c.ShapeError, FalseShare: min(float64(fitted.DarkSpots)/float64(fitted.Count), 1),
+		PSF: psfImages(local, e.Priors.Defocus, reach), Residual: frame.New(fitted.Residual.Width, fitted.Residual.Height),
 	}
-	peak := slices.Max(drawPSF(model, model.UsualShape(), reach).Pix)
-	for i, photons := range sums.photons.Pix {
+	peak := slices.Max(drawPSF(local, e.Priors.Defocus.Mean, reach).Pix)
+	for i, photons := range fitted.Photons.Pix {
 		if photons > 0 {
-			c.Fit.Residual.Pix[i] = sums.residual.Pix[i] / photons / peak
+			c.Fit.Residual.Pix[i] = fitted.Residual.Pix[i] / photons / peak
 		}
 	}
 	// The count of dark spots is taken at its least, so that a few in a small sample condemn nothing.
-	darkSpots := float64(sums.darkSpots) - 2*math.Sqrt(float64(sums.darkSpots))
+	darkSpots := float64(fitted.DarkSpots) - 2*math.Sqrt(float64(fitted.DarkSpots))
 	var faults []string
 	if c.Fit.Misfit > poorMisfit {
 		faults = append(faults, fmt.Sprintf("bright pixels differ from it by %.0f %%", 100*c.Fit.Misfit))
 	}
-	if darkSpots > poorFalseShare*float64(fitted.count) {
+	if darkSpots > poorFalseShare*float64(fitted.Count) {
 		faults = append(faults, fmt.Sprintf("about %.0f %% of the molecules may be false", 100*c.Fit.FalseShare))
 	}
 	if c.Fit.Poor = len(faults) > 0; c.Fit.Poor {
 		c.warn("the model fits these frames poorly (%s); likely causes are an engineered PSF, which needs a bead stack with --psf, "+
 			"frames that were filtered or compressed, and structures that move; look at the fitted frames in the report", strings.Join(faults, ", and "))
 	}
-	if elongation := c.elongation(fitted); elongation > elongatedSpots {
+	if ratio := elongation(local, fitted.Emitters); ratio > elongatedSpots {
 		c.warn("the spots are elongated, many of them %.1f times as long as wide, as with a cylindrical lens; "+
-			"to measure their depth, record a z-stack of beads and pass it with --psf", elongation)
+			"to measure their depth, record a z-stack of beads and pass it with --psf", ratio)
 	}
 }
 
 // elongation is the ratio of length to width that a quarter of the emitters' images exceed, less two standard
 // errors of that quantile. It is 1 if the pupil has no more astigmatism than an ordinary microscope.
-func (c *parameters) elongation(fitted *sampleFit) float64 {
-	if c.Pupil == nil || len(fitted.defocus) == 0 || psf.Pupil(*c.Pupil).Astigmatism() < lensAstigmatism {
+func elongation(local psf.PSF, emitters []fit.Estimate) float64 {
+	retrieved, ok := local.(*psf.Retrieved)
+	if !ok || len(emitters) == 0 || retrieved.Pupil.Astigmatism() < lensAstigmatism {
 		return 1
 	}
-	ratios, table := make([]float64, len(fitted.defocus)), c.table()
-	for i, d := range fitted.defocus {
-		w := table.Width(d.value)
+	ratios := make([]float64, len(emitters))
+	for i, e := range emitters {
+		w := retrieved.Width(e.Defocus)
 		ratios[i] = w.Long / w.Short
 	}
 	slices.Sort(ratios)
@@ -119,33 +88,30 @@ func (c *parameters) elongation(fitted *sampleFit) float64 {
 	return ratios[int(max(share*n-2*math.Sqrt(share*(1-share)*n), 0))]
 }
 
-func (c *parameters) psfImages(model psf.Model, reach int) []PSFImage {
-	if c.Volume != nil {
-		var images []PSFImage
+func psfImages(local psf.PSF, d fit.Defocus, reach int) (images []PSFImage) {
+	switch kind := local.(type) {
+	case *psf.Measured:
 		for k := range 5 {
-			z := 10 * math.Trunc(float64(k-2)/2*c.table().Depth()/10)
-			images = append(images, PSFImage{fmt.Sprintf("z = %.0f nm", z), drawPSF(model, z, reach)})
+			z := 10 * math.Trunc(float64(k-2)/2*kind.Volume.Depth()/10)
+			images = append(images, PSFImage{fmt.Sprintf("z = %.0f nm", z), drawPSF(local, z/kind.Traits().Depth, reach)})
 		}
-		return images
+	case *psf.Retrieved:
+		for k, label := range [...]string{"one extreme", "usual depth", "the other"} {
+			images = append(images, PSFImage{label, drawPSF(local, d.Mean+1.5*float64(k-1)*d.Spread, reach)})
+		}
+	default:
+		images = []PSFImage{{"Gaussian", drawPSF(local, 0, reach)}}
 	}
-	usual := drawPSF(model, model.UsualShape(), reach)
-	if c.Pupil == nil {
-		return []PSFImage{{"Gaussian", usual}}
-	}
-	return []PSFImage{
-		{"one extreme", drawPSF(model, c.DefocusMean-1.5*c.DefocusSpread, reach)},
-		{"usual depth", usual},
-		{"the other", drawPSF(model, c.DefocusMean+1.5*c.DefocusSpread, reach)},
-	}
+	return images
 }
 
 // drawPSF returns the image of one photon in the middle of a pixel.
-func drawPSF(model psf.Model, shape float64, reach int) frame.Frame {
+func drawPSF(local psf.PSF, defocus float64, reach int) frame.Frame {
 	side := 2*reach + 1
 	var stack psf.Stack
 	stack.SetWindow(image.Rect(0, 0, side, side))
 	stack.Reserve(1)
-	model.Draw(&stack, 1, []emitter{{X: float64(side) / 2, Y: float64(side) / 2, Photons: 1, Shape: shape}})
+	local.Draw(&stack, 1, []psf.Emitter{{X: float64(side) / 2, Y: float64(side) / 2, Photons: 1, Defocus: defocus}})
 	padded := frame.Frame{Width: stack.Width, Height: stack.Height, Pix: stack.Image(0)}
 	kernel.AtLeast(padded.Pix, padded.Pix, 0)
 	return padded.Crop(0, 0, side, side)

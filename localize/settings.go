@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/calibrate"
+	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/solve"
 )
@@ -45,24 +46,9 @@ type Settings struct {
 	Zoom        int     `setting:"zoom" unit:"N" min:"1" max:"16" help:"points of CEL0's grid along the side of a pixel (default: from the PSF's width; 4 with --preset paper)"`
 }
 
-// The settings of the paper, and of this project where the paper is silent.
-const (
-	paperPreset    = "paper"
-	paperEta       = 0.02
-	paperZoom      = 4
-	paperTolerance = 6e-6
-	paperSteps     = 3000
-)
+const paperPreset = "paper"
 
-// The PSF's FWHM must be within these numbers of pixels. Outside them one of the two lengths is
-// almost surely in the wrong unit.
-const narrowestPSF, widestPSF = 0.5, 24
-
-// fwhmPerSigma relates the two measures of a Gaussian's width.
-var fwhmPerSigma = math.Sqrt(8 * math.Ln2)
-
-// solvers are the methods whose theory covers a nonsmooth concave penalty. The first is the default.
-var solvers = []string{"ir-vmila", "ista", "ista-backtracking", "c2fb"}
+var fwhmPerSigma = calibrate.FWHMPerSigma
 
 // Validate reports settings that cannot work. It lets the pixel size be missing, as it is until a
 // file's metadata have been read.
@@ -70,18 +56,17 @@ func (s Settings) Validate() error {
 	if err := setting.Check(&s); err != nil {
 		return err
 	}
-	if s.Solver != "" && !slices.Contains(solvers, s.Solver) {
-		return fmt.Errorf("--solver %q does not cover the CEL0 model of --task localize; use one of %s", s.Solver, strings.Join(solvers, ", "))
+	if s.Solver != "" && !slices.Contains(fit.Solvers, s.Solver) {
+		return fmt.Errorf("--solver %q does not cover the CEL0 model of --task localize; use one of %s", s.Solver, strings.Join(fit.Solvers, ", "))
 	}
 	if s.paper() && s.Sensitivity != 0 {
 		return errors.New("--sensitivity has no effect with --preset paper; use --eta, which finds more molecules when it is smaller")
 	}
-	if pixels := s.FWHM / s.PixelSize; s.FWHM > 0 && s.PixelSize > 0 && (pixels < narrowestPSF || pixels > widestPSF) {
+	if pixels := s.FWHM / s.PixelSize; s.FWHM > 0 && s.PixelSize > 0 && (pixels < calibrate.NarrowestPSF || pixels > calibrate.WidestPSF) {
 		return fmt.Errorf("--fwhm %g is %.3g pixels of %g nm, outside the %g to %d that can be localized; give both --fwhm and --pixel-size in nm",
-			s.FWHM, pixels, s.PixelSize, narrowestPSF, widestPSF)
+			s.FWHM, pixels, s.PixelSize, calibrate.NarrowestPSF, calibrate.WidestPSF)
 	}
-	_, err := solve.New(s.choice())
-	return cmp.Or(err, s.validateMaps(), s.validateDepth())
+	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateDepth())
 }
 
 func (s Settings) validateDepth() error {
@@ -112,14 +97,14 @@ func (s Settings) complete() error {
 
 func (s Settings) paper() bool { return s.Preset == paperPreset }
 
-// choice is the solver with this package's defaults.
-func (s Settings) choice() solve.Choice {
-	c, tolerance := s.Choice, detectorTolerance
-	if s.paper() {
-		tolerance = paperTolerance
-	} else if s.PSF != nil {
-		tolerance = sliceTolerance
+func (s Settings) options() fit.Options {
+	return fit.Options{Paper: s.paper(), Choice: s.Choice, Eta: s.Eta, Zoom: s.Zoom, Sensitivity: s.Sensitivity}
+}
+
+func (s Settings) given() calibrate.Given {
+	given := calibrate.Given{PixelSize: s.PixelSize, ZStep: s.ZStep, Sigma: s.FWHM / s.PixelSize / fwhmPerSigma, Sensor: s.mappedSensor(), WidthOnly: s.paper()}
+	if s.PSF != nil {
+		given.BeadStacks = s.PSF.stacks
 	}
-	c.Solver, c.Tolerance, c.MaxIterations = cmp.Or(c.Solver, solvers[0]), cmp.Or(c.Tolerance, tolerance), cmp.Or(c.MaxIterations, paperSteps)
-	return c
+	return given
 }

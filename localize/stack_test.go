@@ -99,13 +99,3 @@ func within(t testing.TB, name string, got, want, share float64) {
 		t.Errorf("%s is %.4g, want %.4g within %g %%", name, got, want, 100*share)
 	}
 }
-
-// gaussianSpot adds a spot to a frame, with lengths in pixels.
-func gaussianSpot(f frame.Frame, x, y, sigma, light float64) {
-	share := func(pixel int, centre float64) float64 {
-		return (math.Erf((float64(pixel+1)-centre)/sigma/math.Sqrt2) - math.Erf((float64(pixel)-centre)/sigma/math.Sqrt2)) / 2
-	}
-	for i := range f.Pix {
-		f.Pix[i] += float32(light * share(i%f.Width, x) * share(i/f.Width, y))
-	}
-}

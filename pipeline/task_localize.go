@@ -24,6 +24,7 @@ const (
 func Localization(settings localize.Settings) Task {
 	task := newTask("localize", settings, settings.PixelSize, func(ctx context.Context, frames frame.Source) (calibration, error) {
 		c, err := localize.Calibrate(ctx, frames, settings)
+		c.SampledBackgrounds = nil // Workers are sent each span's own.
 		learnt := calibration{value: c, quantities: c.Quantities, warnings: c.Warnings}
 		if settings.Preset != "paper" {
 			learnt.empty = c.Fit == nil || !c.NeedsGrowingBackgrounds() && frames.Len() < steadyFrames

@@ -1,7 +1,16 @@
 package background
 
-// The tuning constants. Each says how it was chosen, as those of package localize do. "Accuracy" is the
+// The tuning constants. Each says how it was chosen, as those of package fit do. "Accuracy" is the
 // Jaccard index on the simulator's specimens under several microscopes, and on the suite of docs/accuracy.md.
+
+// The spans.
+const (
+	// A span is an eighth of the stack, within these lengths. Derived: the shortest outlasts most blinks,
+	// and within the longest a sample drifts by well under a pixel.
+	usualSpans, ShortSpan, longSpan = 8, 50, 250
+	// A stack with under LeastFrames has no spans. Derived: a static image then adds little to a pixel's variance.
+	LeastFrames = 20
+)
 
 // The static image.
 const (

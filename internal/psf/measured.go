@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	// A measured table's steps are these shares of the PSF's least sigma and of its ShapeUnit. Interpolation
+	// A measured table's steps are these shares of the PSF's least sigma and of a unit of defocus. Interpolation
 	// then errs by under 0.3 % of the peak.
 	measuredPhaseStep, measuredPlaneStep = 0.16, 0.1
 	// A slice keeps the pixels with sliceFloor of its peak. The next slice is where their correlation
@@ -31,8 +31,21 @@ func (v *Volume) sigma(plane []float32) float64 {
 	return math.Sqrt(max(kernel.Dot(plane, plane)/(gradient+1e-30)-1.0/12-1.0/32, 0.1))
 }
 
-// Table tabulates the volume, and extrapolates it. An emitter's Shape is then its depth in nanometres.
-func (v *Volume) Table() *Table {
+// Measured is the PSF of a [Volume], which it extrapolates.
+type Measured struct {
+	*Table
+	Volume *Volume
+	// Sharpest is the defocus of the narrowest plane.
+	Sharpest float64
+	// extrapolated is the number of planes at each end that lie beyond the volume.
+	extrapolated int
+	// Each plane is most like the slice sliceOf, and overlaps has the correlations of each pair of slices.
+	sliceOf  []int
+	overlaps [][]float32
+}
+
+// NewMeasured tabulates a volume.
+func NewMeasured(v *Volume) *Measured {
 	least, square, change := math.Inf(1), 0.0, 0.0
 	spare, side := make([]float32, v.side()*v.side()), v.side()
 	for k := range v.planes() {
@@ -42,18 +55,18 @@ func (v *Volume) Table() *Table {
 		}
 	}
 	g := newGrid(v.Reach, int(math.Ceil(1/(measuredPhaseStep*least))))
-	g.unit = v.Step * math.Sqrt(square/change)
-	measured := int(math.Ceil(2*v.Depth()/(measuredPlaneStep*g.unit))) + 1
-	g.planeStep = 2 * v.Depth() / float64(measured-1)
-	g.extrapolated = int(math.Ceil(min(extrapolatedDepth, 2*g.unit) / g.planeStep))
-	g.planes = measured + 2*g.extrapolated
+	unit := v.Step * math.Sqrt(square/change)
+	measured := int(math.Ceil(2*v.Depth()/(measuredPlaneStep*unit))) + 1
+	g.planeStep = 2 * v.Depth() / unit / float64(measured-1)
+	t := &Measured{Volume: v, extrapolated: int(math.Ceil(min(extrapolatedDepth/unit, 2) / g.planeStep))}
+	g.planes = measured + 2*t.extrapolated
 	var widths []Width
-	turned, below, above := make([]float32, len(spare)), v.extrapolate(-1, least, g.unit), v.extrapolate(1, least, g.unit)
-	t := g.fill(side, 0.5, func(float64) float64 { return 0.5 }, func(plane int) []float32 {
-		switch z := g.defocus(plane); {
-		case plane < g.extrapolated:
+	turned, below, above := make([]float32, len(spare)), v.extrapolate(-1, least, unit), v.extrapolate(1, least, unit)
+	t.Table = g.fill(side, 0.5, func(float64) float64 { return 0.5 }, func(plane int) []float32 {
+		switch z := g.defocus(plane) * unit; {
+		case plane < t.extrapolated:
 			below.at(spare, -z-v.Depth())
-		case plane >= g.extrapolated+measured:
+		case plane >= t.extrapolated+measured:
 			above.at(spare, z-v.Depth())
 		default:
 			clear(spare)
@@ -68,47 +81,36 @@ func (v *Volume) Table() *Table {
 	})
 	kernel.AtLeast(t.samples, t.samples, 0)
 	t.measure(widths)
+	widths = widths[t.extrapolated:][:measured]
+	t.Sharpest = t.defocus(t.extrapolated + slices.Index(widths, slices.MinFunc(widths, func(a, b Width) int { return cmp.Compare(a.Sigma(), b.Sigma()) })))
+	t.traits.Sigma, t.traits.Depth, t.traits.Range = t.Sigma(t.Sharpest), unit, v.Depth()/unit
+	t.traits.Symmetric = t.symmetry() > symmetricCorrelation
 	t.cutSlices()
-	t.measureSymmetry()
 	return t
 }
 
-// Depth is that of the last plane which was measured.
-func (t *Table) Depth() float64 { return t.defocus(t.planes - 1 - t.extrapolated) }
-
-// LeastSigma is that of the sharpest plane.
-func (t *Table) LeastSigma() float64 { return t.Width(t.Sharpest()).Sigma() }
-
-// Sharpest is the Shape of the narrowest plane.
-func (t *Table) Sharpest() float64 {
-	widths := t.widths[t.extrapolated : t.planes-t.extrapolated]
-	return t.defocus(t.extrapolated + slices.Index(widths, slices.MinFunc(widths, func(a, b Width) int { return cmp.Compare(a.Sigma(), b.Sigma()) })))
-}
-
-// Symmetric reports whether a measured PSF looks much the same on both sides of its sharpest plane, as a plain one does.
-func (t *Table) Symmetric() bool { return t.symmetry > symmetricCorrelation }
-
-// measureSymmetry correlates an image well out of focus with those on the other side. Under spherical
+// symmetry correlates an image well out of focus with those on the other side. Under spherical
 // aberration the most alike is not as far from focus.
-func (t *Table) measureSymmetry() {
-	focus := t.Sharpest()
-	far := min(t.unit/2, t.Depth()-math.Abs(focus))
-	if far < t.unit/4 {
-		return // Only one side was measured.
+func (t *Measured) symmetry() (most float64) {
+	focus := t.Sharpest
+	far := min(0.5, t.traits.Range-math.Abs(focus))
+	if far < 0.25 {
+		return 0 // Only one side was measured.
 	}
 	for _, sign := range [2]float64{-1, 1} {
 		image := t.centred(focus + sign*far)
 		for d := 0.7 * far; d < 1.4*far; d += far / 10 {
-			t.symmetry = max(t.symmetry, correlation(image, t.centred(focus-sign*d)))
+			most = max(most, correlation(image, t.centred(focus-sign*d)))
 		}
 	}
+	return most
 }
 
 // centred returns the image of an emitter in the centre of the middle pixel.
-func (t *Table) centred(shape float64) frame.Frame {
+func (t *Table) centred(defocus float64) frame.Frame {
 	var s stamp
 	centre := float64(t.reach) + 0.5
-	t.interpolate(&s, Emitter{X: centre, Y: centre, Shape: shape}, t.bounds(), 0, 0)
+	t.interpolate(&s, Emitter{X: centre, Y: centre, Defocus: defocus}, t.bounds(), 0)
 	return frame.Frame{Width: t.stride, Height: t.side, Pix: s.images[0]}.Crop(0, 0, t.side, t.side)
 }
 
@@ -118,14 +120,11 @@ func correlation(a, b frame.Frame) float64 {
 
 // Slice is the bright part of the image of an emitter in the centre of the middle pixel.
 type Slice struct {
-	Shape float64
-	Image frame.Frame
+	Defocus float64
+	Image   frame.Frame
 }
 
-// Slices returns those of a measured PSF, so closely spaced that any emitter resembles one. A table of a pupil has none.
-func (t *Table) Slices() []Slice { return t.slices }
-
-func (t *Table) cutSlices() {
+func (t *Measured) cutSlices() {
 	// The slices are spaced evenly along the path that the image takes through the measured depths.
 	all, path := make([]Slice, t.planes), make([]float64, t.planes)
 	for k := range all {
@@ -148,7 +147,7 @@ func (t *Table) cutSlices() {
 				s.Image.Pix[i] = 0
 			}
 		}
-		t.slices = append(t.slices, s)
+		t.traits.Slices = append(t.traits.Slices, s)
 	}
 	for _, along := range path {
 		t.sliceOf = append(t.sliceOf, min(int(along/length*float64(count)), count-1))
@@ -157,13 +156,13 @@ func (t *Table) cutSlices() {
 }
 
 // measureOverlaps sets the correlation of each pair of slices at each offset.
-func (t *Table) measureOverlaps() {
+func (t *Measured) measureOverlaps() {
 	type pixel struct {
 		offset int
 		value  float32
 	}
-	side, lit := 2*t.side-1, make([][]pixel, len(t.slices))
-	for k, s := range t.slices {
+	side, lit := 2*t.side-1, make([][]pixel, len(t.traits.Slices))
+	for k, s := range t.traits.Slices {
 		norm := float32(math.Sqrt(kernel.Dot(s.Image.Pix, s.Image.Pix)))
 		for i, v := range s.Image.Pix {
 			if v > 0 {
@@ -184,8 +183,10 @@ func (t *Table) measureOverlaps() {
 	}
 }
 
-// OverlapReach is the greatest distance at which two emitters of a measured PSF have a correlation.
-func (t *Table) OverlapReach(correlation float32) (reach float64) {
+// Overlap implements PSF. Images that are so many widths apart have the correlation of two Gaussians.
+func (t *Measured) Overlap(widths, _, _ float64) (separation, reach float64) {
+	separation, reach = widths*t.traits.Sigma, widths*t.traits.Sigma
+	correlation := float32(math.Exp(-widths * widths / 4))
 	side := 2*t.side - 1
 	for _, overlap := range t.overlaps {
 		for i, v := range overlap {
@@ -194,24 +195,16 @@ func (t *Table) OverlapReach(correlation float32) (reach float64) {
 			}
 		}
 	}
-	return reach
+	return separation, reach
 }
 
-// Measured is the model for the table of a [Volume].
-type Measured struct {
-	Tabulated
-	sigma float64 // the least
-}
+// At implements Field.
+func (t *Measured) At(_, _ float64) PSF { return t }
 
-// NewMeasured returns the model whose emitters' depths have the given scale about a mean.
-func NewMeasured(t *Table, mean, spread float64) *Measured {
-	return &Measured{*NewTabulated(t, mean, spread), t.LeastSigma()}
-}
-
-// SquaredSeparation implements Model. Near emitters are apart in space, and far ones by how their images overlap.
-func (m *Measured) SquaredSeparation(a, b Emitter) float64 {
-	t, near := m.table, 2*m.sigma*m.sigma
-	depth := (a.Shape - b.Shape) / t.unit * m.sigma
+// SquaredSeparation implements PSF. Near emitters are apart in space, and far ones by how their images overlap.
+func (t *Measured) SquaredSeparation(a, b Emitter) float64 {
+	sigma := t.traits.Sigma
+	near, depth := 2*sigma*sigma, (a.Defocus-b.Defocus)*sigma
 	if squared := a.SquaredDistance(b) + depth*depth; squared < near {
 		return squared
 	}
@@ -221,14 +214,14 @@ func (m *Measured) SquaredSeparation(a, b Emitter) float64 {
 		return math.Inf(1)
 	}
 	slice := func(e Emitter) int {
-		plane, share := t.plane(e.Shape)
+		plane, share := t.plane(e.Defocus)
 		return t.sliceOf[plane+int(share+0.5)]
 	}
-	overlap := t.overlaps[slice(a)*len(t.slices)+slice(b)][y*side+x]
-	return max(-4*m.sigma*m.sigma*kernel.Log(float64(overlap)+1e-20), near)
+	overlap := t.overlaps[slice(a)*len(t.traits.Slices)+slice(b)][y*side+x]
+	return max(-4*sigma*sigma*kernel.Log(float64(overlap)+1e-20), near)
 }
 
-// Defocused implements Model.
-func (m *Measured) Defocused(sigma float64) (shapes [2]float64, ok bool) {
-	return m.defocused(sigma, m.table.Sharpest(), m.table.unit/2, m.table.planeStep)
+// Defocused implements PSF.
+func (t *Measured) Defocused(sigma, _ float64) (sides [2]float64, ok bool) {
+	return t.defocused(sigma, t.Sharpest, 0.5, t.planeStep)
 }

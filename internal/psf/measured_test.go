@@ -31,10 +31,12 @@ func astigmaticVolume() *Volume {
 
 func TestAMeasuredPSFIsDrawnBetweenItsSamples(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		e := Emitter{X: rapid.Float64Range(8, 12).Draw(t, "x"), Y: rapid.Float64Range(8, 12).Draw(t, "y"), Shape: rapid.Float64Range(-600, 600).Draw(t, "z")}
-		peak := astigmatic(e.Shape/1000, 0, e.Shape)
+		e := Emitter{X: rapid.Float64Range(8, 12).Draw(t, "x"), Y: rapid.Float64Range(8, 12).Draw(t, "y")}
+		z := rapid.Float64Range(-600, 600).Draw(t, "z")
+		e.Defocus = z / models["measured"].Traits().Depth
+		peak := astigmatic(z/1000, 0, z)
 		for i, got := range images(models["measured"], e)[0] {
-			if want := astigmatic(float64(i%32)-5.5-e.X, float64(i/32)-5.5-e.Y, e.Shape); math.Abs(float64(got)-want) > 0.01*peak {
+			if want := astigmatic(float64(i%32)-5.5-e.X, float64(i/32)-5.5-e.Y, z); math.Abs(float64(got)-want) > 0.01*peak {
 				t.Fatalf("pixel %d is %v, want %v", i, got, want)
 			}
 		}
@@ -56,16 +58,17 @@ func TestAVolumeSurvivesAsText(t *testing.T) {
 }
 
 func TestATableGoesOnBeyondItsVolume(t *testing.T) {
-	table := astigmaticVolume().Table()
-	if math.Abs(table.Depth()-600) > 1e-6 || table.Symmetric() {
-		t.Errorf("it is measured to %g nm, and symmetric is %v", table.Depth(), table.Symmetric())
+	table := NewMeasured(astigmaticVolume())
+	traits := table.Traits()
+	if math.Abs(traits.Range*traits.Depth-600) > 1e-6 || traits.Symmetric {
+		t.Errorf("it is measured to %g nm, and symmetric is %v", traits.Range*traits.Depth, traits.Symmetric)
 	}
 	for _, z := range []float64{-1100, 900} {
-		want := table.centred(z)
+		want := table.centred(z / traits.Depth)
 		for i := range want.Pix {
 			want.Pix[i] = float32(astigmatic(float64(i%want.Width-table.reach), float64(i/want.Width-table.reach), z))
 		}
-		got, last := correlation(table.centred(z), want), correlation(table.centred(math.Copysign(600, z)), want)
+		got, last := correlation(table.centred(z/traits.Depth), want), correlation(table.centred(math.Copysign(traits.Range, z)), want)
 		if 1-got > (1-last)/4 {
 			t.Errorf("at %g nm it has a correlation of %.3f with the truth, and its last measured plane %.3f", z, got, last)
 		}

@@ -12,11 +12,11 @@ import (
 	_ "github.com/punctum/punctum/internal/seeded"
 )
 
-// models has an entry for each implementation of Model, with its shape fitted.
-var models = map[string]Model{
-	"gaussian": NewGaussian(1.3, 0.2),
-	"pupil":    NewTabulated(Tabulate(aberrated(), 4), 0, 1),
-	"measured": NewMeasured(astigmaticVolume().Table(), 0, 300),
+// models has an entry for each implementation of PSF.
+var models = map[string]PSF{
+	"gaussian": NewGaussian(1.3),
+	"pupil":    NewRetrieved(aberrated(), 1.6),
+	"measured": NewMeasured(astigmaticVolume()),
 }
 
 func aberrated() Pupil {
@@ -26,13 +26,13 @@ func aberrated() Pupil {
 }
 
 // images returns an emitter's image and then its derivatives, in a window without padding.
-func images(m Model, e Emitter) (all [][]float32) {
+func images(m PSF, e Emitter) (all [][]float32) {
 	var s Stack
 	s.SetWindow(image.Rect(-6, -6, 26, 26))
-	s.Reserve(m.Parameters())
-	m.Draw(&s, m.Parameters(), []Emitter{e})
-	m.Differentiate(&s, []Emitter{e})
-	for k := range m.Parameters() {
+	s.Reserve(4)
+	m.Draw(&s, 4, []Emitter{e})
+	m.Differentiate(&s, 4, []Emitter{e})
+	for k := range 4 {
 		all = append(all, slices.Clone(s.Image(k)))
 	}
 	return all
@@ -42,7 +42,7 @@ func TestEveryModelHoldsOnePhotonAndKnowsItsDerivatives(t *testing.T) {
 	for name, m := range models {
 		rapid.Check(t, func(t *rapid.T) {
 			e := Emitter{X: rapid.Float64Range(8, 12).Draw(t, "x"), Y: rapid.Float64Range(8, 12).Draw(t, "y"), Photons: 1}
-			e.Shape = m.Reshape(m.UsualShape(), rapid.Float64Range(-0.3, 0.3).Draw(t, "shape"))
+			e.Defocus = rapid.Float64Range(-0.3, 0.3).Draw(t, "defocus")
 			at := images(m, e)
 			if total := kernel.Total(at[0]); total < 0.9 || total > 1.001 {
 				t.Fatalf("%s holds %v photons", name, total)
@@ -51,9 +51,9 @@ func TestEveryModelHoldsOnePhotonAndKnowsItsDerivatives(t *testing.T) {
 			const h = 0.02
 			tolerance := 0.12 * float64(slices.Max(at[0]))
 			for k, move := range []func(e *Emitter, by float64){
-				func(e *Emitter, by float64) { e.X += by * m.Sigma(e.Shape) },
-				func(e *Emitter, by float64) { e.Y += by * m.Sigma(e.Shape) },
-				func(e *Emitter, by float64) { e.Shape = m.Reshape(e.Shape, by) },
+				func(e *Emitter, by float64) { e.X += by * m.Sigma(e.Defocus) },
+				func(e *Emitter, by float64) { e.Y += by * m.Sigma(e.Defocus) },
+				func(e *Emitter, by float64) { e.Defocus += by * m.Traits().Step(e.Defocus) },
 			} {
 				before, after := e, e
 				move(&before, -h)

@@ -31,10 +31,10 @@ type Pupil struct {
 // Astigmatism is the size of that aberration, whatever its direction.
 func (p Pupil) Astigmatism() float64 { return math.Hypot(p.Aberrations[0], p.Aberrations[1]) }
 
-// Wobble is how far an image may move sideways with defocus beyond what the pupil predicts, in pixels a radian.
+// wobble is how far an image may move sideways with defocus beyond what the pupil predicts, in pixels a radian.
 // The light at the rim fades with a molecule's height, and coma has moved that light sideways. The spots of a
 // stack cannot show this.
-func (p Pupil) Wobble() float64 {
+func (p Pupil) wobble() float64 {
 	const perComa = 0.06 // from vectorial simulations of a sample in water
 	return perComa * math.Hypot(p.Aberrations[2], p.Aberrations[3]) / p.Cutoff
 }

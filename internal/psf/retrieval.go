@@ -90,7 +90,7 @@ func (d *Derivatives) Draw(dst *Stack, first int, emitters []Emitter) {
 		sum := dst.Image(first + j)
 		clear(sum)
 		for _, e := range emitters {
-			t.interpolate(&d.stamp, e, dst.Window, 0, 0)
+			t.interpolate(&d.stamp, e, dst.Window, 0)
 			t.place(dst, first+Coefficients, &d.stamp, 0)
 			kernel.AddScaled(sum, sum, dst.Image(first+Coefficients), float32(e.Photons))
 		}

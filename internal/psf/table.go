@@ -16,12 +16,7 @@ type Table struct {
 	// For each plane, the Gaussian that is most like it, and the most light beyond each whole radius.
 	widths    []Width
 	envelopes [][]float32
-	// A measured PSF has slices. Each plane is most like sliceOf, and overlaps has the correlations of each pair.
-	slices   []Slice
-	sliceOf  []int
-	overlaps [][]float32
-	// symmetry is the correlation between its two sides of focus.
-	symmetry float64
+	traits    Traits
 }
 
 // grid is the layout of a table.
@@ -33,20 +28,13 @@ type grid struct {
 	// The planes are planeStep apart in defocus, and lie evenly about zero.
 	planes    int
 	planeStep float64
-	// extrapolated is the number of planes at each end that lie beyond a measured PSF's depths.
-	extrapolated int
-	// unit is the defocus that changes an image about as much as a move by its sigma.
-	unit float64
 }
 
 const (
 	// tableReach is in units of wavelength over numerical aperture. In focus, 3 % of the light is beyond it.
 	tableReach = 3
-	// The steps of a table, across in those units and in radians of defocus. Interpolation then errs by
-	// under 0.3 % of the peak.
-	phaseStep, planeStep = 0.035, 0.4
-	// defocusUnit is a pupil's [Table.ShapeUnit], in radians.
-	defocusUnit = 2.5
+	// The steps of a table, across in those units and in defocus. Interpolation then errs by under 0.3 % of the peak.
+	phaseStep, planeStep = 0.035, 0.16
 )
 
 func newGrid(reach, phases int) grid {
@@ -56,21 +44,12 @@ func newGrid(reach, phases int) grid {
 // pupilGrid returns the layout for a pupil, to the given defocus, with steps that are coarse times the usual ones.
 func pupilGrid(p *Pupil, defocus, coarse float64) grid {
 	g := newGrid(int(math.Ceil(tableReach/p.Cutoff)), int(math.Ceil(p.Cutoff/(coarse*phaseStep))))
-	g.planeStep, g.unit = coarse*planeStep, defocusUnit
+	g.planeStep = coarse * planeStep
 	g.planes = 2 * int(math.Ceil(defocus/g.planeStep+0.5))
 	return g
 }
 
-// Reach is the number of pixels that an image has on each side of the emitter's own.
-func (g grid) Reach() int { return g.reach }
-
-// ShapeUnit is the change of Shape that changes an image about as much as a move by its sigma.
-func (g grid) ShapeUnit() float64 { return g.unit }
-
 func (g grid) bounds() image.Rectangle { return image.Rect(0, 0, g.side, g.side) }
-
-// MaxDefocus is that of the last plane.
-func (g grid) MaxDefocus() float64 { return g.defocus(g.planes - 1) }
 
 func (g grid) defocus(plane int) float64 {
 	return (float64(plane) - float64(g.planes-1)/2) * g.planeStep
@@ -81,14 +60,6 @@ func (g grid) plane(defocus float64) (below int, share float64) {
 	at := min(max(defocus/g.planeStep+float64(g.planes-1)/2, 0), float64(g.planes-1))
 	below = min(int(at), g.planes-2)
 	return below, at - float64(below)
-}
-
-// Tabulate computes the images of a pupil to a defocus of either sign.
-func Tabulate(p Pupil, defocus float64) *Table {
-	var widths []Width
-	t := pupilGrid(&p, defocus, 1).tabulate(&p, newPropagator(), func(intensity []float32) { widths = append(widths, measureWidth(intensity, &p)) })
-	t.measure(widths)
-	return t
 }
 
 // tabulate shows each plane's intensity to visit, unless that is nil.
@@ -102,7 +73,7 @@ func (g grid) tabulate(p *Pupil, propagate *propagator, visit func(intensity []f
 		return math.Sin(math.Pi*frequency) / (math.Pi * frequency) * math.Exp(-2*math.Pi*math.Pi*p.Blur*scaled*scaled)
 	}
 	return g.fill(fieldSide, fieldStep/p.Cutoff, transfer, func(plane int) []float32 {
-		intensity := propagate.intensity(p, g.defocus(plane))
+		intensity := propagate.intensity(p, g.defocus(plane)*RimPhase)
 		if visit != nil {
 			visit(intensity)
 		}
@@ -158,7 +129,7 @@ func (g grid) fill(side int, spacing float64, transfer func(frequency float64) f
 
 // measure takes the planes' widths, and finds their envelopes.
 func (t *Table) measure(widths []Width) {
-	t.widths = widths
+	t.widths, t.traits = widths, Traits{Reach: t.reach, LeastDefocus: t.defocus(0), MostDefocus: t.defocus(t.planes - 1)}
 	for plane := range t.planes {
 		t.envelopes = append(t.envelopes, t.envelope(plane))
 	}
@@ -190,9 +161,9 @@ type stamp struct {
 	images [4][]float32
 }
 
-// interpolate sets a stamp. Its derivatives are for steps of across pixels and of along in Shape. With
-// an across of zero there are none.
-func (t *Table) interpolate(s *stamp, e Emitter, window image.Rectangle, across, along float64) {
+// interpolate sets a stamp. Its derivatives in X and Y are for steps of across pixels. With an across of
+// zero there are no derivatives.
+func (t *Table) interpolate(s *stamp, e Emitter, window image.Rectangle, across float64) {
 	column, row := math.Floor(e.X), math.Floor(e.Y)
 	whole := t.bounds().Add(image.Pt(int(column)-t.reach, int(row)-t.reach))
 	if s.area = whole.Intersect(window); s.area.Empty() {
@@ -200,7 +171,7 @@ func (t *Table) interpolate(s *stamp, e Emitter, window image.Rectangle, across,
 	}
 	x, y := (e.X-column)*float64(t.phases), (e.Y-row)*float64(t.phases)
 	i, j := min(int(x), t.phases-1), min(int(y), t.phases-1)
-	plane, z := t.plane(e.Shape)
+	plane, z := t.plane(e.Defocus)
 	for k := range s.images {
 		s.images[k] = kernel.Resize(s.images[k], s.area.Dy()*t.stride+16)[:s.area.Dy()*t.stride]
 	}
@@ -214,7 +185,7 @@ func (t *Table) interpolate(s *stamp, e Emitter, window image.Rectangle, across,
 	}
 	kernel.Trilinear(s.images[0], s.images[1], s.images[2], s.images[3],
 		from, from[right:], from[below:], from[below+right:], from[next:], from[next+right:], from[next+below:], from[next+below+right:],
-		float32(x-float64(i)), float32(y-float64(j)), float32(z), float32(across*float64(t.phases)), float32(along/t.planeStep))
+		float32(x-float64(i)), float32(y-float64(j)), float32(z), float32(across*float64(t.phases)), float32(1/t.planeStep))
 }
 
 // place sets an image of a stack to image k of a stamp.

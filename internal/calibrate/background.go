@@ -1,0 +1,94 @@
+package calibrate
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/background"
+	"github.com/punctum/punctum/internal/fit"
+)
+
+// Background is that of a model, with the evidence for it.
+type Background struct {
+	fit.Background
+	// Sampled holds the spans of the sample in their order, and Beads those that are in most of them.
+	Sampled []SampledSpan
+	Beads   []Bead
+	// NothingBlinks is whether nothing lights up in the sample, or fits over its backgrounds found nothing.
+	NothingBlinks bool
+}
+
+// SampledSpan is a span from which the sample has frames.
+type SampledSpan struct {
+	background.Span
+	Smooth bool
+	number int
+	// indexes are those of the frames in its beads' tracks.
+	indexes []int
+}
+
+// estimateSteadyLight finds the static images and the beads of the sampled spans.
+func estimateSteadyLight(ctx context.Context, frames frame.Source, s *sample, m fit.Model, b Background) (Background, error) {
+	if b.Count == 0 {
+		return b, nil
+	}
+	b.NothingBlinks = !s.lightsUp(m.Camera.Noise)
+	for _, beads := range [...]bool{true, false} {
+		b.Sampled = nil
+		for _, number := range sampledSpans(b.Spans) {
+			span, indexes, err := EstimateSpan(ctx, frames, m, number, beads)
+			if err != nil {
+				return b, err
+			}
+			if bounds(span.Static) == bounds(s.mean) {
+				b.Sampled = append(b.Sampled, SampledSpan{span, m.Smooth(span.Static), number, indexes})
+			}
+		}
+		// Without a bead that lasts, those of single spans are molecules that shone for long.
+		if b.Beads = lastingBeads(b.Sampled, &m); len(b.Beads) > 0 || !slices.ContainsFunc(b.Sampled, func(s SampledSpan) bool { return len(s.Beads) > 0 }) {
+			break
+		}
+	}
+	return b, nil
+}
+
+// setSteadyLight gives the crops their static images, and takes the beads out of them. It reports whether there were any.
+func (s *sample) setSteadyLight(b Background, sigma float64) (masked bool) {
+	for i := range s.crops {
+		c := &s.crops[i]
+		for k, number := range b.Around(c.index) {
+			if j := slices.IndexFunc(b.Sampled, func(s SampledSpan) bool { return s.number == number }); j >= 0 {
+				if !b.Sampled[j].Smooth {
+					c.Statics = append(c.Statics, b.Sampled[j].Static)
+				}
+				masked = k == 0 && b.Sampled[j].maskBeads(c, sigma) || masked
+			}
+		}
+	}
+	return masked
+}
+
+// maskBeads sets a crop to NaN where a bead's light stands out of the noise, in the span's frames just
+// before and after the crop's. It reports whether there is such a pixel.
+func (s *SampledSpan) maskBeads(c *crop, sigma float64) (masked bool) {
+	after, _ := slices.BinarySearch(s.indexes, c.index)
+	for i := range s.Beads {
+		tracker := background.NewTracker(&s.Beads[i], sigma)
+		for _, spot := range s.Beads[i].Track[max(after-1, 0):min(after+1, len(s.indexes))] {
+			if spot.Peak > 0 && tracker.Mask(background.Image{Frame: c.Frame, Corner: c.Area.Min}, spot, math.Sqrt(max(spot.Level, 1))/2) {
+				masked = true
+			}
+		}
+	}
+	return masked
+}
+
+// HasDetail reports whether the sampled spans hold anything that the spline does not.
+func (b *Background) HasDetail() bool {
+	return slices.ContainsFunc(b.Sampled, func(s SampledSpan) bool { return !s.Smooth || len(s.Beads) > 0 })
+}
+
+// NeedsSpans is false if the sampled spans show nothing steady, and speak for all: every other span is beside one.
+func (b *Background) NeedsSpans() bool { return b.HasDetail() || b.Count > 2*len(b.Sampled) }

@@ -1,0 +1,165 @@
+// Package calibrate learns a [fit.Model] from a sample of a stack. Each of the model's four parts has its own
+// estimators, which take the other parts and return a new one: camera.go and noise.go, psf.go, background.go and
+// knots.go, and priors.go. This file has the order in which they run.
+package calibrate
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/background"
+	"github.com/punctum/punctum/internal/camera"
+	"github.com/punctum/punctum/internal/fit"
+)
+
+// Given is what the user knows of the instrument. Zero values are unknown.
+type Given struct {
+	// PixelSize and ZStep are in nm, and Sigma in pixels.
+	PixelSize, ZStep, Sigma float64
+	// Sensor has the camera's maps and gain. Its excess variance is the whole read variance.
+	Sensor camera.Sensor
+	// BeadStacks give a PSF that measures depth.
+	BeadStacks []frame.Frames
+	// WidthOnly asks for no more than a Gaussian's width.
+	WidthOnly bool
+}
+
+// Estimate holds the parts of a model, each with the evidence for it.
+type Estimate struct {
+	Camera     Camera
+	PSF        PSF
+	Background Background
+	Priors     Priors
+	// Fit is that of the sample in the last round.
+	Fit SampleFit
+}
+
+// Model returns the parts without their evidence.
+func (e *Estimate) Model() fit.Model {
+	return fit.Model{Camera: e.Camera.Model, PSF: e.PSF.PSF, Background: e.Background.Background, Priors: e.Priors.Priors}
+}
+
+// Run estimates the model of a stack.
+func Run(ctx context.Context, frames frame.Source, given Given) (Estimate, error) {
+	var first Background
+	if !given.WidthOnly {
+		first.Spans = background.Cut(frames.Len())
+	}
+	e, err := run(ctx, frames, given, first)
+	if err == nil && e.Background.HasDetail() && (e.Background.NothingBlinks || e.Fit.Count < LeastBlinking) {
+		// Steady spots may be what the user is after, and spans would take them for background.
+		return run(ctx, frames, given, Background{NothingBlinks: true})
+	}
+	return e, err
+}
+
+// run first estimates each part from statistics of the pixels, and then from fits of emitters to the sample.
+func run(ctx context.Context, frames frame.Source, given Given, first Background) (e Estimate, err error) {
+	known, err := givenPSF(ctx, given)
+	if err != nil {
+		return e, err
+	}
+	frames = given.Sensor.Frames(frames)
+	s, err := takeSample(ctx, frames, max(cropSide, int(32*known.sigma())), first.Spans)
+	if err != nil {
+		return e, err
+	}
+	e = s.guess(Camera{Model: camera.Model{Sensor: given.Sensor}}, known, first, given.PixelSize)
+	if len(s.crops) == 0 {
+		return e.withoutMolecules(), nil
+	}
+	if !given.WidthOnly {
+		if e.Camera, err = estimatePixels(ctx, frames, &s, e.Camera); err != nil {
+			return e, err
+		}
+	}
+	if e.Background, err = estimateSteadyLight(ctx, frames, &s, e.Model(), e.Background); err != nil {
+		return e, err
+	}
+	if s.setSteadyLight(e.Background, e.PSF.sigma()) { // The beads have misled the guess.
+		e = s.guess(e.Camera, known, e.Background, given.PixelSize)
+	}
+	if e, err = s.refine(ctx, e, !given.WidthOnly && given.BeadStacks == nil); e.Priors.Molecules == 0 {
+		e = e.withoutMolecules()
+	}
+	return e, err
+}
+
+// guess gives each part a first value. It takes the hot pixels out of the crops.
+func (s *sample) guess(c Camera, p PSF, b Background, pixelSize float64) Estimate {
+	c = firstNoise(s, c)
+	// Until the PSF is known, only what is sharper than any usual one is a hot pixel.
+	c, dropped := findHotPixels(s, c, cmp.Or(p.sigma(), 0.6))
+	known := p.Field != nil
+	if p = firstPSF(s, c, p, pixelSize); !known {
+		var more int
+		c, more = findHotPixels(s, c, 0.85*p.sigma())
+		dropped += more
+	}
+	if dropped > 0 {
+		c = measureNoise(s, c)
+	}
+	b.KnotSpacing = knotSpacing(knotSigmas[0], p)
+	return Estimate{Camera: c, PSF: p, Background: b, Priors: firstPriors(c, p)}
+}
+
+// refine improves on the guess by localizing.
+func (s *sample) refine(ctx context.Context, e Estimate, tryPupil bool) (_ Estimate, err error) {
+	if e.Camera, err = remeasureNoise(ctx, s, e); err != nil {
+		return e, err
+	}
+	if e, err = s.withKnots(ctx, e); err != nil {
+		return e, err
+	}
+	if tryPupil {
+		with, better, err := retrievePupil(ctx, s, e)
+		if better { // A background that followed what a Gaussian left of the emitters may now be smoother.
+			if with, err = s.withKnots(ctx, with); err == nil {
+				with, err = s.alternate(ctx, with)
+			}
+		}
+		// A pupil whose molecules vanish once the noise is better known was learnt from that noise.
+		if err != nil || better && with.Priors.Molecules >= minRetrievalEmitters/2 {
+			return with, err
+		}
+	}
+	return s.alternate(ctx, e)
+}
+
+// withKnots chooses the background's knots, and allows the PSF the error that remains under them.
+func (s *sample) withKnots(ctx context.Context, e Estimate) (_ Estimate, err error) {
+	e.Background.KnotSpacing, e.Fit, err = chooseKnots(ctx, s, e)
+	e.PSF.Error = max(e.Fit.shapeError(), firstShapeError/4)
+	return e, err
+}
+
+// alternate fits the sample and estimates the camera, the PSF and the priors from the fits, in rounds.
+func (s *sample) alternate(ctx context.Context, e Estimate) (_ Estimate, err error) {
+	single, rounds := fluctuationBrightness(s, &e), e.PSF.rounds
+	for round, wanted := range rounds {
+		gathered := forNoise | forPupil
+		if round == len(rounds)-1 {
+			gathered |= forCheck
+		}
+		if e.Fit, err = s.fit(ctx, &e, s.cropsFor(wanted, e.Fit.Density), gathered); err != nil {
+			return e, err
+		}
+		e.Camera = refineNoise(&e.Fit, e.Camera)
+		e.Priors = refineBrightness(&e.Fit, e.Priors, firstPriors(e.Camera, e.PSF).Brightness, single)
+		e.PSF, e.Priors.Defocus = e.PSF.refine(&e.Fit, e.PSF, e.Priors.Defocus)
+		e.PSF.Error, e.Priors.Clustering = e.Fit.shapeError(), e.Fit.clustering()
+		if e.Fit.Count == 0 {
+			break
+		}
+	}
+	return e, nil
+}
+
+// withoutMolecules drops what only molecules can show.
+func (e Estimate) withoutMolecules() Estimate {
+	if e.PSF.MeasuredSigma, e.PSF.Error = 0, 0; e.Priors.Defocus.Freedom == 0 {
+		e.Priors.Defocus.Spread = 0
+	}
+	return e
+}

@@ -1,0 +1,177 @@
+package calibrate
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"sync"
+
+	"github.com/punctum/punctum/internal/beadstack"
+	"github.com/punctum/punctum/internal/fit"
+	"github.com/punctum/punctum/internal/psf"
+)
+
+// FWHMPerSigma relates the two measures of a Gaussian's width.
+var FWHMPerSigma = math.Sqrt(8 * math.Ln2)
+
+// PSF is that of a model, with the evidence for it. Each kind has a function below that makes it, and says how it is refined.
+type PSF struct {
+	fit.PSF
+	// MeasuredSigma is the width that the molecules show, or zero if they do not.
+	MeasuredSigma float64
+	// StackBeads are those of the bead stacks from which it was measured.
+	StackBeads []beadstack.Bead
+
+	// firstDefocus is the prior from which the fits start, and rounds has the emitters to fit in each round.
+	firstDefocus fit.Defocus
+	rounds       []int
+	// refine returns the PSF and the prior on defocus that a fit under the given ones suggests.
+	refine func(*SampleFit, PSF, fit.Defocus) (PSF, fit.Defocus)
+
+	// A pupil has derivatives. They were taken before it moved by moved, in log-likelihood, of which gain was its last step.
+	derivatives func() *psf.Derivatives
+	moved, gain float64
+}
+
+// sigma is zero if the PSF is not yet known.
+func (p PSF) sigma() float64 {
+	if p.Field == nil {
+		return 0
+	}
+	return p.Traits().Sigma
+}
+
+// givenPSF returns the one that the user's bead stacks or width give, if any.
+func givenPSF(ctx context.Context, given Given) (PSF, error) {
+	if given.BeadStacks != nil {
+		return measuredPSF(ctx, given)
+	}
+	if given.Sigma > 0 {
+		return gaussianPSF(given.Sigma, true), nil
+	}
+	return PSF{}, nil
+}
+
+// firstPSF measures the width on the pixels. Unless a PSF is given, it returns a Gaussian of that width.
+func firstPSF(s *sample, c Camera, p PSF, pixelSize float64) PSF {
+	measured := guessSigma(s.blinking(), c.Correlated)
+	if p.Field == nil {
+		p = gaussianPSF(cmp.Or(measured, min(max(usualFWHM/FWHMPerSigma/pixelSize, 0.8), 3)), false)
+	}
+	p.MeasuredSigma, p.Error = measured, firstShapeError
+	return p
+}
+
+func measuredPSF(ctx context.Context, given Given) (PSF, error) {
+	beads, err := beadstack.Measure(ctx, given.BeadStacks, given.PixelSize, given.ZStep)
+	if err != nil {
+		return PSF{}, beadstack.UnusableError{Cause: err}
+	}
+	measured := psf.NewMeasured(&beads.PSF)
+	depth := measured.Traits().Range
+	return PSF{
+		PSF: fit.PSF{Field: measured}, StackBeads: beads.Beads, firstDefocus: fit.Defocus{Spread: depth / 2, Freedom: DefocusFreedom}, rounds: depthRounds,
+		refine: func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
+			return p, refineDefocus(fitted, d, 0.25, depth)
+		},
+	}, nil
+}
+
+// gaussianPSF keeps its width if that is fixed, and otherwise follows the molecules'.
+func gaussianPSF(sigma float64, fixed bool) PSF {
+	gaussian := func(sigma float64) psf.Field {
+		return psf.NewGaussian(min(max(sigma, NarrowestPSF/FWHMPerSigma), WidestPSF/FWHMPerSigma))
+	}
+	refine := func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
+		var widths []measurement
+		before := p.sigma()
+		for _, e := range fitted.Emitters {
+			if width, ok := withoutPrior(math.Log(before*(1+e.Defocus)), e.DefocusVariance, math.Log(before), 1/(d.Spread*d.Spread), maxWidthError); ok {
+				widths = append(widths, width)
+			}
+		}
+		if len(widths) == 0 {
+			return p, d
+		}
+		found := widthPrior.learn(widths)
+		if p.MeasuredSigma = math.Exp(found.mean); !fixed {
+			p.Field = gaussian(p.MeasuredSigma)
+		}
+		// A width that is still wrong is one from which every molecule differs. Once it is right it is
+		// left alone: under a tight prior, a narrower PSF and more molecules would each make the other likelier.
+		if d.Spread = min(math.Hypot(found.spread, found.mean-math.Log(before)), 0.4); d.Spread < fit.SameWidths {
+			d.Spread = 0
+		}
+		return p, d
+	}
+	return PSF{PSF: fit.PSF{Field: gaussian(sigma)}, firstDefocus: fit.Defocus{Spread: firstSigmaSpread}, rounds: gaussianRounds, refine: refine}
+}
+
+// pupilPSF is refined by phase retrieval.
+func pupilPSF(pupil psf.Pupil, d fit.Defocus) PSF {
+	retrieved := Tabulate(pupil, d)
+	return PSF{
+		PSF: fit.PSF{Field: retrieved}, MeasuredSigma: retrieved.Traits().Sigma, rounds: pupilRounds,
+		derivatives: sync.OnceValue(func() *psf.Derivatives { return pupil.Derivatives(tabulatedDefocus(d)) }),
+		refine: func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
+			d = refineDefocus(fitted, d, minDefocusSpread, maxDefocusSpread)
+			better, gain := pupil.Step(fitted.retrieval.Score, fitted.retrieval.Information)
+			next := pupilPSF(better, d)
+			if next.Error, next.gain = p.Error, gain; p.moved+gain <= staleDerivativesGain {
+				next.derivatives, next.moved = p.derivatives, p.moved+gain
+			}
+			return next, d
+		},
+	}
+}
+
+// Tabulate returns the PSF of a pupil for emitters with a prior on their defocus.
+func Tabulate(pupil psf.Pupil, d fit.Defocus) *psf.Retrieved {
+	return psf.NewRetrieved(pupil, tabulatedDefocus(d))
+}
+
+// tabulatedDefocus is the most that an emitter is fitted with: two radians beyond three spreads.
+func tabulatedDefocus(d fit.Defocus) float64 {
+	return min(math.Ceil(2+psf.RimPhase*(math.Abs(d.Mean)+3*d.Spread))/psf.RimPhase, maxDefocus)
+}
+
+// retrievePupil returns an estimate with a pupil in place of its Gaussian, and whether that explains the crops
+// clearly better. Both are judged under one wide prior on photons and the same pixel weights.
+func retrievePupil(ctx context.Context, s *sample, gaussian Estimate) (e Estimate, better bool, err error) {
+	fitted, err := s.fit(ctx, &gaussian, s.cropsFor(retrievalEmitters, gaussian.Fit.Density), 0)
+	if err != nil || len(fitted.lights) < minRetrievalEmitters {
+		return e, false, err
+	}
+	p, priors := brightnessPrior.learn(fitted.lights), &gaussian.Priors
+	gaussian.PSF, priors.Defocus = gaussian.PSF.refine(&fitted, gaussian.PSF, priors.Defocus)
+	priors.Brightness = fit.Brightness{Median: math.Exp(p.mean), Spread: max(p.spread, brightnessPrior.spread), Strays: max(p.outliers, 0.1)}
+	priors.Defocus.Spread, priors.Clustering, gaussian.Fit = max(priors.Defocus.Spread, fit.SameWidths), fitted.clustering(), fitted
+
+	e = gaussian
+	e.Priors.Defocus = fit.Defocus{Spread: firstDefocusSpread, Freedom: DefocusFreedom}
+	e.PSF = pupilPSF(psf.NewPupil(0.95*gaussian.PSF.MeasuredSigma), e.Priors.Defocus)
+	e.PSF.Error = gaussian.PSF.Error
+	for round := range retrievalRounds {
+		if e.Fit, err = s.fit(ctx, &e, s.cropsFor(retrievalEmitters, e.Fit.Density), forPupil); err != nil {
+			return e, false, err
+		}
+		e.PSF.Error = max(e.Fit.shapeError(), e.PSF.Error/2)
+		e.PSF, e.Priors.Defocus = e.PSF.refine(&e.Fit, e.PSF, e.Priors.Defocus)
+		if round == trialRounds-1 {
+			crops := s.cropsFor(retrievalEmitters, gaussian.Fit.Density)
+			gaussian.PSF.Error = e.PSF.Error
+			if e.Fit, err = s.fit(ctx, &e, crops, forPupil); err != nil {
+				return e, false, err
+			}
+			without, err := s.fit(ctx, &gaussian, crops, 0)
+			if err != nil || !(e.Fit.roughCost < without.roughCost-pupilAdvantage*float64(without.Count)-float64(psf.Coefficients)) {
+				return e, false, err
+			}
+			e.PSF, e.Priors.Defocus = e.PSF.refine(&e.Fit, e.PSF, e.Priors.Defocus)
+		}
+		if round >= trialRounds && e.PSF.gain < settledPupilGain {
+			break
+		}
+	}
+	return e, true, nil
+}

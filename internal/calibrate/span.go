@@ -1,0 +1,71 @@
+package calibrate
+
+import (
+	"context"
+	"image"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/background"
+	"github.com/punctum/punctum/internal/camera"
+	"github.com/punctum/punctum/internal/fit"
+	"github.com/punctum/punctum/internal/kernel"
+)
+
+// EstimateSpan returns the steady light of a span of corrected frames, with its static image in counts. It also
+// returns the indexes of those that it used. If too few of them can be read the span is empty, and those
+// that cannot will fail on their own.
+func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span int, beads bool) (background.Span, []int, error) {
+	var used []int
+	noise := m.Camera.Noise
+	var photons, before, after []frame.Frame
+	read := func(list *[]frame.Frame, index int) bool {
+		if index < 0 || index >= m.Background.Frames || ctx.Err() != nil {
+			return false
+		}
+		f, err := frames.Frame(index)
+		if err != nil {
+			return false
+		}
+		e, err := camera.NewExposure(f)
+		if err != nil || e.Least == e.Most || len(photons) > 0 && bounds(f) != bounds(photons[0]) {
+			return false
+		}
+		*list = append(*list, m.Photons(e, bounds(f)).Frame)
+		return true
+	}
+	first, end := m.Background.Start(span), m.Background.Start(span+1)
+	for k, offsets := 0, frame.Spread(end-first, spanFrames); k < len(offsets); k++ {
+		if !read(&photons, first+offsets[k]) {
+			continue
+		}
+		if used = append(used, first+offsets[k]); k == 0 {
+			offsets = frame.Spread(end-first, min(max(spanPixels/len(photons[0].Pix), background.LeastFrames), spanFrames))
+		}
+	}
+	for _, distance := range [...]int{background.ShortSpan, 2 * background.ShortSpan} {
+		read(&before, first-distance)
+		read(&after, end-1+distance)
+	}
+	if err := ctx.Err(); err != nil {
+		return background.Span{}, nil, err
+	}
+	if len(photons) < background.LeastFrames/2 {
+		return background.Span{}, nil, nil
+	}
+	optics := background.Optics{Sigma: m.Sigma()}
+	if beads {
+		optics.LargestBead = largestBead * m.Sigma()
+	}
+	if excess := m.Camera.Sensor.ExcessVariance; len(excess.Pix) == len(photons[0].Pix) {
+		optics.ExcessVariance = frame.New(excess.Width, excess.Height)
+		kernel.Affine(optics.ExcessVariance.Pix, excess.Pix, float32(1/(noise.Slope*noise.Slope)), 0)
+	}
+	found, err := background.Estimate(ctx, photons, before, after, optics)
+	if err != nil {
+		return background.Span{}, nil, err
+	}
+	kernel.Affine(found.Static.Pix, found.Static.Pix, float32(noise.Slope), float32(noise.Zero))
+	return found, used, nil
+}
+
+func bounds(f frame.Frame) image.Rectangle { return image.Rect(0, 0, f.Width, f.Height) }

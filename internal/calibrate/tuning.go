@@ -1,0 +1,105 @@
+package calibrate
+
+import (
+	"github.com/punctum/punctum/internal/background"
+	"github.com/punctum/punctum/internal/fit"
+)
+
+// The tuning constants. Each says how it was chosen, as those of package fit do.
+
+// The sample. Speed, unless stated.
+const (
+	// It reads at most sampleFrames frames and samplePixels pixels, but at least a few frames. From
+	// each it keeps crops of high contrast, with sides of at most cropSide.
+	sampleFrames, samplePixels, cropSide = 96, 1 << 26, 96
+	// The frames come from at most sampleSpans spans, since the background of each must be estimated.
+	sampleSpans = 4
+	// leastCrops is the number of crops to aim for when the frames are few.
+	leastCrops = 24
+	// steadyFrames are enough to tell blinking emitters from constant light.
+	steadyFrames = 8
+	// The frames of a pair are near enough not to have drifted, and far enough for blinks to have ended.
+	pairGap, shortestGap = 100, background.LeastFrames / 2
+	// maxCores is how many a calibration uses.
+	maxCores = 4
+)
+
+// The camera.
+const (
+	// A pixel whose excess variance is noisyExcess times that of the background is left out.
+	// Derived: a lower limit leaves few whole neighbourhoods in which to measure the noise.
+	noisyExcess = 2
+	// chanceNoisyShare of the pixels is more than seem noisy on simulated cameras whose pixels are alike.
+	chanceNoisyShare = 0.003
+	// GainTolerance is the difference of logarithms from which the frames contradict a given gain. Derived: it is
+	// beyond the estimate's error on simulated stacks of many microscopes.
+	GainTolerance = 0.35
+	// Below undersampledSigma, in pixels, dense emitters can swamp the first measure of the noise. Accuracy.
+	undersampledSigma = 0.85
+)
+
+// The PSF.
+const (
+	// Its FWHM is within these numbers of pixels. Derived: outside them a length is almost surely in the wrong unit.
+	NarrowestPSF, WidestPSF = 0.5, 24
+	// usualFWHM, in nm, stands in when the frames show nothing. Derived: a red dye under an oil objective.
+	usualFWHM = 280
+	// The first fits are lenient about a spot's width and shape. Strict ones would make several
+	// Gaussians of one bright spot, and that would hide the misfit from then on. Accuracy.
+	firstSigmaSpread, firstShapeError = 0.1, 0.12
+	// A round of retrieval sees about retrievalEmitters. With fewer than minRetrievalEmitters in the whole sample
+	// the PSF stays a Gaussian. Derived: that is about one for each coefficient of the pupil.
+	retrievalEmitters, minRetrievalEmitters = 400, 20
+	// The pupil is compared with a Gaussian after trialRounds, and improved for at most retrievalRounds. Speed.
+	trialRounds, retrievalRounds = 3, 10
+	// A step that gains less than settledPupilGain ends the retrieval. Derived: noise alone gives half the
+	// number of coefficients.
+	settledPupilGain = 15
+	// The pupil's derivatives are tabulated again once it has moved by this much log-likelihood. Speed.
+	staleDerivativesGain = 100
+	// The pupil must gain pupilAdvantage for each emitter, since it is slower than a Gaussian. Accuracy.
+	pupilAdvantage = 0.3
+)
+
+// Each round localizes enough crops to see about this many emitters. A Gaussian's width is learnt in these
+// rounds, a measured PSF is known before them, and a pupil has had rounds of its own. Speed.
+var gaussianRounds, depthRounds, pupilRounds = []int{600, 400, 600, 1000}, []int{200, 300, 600}, []int{200, 600}
+
+// The priors.
+const (
+	// No stack's emitters are taken to be more alike than minSpread, or to have fewer outliers. Accuracy.
+	minSpread, minOutliers = 0.03, 0.01
+	// Fitted log photons and log widths are learnt from up to these standard errors. Accuracy.
+	maxPhotonError, maxWidthError = 0.25, 0.2
+	// DefocusFreedom lets a few emitters of a tabulated PSF lie far from the rest. Accuracy.
+	DefocusFreedom = 8
+	// Under a pupil, the spread of defocus starts at that of a sample 300 nm thick, and stays within that of a
+	// flat one and of one 1.5 µm thick. No emitter is fitted beyond maxDefocus, where it is a haze.
+	firstDefocusSpread, minDefocusSpread, maxDefocusSpread, maxDefocus = 0.48, 0.12, 1.6, 3.2
+)
+
+// What is assumed of the emitters' log photons and log widths until measurements outweigh it. Accuracy.
+var (
+	brightnessPrior = populationPrior{spread: 0.5, wider: fit.OutlierSpread}
+	widthPrior      = populationPrior{spread: 0.05, wider: 0.3}
+)
+
+// The background.
+const (
+	// A span's is estimated from spanFrames, or from as few as background.LeastFrames if they hold spanPixels. Speed.
+	spanFrames, spanPixels = 40, 1 << 26
+	// largestBead is the width of the widest spot that is fitted as a bead, in widths of the PSF. Derived:
+	// a bead of 1.5 µm.
+	largestBead = 4
+	// trackLength is the most positions in a bead's track.
+	trackLength = 48
+	// With fewer than LeastBlinking molecules over its backgrounds, a sample is taken to be steady.
+	// Derived: noise gives none, and a sample of one molecule in ten frames gives more.
+	LeastBlinking = 5
+	// sparseKnots is a wide spacing of the knots, for stacks with less than an emitter to each of its cells. Speed.
+	sparseKnots = 18
+)
+
+// knotSigmas are the spacings that the background's knots can have. The widest is the best beneath dense
+// structures, and the narrowest follows the edge of a bright cell. Accuracy.
+var knotSigmas = [...]float64{9, 5, 3.2, 2.2}

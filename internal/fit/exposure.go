@@ -1,0 +1,44 @@
+package fit
+
+import (
+	"fmt"
+	"image"
+
+	"github.com/punctum/punctum/internal/background"
+	"github.com/punctum/punctum/internal/camera"
+)
+
+// exposure is a frame with what is known of its steady light.
+type exposure struct {
+	*camera.Exposure
+	// origin is where its pixels lie in the frame, of which they may be a crop.
+	origin image.Point
+	// statics holds the static images of its own span and then of those around, in counts.
+	statics []staticImage
+	beads   []beadImage
+}
+
+// staticImage is a span's, with the areas of the tiles that use it. If there is no such list, all do.
+type staticImage struct {
+	background.Image
+	detailed map[image.Rectangle]bool
+}
+
+// addSpans takes in the static images of the spans, and locates the beads of the first.
+func (e *exposure) addSpans(spans []*Span, m *Model, tiles tiling) error {
+	for k, b := range spans {
+		if k == 0 {
+			e.beads = m.locateBeads(e.Exposure, b.Beads)
+		}
+		static := b.Static
+		if len(static.Pix) == 0 {
+			continue
+		}
+		if static.Width != e.Width || static.Height != e.Height {
+			return fmt.Errorf("the frame has %dx%d pixels, but its background %dx%d", e.Width, e.Height, static.Width, static.Height)
+		}
+		b.once.Do(func() { b.detailed = m.detailedTiles(static, tiles) })
+		e.statics = append(e.statics, staticImage{background.Image{Frame: static}, b.detailed})
+	}
+	return nil
+}
