@@ -104,6 +104,9 @@ func (s *session) open(ctx context.Context, broker *queue.Broker, name string) e
 func (s *session) complete(ctx context.Context) error {
 	lastResult, lastDiscovery := time.Now(), time.Now()
 	for !s.finished() {
+		if err := s.in.db.Present(); err != nil {
+			return fatalError{err}
+		}
 		err := s.grow(ctx)
 		if err == nil {
 			err = s.window.fit(ctx, s.recorder.queue)

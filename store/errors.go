@@ -34,7 +34,7 @@ func (db *DB) explain(err error) error {
 		return err
 	}
 	if described := db.describe(err); described != nil {
-		return cmp.Or(db.checkSnapshot(), error(&Fault{described}))
+		return cmp.Or(db.Present(), db.checkSnapshot(), error(&Fault{described}))
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -207,4 +208,25 @@ func TestOthersMayWriteWhileATruthIsComputed(t *testing.T) {
 		equal(t, "name", truth.Name, truthTurn.String())
 		equal(t, "frames", len(must(collect(view.TruthFrames(t.Context())))), 2)
 	}
+}
+
+func TestADeletedDatabaseIsNoticedAndANewOneTakesItsPlace(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("Windows deletes no open database")
+	}
+	first := exampleDB(t)
+	viewOf(t, first, 1)
+	check(t, os.Remove(first.file))
+	wantNoticed := func() {
+		t.Helper()
+		if err := first.Record(t.Context(), 1, []Record{{Outcome: Outcome{Frame: 6}}}); !errors.As(err, new(*Fault)) || !strings.Contains(err.Error(), "was deleted") {
+			t.Errorf("the error is %v", err)
+		}
+	}
+	wantNoticed()
+	second := openAt(t, first.file)
+	writeExample(t, second)
+	wantNoticed()
+	_ = first.Close()
+	checkExample(t, openAt(t, first.file))
 }

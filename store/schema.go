@@ -121,6 +121,10 @@ func (db *DB) prepareToWrite(ctx context.Context) error {
 		return err
 	}
 	defer release()
+	if info, err := os.Stat(db.file); err == nil && info.Size() == 0 {
+		// Any log is that of a deleted database, whose command may still have it open.
+		_, _ = os.Remove(db.file+"-wal"), os.Remove(db.file+"-shm")
+	}
 	version, err := db.inspect(ctx)
 	if err != nil {
 		return err

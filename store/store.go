@@ -31,6 +31,8 @@ type DB struct {
 	file string // absolute and free of links, so that every process locks the same name
 	// id is the file's own, and storedID the one that its copies have too.
 	id, storedID string
+	// opened is the file that was opened.
+	opened fs.FileInfo
 	// remote names the network file system that holds the file, if one does.
 	remote         string
 	writer, reader *sql.DB
@@ -71,7 +73,7 @@ func open(ctx context.Context, path string, prepare func(*DB, context.Context) e
 	case !info.Mode().IsRegular():
 		return nil, fmt.Errorf("%s: not a file; --db takes the database file and --out its folder", path)
 	}
-	db := &DB{path: path}
+	db := &DB{path: path, opened: info}
 	if db.file, err = filepath.Abs(path); err == nil {
 		db.file, err = filepath.EvalSymlinks(db.file)
 	}
@@ -130,6 +132,18 @@ func (db *DB) Warning() string {
 		"open it from one machine at a time, or put it on a local disk with --db", db.path, db.remote)
 }
 
+// Present fails with a Fault if the file has been deleted, moved or replaced since it was opened. SQLite would go on
+// writing to it, where nobody finds the results. Every write makes this check.
+func (db *DB) Present() error {
+	now, err := os.Stat(db.file)
+	// A network file system may give one file several identities.
+	if errors.Is(err, fs.ErrNotExist) || err == nil && db.remote == "" && !os.SameFile(now, db.opened) {
+		return &Fault{fmt.Errorf("%s: the database was deleted, moved or replaced while this command used it; "+
+			"put it back to keep its results, and repeat the command", db.path)}
+	}
+	return nil
+}
+
 // Claim reserves a run for this caller until release, waiting at most patience for another to finish
 // with it. The error is then ErrClaimed.
 func (db *DB) Claim(ctx context.Context, run int64, patience time.Duration) (release func(), err error) {
@@ -156,6 +170,9 @@ func (db *DB) write(ctx context.Context, change func(context.Context, *sql.Tx) e
 	}
 	if err := errors.Join(db.dropGuest(), db.upgrade(ctx)); err != nil {
 		return db.explain(err)
+	}
+	if err := db.Present(); err != nil {
+		return err
 	}
 	ctx = context.WithoutCancel(ctx)
 	tx, err := db.writer.BeginTx(ctx, nil)

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -189,6 +190,13 @@ func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, tra
 	if err == nil && j.truth != nil && j.followed {
 		err = j.truth.Remember(ctx, b.db, ingest.Run(), j.dataset.Frames)
 	}
+	if err != nil && j.followed && f.Done > 0 && ctx.Err() == nil && !errors.As(err, new(*store.Fault)) {
+		// The acquisition may be gone for good, so what has come of it is written.
+		if written, failure := b.writeReport(ctx, summary, track); failure == nil {
+			b.Ledger.record(track.Index, written)
+			err = fmt.Errorf("%w. The results of the %d frames that are done are in %s", err, f.Done, filepath.Dir(written.Files.Report))
+		}
+	}
 	if err != nil {
 		return report.Summary{}, err
 	}
@@ -196,6 +204,10 @@ func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, tra
 		b.Log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", j.dataset.Name, f.Total-f.Done-f.Failed))
 		return summary, nil
 	}
+	return b.writeReport(ctx, summary, track)
+}
+
+func (b *Batch) writeReport(ctx context.Context, summary report.Summary, track *tracker) (report.Summary, error) {
 	track.announce("writing the report")
 	b.reporting.Lock()
 	defer b.reporting.Unlock()

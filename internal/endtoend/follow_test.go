@@ -3,6 +3,7 @@
 package endtoend
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"strings"
@@ -99,4 +100,38 @@ func TestIngestFollowsAndNoticesAReplacedFile(t *testing.T) {
 	if got.ID != 2 || got.Frames.Done != acquisitionFrames || got.Frames.Reused != 0 {
 		t.Errorf("the new file gave %+v", got)
 	}
+}
+
+func TestAFollowedFileThatIsMovedAwayLeavesItsResults(t *testing.T) {
+	t.Parallel()
+	a, _ := newAcquisition(t, "1")
+	out, moved := t.TempDir(), filepath.Join(t.TempDir(), "saved.tif")
+	a.writeTo(t, 2*acquisitionFrames)
+	p := start(t, "punctum", "run", "--follow", "--out", out, a.path)
+	awaitRecorded(t, out, 250)
+	if err := errors.Join(os.Rename(a.path, moved), p.Cmd.Process.Signal(syscall.SIGINT)); err != nil {
+		t.Fatal(err)
+	}
+	p.Wait(t, 1)
+	if wantSaid(t, p, "with its new name or place"); len(must(filepath.Glob(filepath.Join(out, "*", "localizations.incomplete.csv")))) != 1 {
+		t.Error("there is no table")
+	}
+	if got := summary(t, start(t, "punctum", "run", "--follow", "--exit-idle", "0.1", "--json", "--out", out, moved)); got.ID != 1 || got.Frames.Reused != 250 {
+		t.Errorf("the new name gave %+v", got)
+	}
+}
+
+func TestARunEndsWhenItsDatabaseIsDeleted(t *testing.T) {
+	t.Parallel()
+	a, _ := newAcquisition(t, "1")
+	out := t.TempDir()
+	a.writeTo(t, 120)
+	p := start(t, "punctum", "run", "--follow", "--out", out, a.path)
+	awaitRecorded(t, out, 50)
+	if err := os.Remove(filepath.Join(out, "punctum.db")); err != nil {
+		t.Fatal(err)
+	}
+	p.Wait(t, 1)
+	wantSaid(t, p, "the database was deleted")
+	summary(t, start(t, "punctum", "run", "--json", "--out", out, a.path))
 }

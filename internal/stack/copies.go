@@ -3,8 +3,9 @@ package stack
 import (
 	"hash/maphash"
 	"io"
-	"os"
 	"path/filepath"
+
+	"github.com/punctum/punctum/internal/atomicfile"
 )
 
 // warnOfCopies names each file that has the size of an earlier one, and its bytes at the start, middle and end.
@@ -25,7 +26,7 @@ func (j *joiner) warnOfCopies(paths []string) {
 
 func sampleHash(seed maphash.Seed, path string) (uint64, error) {
 	const sampleBytes = 64 << 10
-	file, err := os.Open(path)
+	file, err := atomicfile.OpenShared(path)
 	if err != nil {
 		return 0, err
 	}

@@ -76,7 +76,7 @@ func follow(in Input, s Selection, f Following, timing followTiming) *Growing {
 	}
 	go func() {
 		defer close(g.done)
-		(&poller{Following: f, growing: g, in: in, selection: s, finished: map[string]scanned{}}).run(ctx)
+		newPoller(f, g, in, s).run(ctx)
 	}()
 	return g
 }
@@ -167,6 +167,8 @@ func (g *Growing) Refill(i int, spent frame.Frame) (frame.Frame, error) {
 			return f, nil
 		case state.trouble != nil && !state.ended:
 			since = time.Now()
+		case state.ended && errors.Is(state.trouble, errGone):
+			return frame.Frame{}, g.fail(fmt.Errorf("%s: %w; to go on with this run, repeat the command with its new name or place", g.path, errGone))
 		case state.ended && time.Since(since) > g.timing.confirm || time.Since(since) > g.timing.patience:
 			return frame.Frame{}, g.fail(cmp.Or(err, g.replaced(i)))
 		}
@@ -186,8 +188,10 @@ func (g *Growing) fail(err error) error {
 
 func (g *Growing) replaced(i int) error {
 	return fmt.Errorf("%s: it was replaced or changed during the run: frame %d is no longer what it was; "+
-		"punctum report writes the results so far, and repeating the command follows what is there now as a new run", g.path, g.first+i)
+		"repeating the command follows what is there now as a new run", g.path, g.first+i)
 }
+
+var errGone = errors.New("it has been moved, renamed or deleted")
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 

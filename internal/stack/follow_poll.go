@@ -13,6 +13,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"sort"
 	"strconv"
@@ -53,6 +54,10 @@ type poller struct {
 	selection Selection
 	// finished has the scans of the files that the writer has left behind, by path.
 	finished map[string]scanned
+	watch    *format.Watch
+	// identity is that of the input when it was last seen, and moved the warning that it has been renamed.
+	identity fs.FileInfo
+	moved    []string
 	growth
 	buffer frame.Frame
 
@@ -73,13 +78,17 @@ type poller struct {
 	warned                      bool
 }
 
+func newPoller(f Following, g *Growing, in Input, s Selection) *poller {
+	return &poller{Following: f, growing: g, in: in, selection: s, finished: map[string]scanned{}, watch: &format.Watch{Quiet: g.timing.confirm}}
+}
+
 func (p *poller) run(ctx context.Context) {
 	p.active = time.Now()
 	for stopped := false; !stopped && p.fault == nil; {
 		began := time.Now() // frames may have come while the poll lasted
 		pause := p.poll(ctx, false)
 		p.growing.publish(p.growth)
-		idle := p.Idle > 0 && began.Sub(p.active) >= p.Idle
+		idle := p.Idle > 0 && began.Sub(p.active) >= p.Idle && began.Sub(p.watch.Changed()) >= p.Idle
 		if caughtUp := pause > 0; caughtUp && (idle || p.complete()) {
 			break
 		}
@@ -92,6 +101,8 @@ func (p *poller) run(ctx context.Context) {
 		}
 	}
 	if p.fault == nil { // one poll notes the last frame that has been begun, and the final one counts it
+		p.watch.End()
+		p.followRename()
 		p.poll(ctx, false)
 		time.Sleep(p.growing.timing.poll)
 		p.poll(ctx, true)
@@ -115,10 +126,19 @@ func (p *poller) complete() bool {
 // frames that are there remain to be counted.
 func (p *poller) poll(ctx context.Context, final bool) time.Duration {
 	timing, began := p.growing.timing, time.Now()
-	if info, err := os.Stat(p.in.Path); err == nil && !info.IsDir() && info.Size() != p.size {
-		p.size, p.active = info.Size(), began
+	if p.trouble != nil && began.Sub(p.troubled) >= timing.confirm {
+		p.followRename()
 	}
-	j := &joiner{in: p.in, position: p.selection.Position, growing: true, finished: p.finished}
+	info, err := os.Stat(p.in.Path)
+	if errors.Is(err, fs.ErrNotExist) && p.movie != nil {
+		p.noteTrouble(fmt.Errorf("%s: %w", p.in.Path, errGone))
+		return timing.poll
+	} else if err == nil && os.SameFile(info, info) { // On Windows that call looks the identity up.
+		if p.identity = info; !info.IsDir() && info.Size() != p.size {
+			p.size, p.active = info.Size(), began
+		}
+	}
+	j := &joiner{in: p.in, position: p.selection.Position, watch: p.watch, finished: p.finished}
 	movie, err := p.open(j)
 	pause := max(timing.poll, openPause*time.Since(began))
 	if err == nil {
@@ -140,6 +160,25 @@ func (p *poller) poll(ctx context.Context, final bool) time.Duration {
 	}
 	p.noteTrouble(err)
 	return pause
+}
+
+// followRename goes on under the new name of an input that has been renamed within its folder, as many programs
+// do when they have finished it.
+func (p *poller) followRename() {
+	if _, err := os.Stat(p.in.Path); p.movie == nil || !errors.Is(err, fs.ErrNotExist) {
+		return
+	}
+	folder := filepath.Dir(filepath.Clean(p.in.Path))
+	entries, _ := os.ReadDir(folder) // it may be away too
+	for _, e := range entries {
+		path := filepath.Join(folder, e.Name())
+		if info, err := os.Stat(path); err == nil && os.SameFile(info, p.identity) {
+			p.moved = []string{fmt.Sprintf("%s: it was renamed to %q and followed there; give that name to repeat the command", p.growing.path, e.Name())}
+			p.in.Path = path
+			clear(p.finished)
+			return
+		}
+	}
 }
 
 func (p *poller) open(j *joiner) (*Movie, error) {
@@ -315,6 +354,7 @@ func (p *poller) compare(m *Movie, final bool) (differing int, err error) {
 // noteChange gives up once a change has lasted, or starts again if nothing has come of the frames so far.
 func (p *poller) noteChange(differing int, final bool) {
 	clear(p.finished)
+	p.watch.Doubt()
 	if p.differing.IsZero() {
 		p.differing = time.Now()
 	}
@@ -323,11 +363,15 @@ func (p *poller) noteChange(differing int, final bool) {
 	}
 	p.fault = p.growing.replaced(differing)
 	if !final && p.growing.publish(growth{movie: p.movie}) {
-		*p = poller{Following: p.Following, growing: p.growing, in: p.in, selection: p.selection, finished: p.finished, active: time.Now()}
+		*p = *newPoller(p.Following, p.growing, p.in, p.selection)
+		p.active = time.Now()
 	}
 }
 
 func (p *poller) noteTrouble(err error) {
+	if err != nil {
+		p.watch.Doubt()
+	}
 	switch p.trouble = err; {
 	case err == nil:
 		p.troubled, p.warned = time.Time{}, false
@@ -360,4 +404,5 @@ func (p *poller) conclude() {
 				p.in.Path, left, p.growing.first+count-1))
 		}
 	}
+	p.warnings = append(p.warnings, p.moved...)
 }

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"maps"
@@ -126,7 +127,7 @@ func writers() map[string][]write {
 func byHand(path string) *poller {
 	g := &Growing{path: path, first: 1, timing: followTiming{turn: time.Hour, patience: time.Hour}, changed: make(chan struct{}), cancel: func() {}, done: make(chan struct{})}
 	close(g.done)
-	return &poller{growing: g, in: Input{Path: path}, finished: map[string]scanned{}}
+	return newPoller(Following{}, g, Input{Path: path}, Selection{})
 }
 
 func (p *poller) look(t *testing.T, times int) {
@@ -302,4 +303,77 @@ func TestFollowingSaysWhyNoFrameCame(t *testing.T) {
 		}
 		_ = g.Close()
 	}
+}
+
+func TestFollowingGoesOnUnderANewName(t *testing.T) {
+	for _, input := range []string{"run/a.tif", "run"} {
+		path := filepath.Join(files{"run/a.tif": pages(1, 6)}.write(t), input)
+		p := byHand(path)
+		p.look(t, 2)
+		if err := os.Rename(path, filepath.Join(filepath.Dir(path), "done")); err != nil {
+			t.Fatal(err)
+		}
+		p.end(t)
+		if wantPlanes(t, p.growing, firstPlanes(6)...); !strings.Contains(fmt.Sprint(p.warnings), `renamed to "done"`) {
+			t.Errorf("the warnings are %q", p.warnings)
+		}
+	}
+}
+
+func TestFollowingPassesOverTemporaryNames(t *testing.T) {
+	for _, pattern := range []string{"_tmp%d.tif", "tmp%dx.tif", "img_%03d.tmp.tif", "~%d.tif", "a%dc9e.tif"} {
+		folder := t.TempDir()
+		p := byHand(folder)
+		for n := 1; n <= acquired; n++ {
+			temporary := fmt.Sprintf(pattern, n)
+			write{temporary, 0, pages(n, n)}.do(t, folder)
+			saved := time.Now().Add(time.Duration(n) * time.Second)
+			err := os.Chtimes(filepath.Join(folder, temporary), saved, saved)
+			if p.look(t, 3); n > 3 {
+				wantPlanes(t, p.growing, firstPlanes(n-2)...)
+			}
+			if err := errors.Join(err, os.Rename(filepath.Join(folder, temporary), filepath.Join(folder, fmt.Sprintf("img_%03d.tif", n)))); err != nil {
+				t.Fatal(err)
+			}
+		}
+		p.end(t)
+		wantPlanes(t, p.growing, firstPlanes(acquired)...)
+	}
+	p := byHand(files{"temp_1.tif": pages(1, 1), "temp_2.tif": pages(2, 2)}.write(t))
+	p.end(t)
+	wantPlanes(t, p.growing, 1, 2)
+}
+
+// The files that zarr-python would still replace hold rubbish here, so to open one gives an error or a wrong frame.
+func TestFollowingOpensNoFileThatIsBeingReplaced(t *testing.T) {
+	folder := t.TempDir()
+	p := byHand(filepath.Join(folder, "a.zarr"))
+	p.watch.Quiet = time.Hour
+	for _, w := range growingZarr(2, 2) {
+		w.do(t, folder)
+	}
+	p.look(t, 2)
+	for count := 4; count <= acquired; count += 2 {
+		for _, w := range growingZarr(count, count) {
+			if newest := strings.Contains(w.name, fmt.Sprintf("s0/%d.", count/2-1)); newest || strings.HasSuffix(w.name, ".zarray") {
+				w.data = bytes.Repeat([]byte{byte(count)}, len(w.data))
+			}
+			if !strings.HasSuffix(w.name, ".zattrs") && !strings.HasSuffix(w.name, ".zgroup") {
+				w.do(t, folder)
+			}
+		}
+		saved := time.Now().Add(time.Duration(count) * time.Second)
+		if err := os.Chtimes(filepath.Join(folder, "a.zarr/s0/.zarray"), saved, saved); err != nil {
+			t.Fatal(err)
+		}
+		if p.look(t, 3); p.trouble != nil {
+			t.Fatal(p.trouble)
+		}
+		wantPlanes(t, p.growing, firstPlanes(count-3)...)
+	}
+	for _, w := range growingZarr(acquired, acquired) {
+		w.do(t, folder)
+	}
+	p.end(t)
+	wantPlanes(t, p.growing, firstPlanes(acquired)...)
 }

@@ -45,8 +45,8 @@ type joiner struct {
 	// series and chosen are as in format.Acquisition.
 	series []Series
 	chosen int
-	// growing says that the files may still be being written. Those in finished, by path, are not, and are not read again.
-	growing  bool
+	// watch is nil unless the files may still be being written. Those in finished, by path, are not, and are not read again.
+	watch    *format.Watch
 	finished map[string]scanned
 	// singles lists the files of one plane that were read while growing.
 	singles []scanned
@@ -73,6 +73,9 @@ func (j *joiner) read() (err error) {
 	if isPlainFolder(j.in.Path) {
 		if paths, err = listFolder(j.in.Path); err != nil {
 			return err
+		}
+		if j.watch != nil {
+			paths = j.dropPassing(paths)
 		}
 		paths = j.keepOneFormat(paths)
 	}
@@ -128,12 +131,12 @@ func (j *joiner) scan(path string) (format.Acquisition, *format.Format, error) {
 	}
 	if j.scanners[f] == nil {
 		j.scanners[f] = f.NewScanner(&j.labels, j.position)
-		if s, ok := j.scanners[f].(format.GrowingScanner); ok && j.growing {
-			s.ExpectGrowth()
+		if s, ok := j.scanners[f].(format.GrowingScanner); ok && j.watch != nil {
+			s.ExpectGrowth(j.watch)
 		}
 	}
 	a, err := j.scanners[f].Scan(path, j.in.alone)
-	if j.growing && err == nil && len(a.Planes) == 1 && a.Skipped == nil {
+	if j.watch != nil && err == nil && len(a.Planes) == 1 && a.Skipped == nil {
 		j.singles = append(j.singles, scanned{a, f}.copy())
 	}
 	return a, f, err

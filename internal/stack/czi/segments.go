@@ -97,7 +97,7 @@ func readDirectory(f *format.File, offset int64) (list []subblock) {
 	if err != nil {
 		return nil
 	}
-	entries := bufio.NewReader(io.NewSectionReader(f.File, offset+segmentHeaderSize+entriesStart, f.Size))
+	entries := bufio.NewReader(io.NewSectionReader(f.ReaderAt, offset+segmentHeaderSize+entriesStart, f.Size))
 	for range min(int32At(h, 0), format.MaxPlanes+1) {
 		b, ok := readEntry(entries)
 		if !ok {
@@ -121,7 +121,7 @@ func (c *contents) walk(f *format.File) {
 		case metadataSegment:
 			c.metadata = offset
 		case subblockSegment:
-			entry.Reset(io.NewSectionReader(f.File, offset+segmentHeaderSize+subblockEntryStart, longestEntry))
+			entry.Reset(io.NewSectionReader(f.ReaderAt, offset+segmentHeaderSize+subblockEntryStart, longestEntry))
 			if b, ok := readEntry(entry); ok {
 				b.offset = offset
 				c.subblocks = append(c.subblocks, b)

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"os"
 	"slices"
 
 	"github.com/punctum/punctum/internal/stack/codec"
@@ -13,7 +12,8 @@ import (
 // File is an open file that checks every offset and length before it gives them memory. It is not safe
 // for concurrent use.
 type File struct {
-	*os.File
+	io.ReaderAt
+	io.Closer
 	Size int64
 
 	stored, expanded []byte
@@ -25,7 +25,7 @@ func OpenFile(path string) (*File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &File{File: handle, Size: size}, nil
+	return &File{ReaderAt: handle, Closer: handle, Size: size}, nil
 }
 
 // Holds reports whether a range of bytes lies inside the file.
@@ -62,7 +62,7 @@ func (f *File) ReadAt(b []byte, offset int64) (int, error) {
 	if !f.Holds(offset, int64(len(b))) {
 		return 0, f.outside(offset, int64(len(b)))
 	}
-	n, err := f.File.ReadAt(b, offset)
+	n, err := f.ReaderAt.ReadAt(b, offset)
 	if errors.Is(err, io.EOF) {
 		err = ErrChanged
 	}

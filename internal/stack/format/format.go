@@ -59,7 +59,7 @@ type Scanner interface {
 // GrowingScanner is a Scanner that reads files differently while they are being written.
 type GrowingScanner interface {
 	// ExpectGrowth is called before the first Scan.
-	ExpectGrowth()
+	ExpectGrowth(*Watch)
 }
 
 // Reader reads the pixels of one file, for one goroutine at a time.

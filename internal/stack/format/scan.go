@@ -17,8 +17,8 @@ type Scan struct {
 	// File is nil for a folder.
 	File   *File
 	Labels *Labels
-	// Growing says that it may still be being written.
-	Growing bool
+	// Watch is nil unless it may still be being written.
+	Watch *Watch
 
 	position int
 }
@@ -34,13 +34,13 @@ type standalone struct {
 	scan     func(*Scan) error
 	labels   *Labels
 	position int
-	growing  bool
+	watch    *Watch
 }
 
-func (a *standalone) ExpectGrowth() { a.growing = true }
+func (a *standalone) ExpectGrowth(w *Watch) { a.watch = w }
 
 func (a *standalone) Scan(path string, _ bool) (_ Acquisition, err error) {
-	s := &Scan{Acquisition: Acquisition{Files: []string{path}}, Path: path, Labels: a.labels, Growing: a.growing, position: a.position}
+	s := &Scan{Acquisition: Acquisition{Files: []string{path}}, Path: path, Labels: a.labels, Watch: a.watch, position: a.position}
 	if info, _ := os.Stat(path); info == nil || !info.IsDir() {
 		if s.File, err = OpenFile(path); err != nil {
 			return Acquisition{}, FileError(path, err)

@@ -70,7 +70,7 @@ type scanner struct {
 	phase int
 }
 
-func (s *scanner) ExpectGrowth() { s.shared.growing = true }
+func (s *scanner) ExpectGrowth(*format.Watch) { s.shared.growing = true }
 
 func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 	a, paths, err := readAcquisition(entryPoint(path), alone, &s.shared)

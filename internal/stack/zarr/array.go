@@ -30,6 +30,8 @@ type array struct {
 	// index is nil without shards.
 	index      *encoding
 	indexFirst bool
+	// stale says that the metadata have been replaced since they were read.
+	stale bool
 }
 
 // encoding is how a chunk or a shard's index is turned into bytes.
@@ -61,6 +63,8 @@ type arrayJSON struct {
 	Codecs       []extension `json:"codecs"`
 	Transformers []extension `json:"storage_transformers"`
 	Dimensions   []axis      `json:"dimension_names"`
+
+	stale bool
 }
 
 // extension is a codec, a grid or a type. Version 2 has an ID where version 3 has a name.
@@ -115,7 +119,7 @@ func (s store) array(folder string) (*array, error) {
 	if err != nil {
 		return nil, err
 	}
-	a.shape, a.fill = j.Shape, a.fillValue(strings.Trim(string(j.Fill), `"`))
+	a.shape, a.stale, a.fill = j.Shape, j.stale, a.fillValue(strings.Trim(string(j.Fill), `"`))
 	if err := a.check(); err != nil {
 		return nil, err
 	}

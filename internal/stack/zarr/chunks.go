@@ -57,7 +57,7 @@ func (r *reader) drawChunk(m *multiscale, chunk []int, b pixel.Block, canvas pix
 	key := cacheKey{m.key(file), within, from}
 	data, cached := r.spans.get(key)
 	if !cached {
-		whole, err := r.readChunk(m.array, key.file, within)
+		whole, err := r.readChunk(m, file, within)
 		if err != nil {
 			return err
 		}
@@ -91,8 +91,9 @@ func (r *reader) span(m *multiscale, b pixel.Block) (from, to int64) {
 
 // readChunk returns the little-endian samples of a chunk in memory that the next call reuses, or nil if the
 // chunk is absent.
-func (r *reader) readChunk(a *array, name string, within int) (data []byte, err error) {
-	f, err := r.store.open(name)
+func (r *reader) readChunk(m *multiscale, file []int, within int) (data []byte, err error) {
+	a, name := m.array, m.key(file)
+	f, err := r.store.openChunks(m, file)
 	if f == nil {
 		return nil, err
 	}

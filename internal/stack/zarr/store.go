@@ -22,40 +22,76 @@ const (
 )
 
 // store is the folder. Its names have forward slashes.
-type store struct{ *os.Root }
+type store struct {
+	*os.Root
+	// watch is nil unless the store is being written.
+	watch *format.Watch
+}
 
-// open opens an ordinary file, or returns nil if there is none.
-func (s store) open(name string) (*format.File, error) {
+// stat returns nil if there is no such file.
+func (s store) stat(name string) (fs.FileInfo, error) {
 	info, err := s.Stat(name)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
+	} else if err == nil && !info.Mode().IsRegular() {
+		return nil, cannotOpen(name, errors.New("not an ordinary file"))
 	}
-	var handle *os.File
-	if err == nil && !info.Mode().IsRegular() {
-		err = errors.New("not an ordinary file")
-	} else if err == nil {
-		handle, err = s.Open(name)
-	}
+	return info, cannotOpen(name, err)
+}
+
+func cannotOpen(name string, err error) error {
 	if e, ok := errors.AsType[*fs.PathError](err); ok {
 		err = e.Err
+	} else if err == nil {
+		return nil
 	}
+	return fmt.Errorf("%.200q cannot be opened (%w); a store must hold all its files itself, and be readable", name, err)
+}
+
+// open opens an ordinary file, or returns nil if there is none.
+func (s store) open(name string) (*format.File, error) {
+	info, err := s.stat(name)
+	if info == nil {
+		return nil, err
+	}
+	handle, err := s.Open(name)
 	if err != nil {
-		return nil, fmt.Errorf("%.200q cannot be opened (%w); a store must hold all its files itself, and be readable", name, err)
+		return nil, cannotOpen(name, err)
 	}
-	return &format.File{File: handle, Size: info.Size()}, nil
+	return &format.File{ReaderAt: handle, Closer: handle, Size: info.Size()}, nil
+}
+
+// openWatched is open for a file that the writer may replace. It may then give a copy that is stale.
+func (s store) openWatched(name string, metadata bool) (f *format.File, stale bool, err error) {
+	if s.watch == nil {
+		f, err = s.open(name)
+		return f, false, err
+	}
+	info, err := s.stat(name)
+	if info == nil {
+		return nil, false, err
+	}
+	return s.watch.Open(name, info, metadata, func() (*format.File, error) {
+		f, err := s.open(name)
+		if f == nil && err == nil {
+			err = format.ErrChanged
+		}
+		return f, err
+	})
 }
 
 // read reads a file of metadata, or returns nil if there is none.
-func (s store) read(name string) ([]byte, error) {
-	f, err := s.open(name)
+func (s store) read(name string) (data []byte, stale bool, err error) {
+	f, stale, err := s.openWatched(name, true)
 	if f == nil {
-		return nil, err
+		return nil, false, err
 	}
 	defer f.Close() //nolint:errcheck // only read
 	if f.Size == 0 {
-		return nil, format.Damaged("%.200q is empty", name)
+		return nil, false, format.Damaged("%.200q is empty", name)
 	}
-	return f.Bytes(0, f.Size)
+	data, err = f.Bytes(0, f.Size)
+	return data, stale, err
 }
 
 // bareConstant matches the values that Python writes though JSON has none such.
@@ -65,7 +101,10 @@ var bareConstant = regexp.MustCompile(`([:,\[]\s*)(NaN|-?Infinity)\b`)
 // passed over, so what is needed must be checked afterwards.
 func (s store) decode(folder, name string, v any) (found bool, err error) {
 	name = path.Join(folder, name)
-	data, err := s.read(name)
+	data, stale, err := s.read(name)
+	if a, ok := v.(*arrayJSON); ok {
+		a.stale = stale
+	}
 	if data == nil || err != nil {
 		return false, err
 	}

@@ -35,9 +35,12 @@ func scan(s *format.Scan) error {
 		return err
 	}
 	defer root.Close() //nolint:errcheck // only read
-	images, missing, err := findImages(store{root})
+	images, missing, err := findImages(store{root, s.Watch})
 	if err != nil {
 		return err
+	}
+	for _, m := range images {
+		store{root, s.Watch}.extend(m)
 	}
 	if missing != nil {
 		s.Warn("%d of its wells or images, such as %.200q, are missing, and positions are numbered without them; it was stopped or is cut short", len(missing), missing[0])
@@ -61,14 +64,14 @@ func scan(s *format.Scan) error {
 	for i, name := range first.channels {
 		s.Labels.Set(format.Channel, int32(i), name)
 	}
-	s.Optics = store{root}.optics(first)
-	if err := addPlanes(s, store{root}, images); err != nil {
+	s.Optics = store{root, s.Watch}.optics(first)
+	if err := addPlanes(s, store{root, s.Watch}, images); err != nil {
 		return err
 	}
-	shared := newCaches(first)
+	shared, watch := newCaches(first), s.Watch
 	s.Open = func(path string) (format.Reader, error) {
 		root, err := os.OpenRoot(path)
-		r := &reader{store: store{root}, caches: shared}
+		r := &reader{store: store{root, watch}, caches: shared}
 		return format.Reader{Closer: root, Draw: func(request format.Request, canvas pixel.Canvas) error {
 			m := images[request.Address.Index]
 			r.storedOnly = request.Stored
@@ -85,7 +88,7 @@ func addPlanes(s *format.Scan, st store, images []*multiscale) error {
 	}
 	var empty []string
 	for position, m := range images {
-		if !s.Growing && !st.hasEnoughChunks(m.array) {
+		if s.Watch == nil && !st.hasEnoughChunks(m.array) {
 			empty = append(empty, m.path)
 			continue
 		}
@@ -103,7 +106,7 @@ func addPlanes(s *format.Scan, st store, images []*multiscale) error {
 		return format.Damaged("the array %q has next to none of the chunks that its shape needs", empty[0])
 	case len(empty) > 0:
 		s.Warn("%d of its images, such as %q, have next to no chunks and are left out; it was stopped or is cut short", len(empty), empty[0])
-	case !s.Growing:
+	case s.Watch == nil:
 		warnIfStopped(s, st, images[len(images)-1])
 	}
 	return nil
@@ -130,7 +133,7 @@ func (s store) optics(m *multiscale) []format.Optics {
 	if err != nil {
 		return nil
 	}
-	data, _ := s.read("OME/METADATA.ome.xml") // the image does not need it
+	data, _, _ := s.read("OME/METADATA.ome.xml") // the image does not need it
 	return tiffstack.OpticsInOME(data, number)
 }
 
