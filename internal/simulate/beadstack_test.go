@@ -37,7 +37,7 @@ func TestMoleculesLookAsTheBeadsDoAtTheirDepth(t *testing.T) {
 			bead := stack.Beads[0]
 			shapes = append(shapes, elongation(plane, bead.X, bead.Y))
 			bead.Z, bead.Bead = 300*float64(k-1), 0
-			if molecule := elongation(camera.expose(1, []Molecule{bead}), bead.X, bead.Y); cmplx.Abs(molecule-shapes[k]) > 0.05 {
+			if molecule := elongation(camera.expose(1, []source{{Molecule: bead}}), bead.X, bead.Y); cmplx.Abs(molecule-shapes[k]) > 0.05 {
 				t.Errorf("%s at %g nm: the bead has %.2f, and the molecule %.2f", psf, bead.Z, shapes[k], molecule)
 			}
 		}

@@ -75,21 +75,33 @@ func unevenBackground(s Settings, random *rand.Rand) []float64 {
 	return beam
 }
 
-func (c *camera) expose(number int, molecules []Molecule) frame.Frame {
+func (c *camera) expose(number int, sources []source) frame.Frame {
 	s := c.settings
-	copy(c.light, c.dark)
-	if !s.Dark {
+	image, kind := frame.New(s.Width, s.Height), s.stretchAt(number).Kind
+	if kind == Blank {
+		return image
+	}
+	if copy(c.light, c.dark); kind != Dark {
 		c.addBackground(number)
-		for _, m := range molecules {
-			c.addSource(m)
+	}
+	if kind == Widefield {
+		c.addLabels(number)
+	}
+	for _, m := range sources {
+		if m.path == nil {
+			c.addSource(m.Molecule)
+		}
+		for _, offset := range m.path {
+			step := m.Molecule
+			step.X, step.Y, step.Photons = m.X+offset.x, m.Y+offset.y, m.Photons/motionSteps
+			c.addSource(step)
 		}
 	}
 	if s.FieldStop > 0 {
 		for i, dark := range c.dark {
-			c.light[i] = dark + (c.light[i]-dark)*s.transmission(s.pixelCentre(i))
+			c.light[i] = dark + (c.light[i]-dark)*c.transmission(s.pixelCentre(i))
 		}
 	}
-	image := frame.New(s.Width, s.Height)
 	for i, photons := range c.light {
 		image.Pix[i] = c.read(c.pixels[i], photons)
 	}
@@ -121,25 +133,30 @@ func (s *Settings) pixelCentre(i int) point {
 	return point{(float64(i%s.Width) + 0.5) * s.PixelSize, (float64(i/s.Width) + 0.5) * s.PixelSize}
 }
 
-// transmission is the share of light that passes the field stop, whose edge is a pixel wide.
-func (s *Settings) transmission(at point) float64 {
-	if s.FieldStop <= 0 {
-		return 1
+// addLabels adds the light of all labels at once. They are the same in every frame.
+func (c *camera) addLabels(number int) {
+	labels := c.newBlinker(-2, new(int))
+	for range int(widefieldLabels * *c.settings.Molecules) {
+		m := c.inFrame(labels.newMolecule(), number)
+		m.Photons *= widefieldLight
+		c.addSource(m)
 	}
-	radius := math.Hypot(at.x/s.PixelSize-float64(s.Width)/2, at.y/s.PixelSize-float64(s.Height)/2)
-	return min(max(s.FieldStop*float64(min(s.Width, s.Height))/2-radius+0.5, 0), 1)
 }
 
 func (c *camera) addSource(m Molecule) {
 	s := &c.settings
 	x, y := m.X/s.PixelSize, m.Y/s.PixelSize
 	switch {
-	case m.Bead > 0 && s.AxialDrift != 0:
+	case m.Bead > 0 && (s.AxialDrift != 0 || s.Focus != 0):
 		c.beadSpot(m).addTo(c.light, s.Width, x, y, m.Photons)
 	case m.Bead > 0:
 		c.beadSpots[m.Bead-1].addTo(c.light, s.Width, x, y, m.Photons)
 	case s.hasPupil():
-		below, above, weight := c.psf().around(m.Z)
+		table := c.psf
+		if m.Kind == hazeKind {
+			table = c.hazePSF
+		}
+		below, above, weight := table().around(m.Z)
 		below.addTo(c.light, s.Width, x, y, (1-weight)*m.Photons)
 		above.addTo(c.light, s.Width, x, y, weight*m.Photons)
 	default:

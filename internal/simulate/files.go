@@ -42,7 +42,10 @@ func (s *Simulator) write(ctx context.Context, stack, truth io.Writer) (rows int
 	}
 	header, row := "frame,x [nm],y [nm],intensity [photon],blink\n", "%d,%.2f,%.2f,%.0[5]f,%[6]d\n"
 	if set.hasPupil() {
-		header, row = "frame,x [nm],y [nm],z [nm],intensity [photon],blink,bead\n", "%d,%.2f,%.2f,%.2f,%.0f,%d,%d\n"
+		header, row = "frame,x [nm],y [nm],z [nm],intensity [photon],blink,bead\n", "%d,%.2f,%.2f,%.2f,%.0f,%d,%[7]d\n"
+	}
+	if set.Stop != "" || len(set.Populations) > 0 {
+		header, row = "frame,x [nm],y [nm],z [nm],intensity [photon],blink,bead,kind\n", "%d,%.2f,%.2f,%.2f,%.0f,%d,%d,%d\n"
 	}
 	if _, err := io.WriteString(truth, header); err != nil {
 		return 0, err
@@ -55,7 +58,11 @@ func (s *Simulator) write(ctx context.Context, stack, truth io.Writer) (rows int
 			return 0, err
 		}
 		for _, m := range e.Molecules {
-			if _, err := fmt.Fprintf(truth, row, e.Number, m.X, m.Y, m.Z, m.Photons, m.Blink, min(m.Bead, 1)); err != nil {
+			bead := 0
+			if m.Bead > 0 || m.Uncounted {
+				bead = 1
+			}
+			if _, err := fmt.Fprintf(truth, row, e.Number, m.X, m.Y, m.Z, m.Photons, m.Blink, bead, m.Kind); err != nil {
 				return 0, err
 			}
 		}

@@ -207,7 +207,7 @@ func TestEverySpecimenOnAnotherMicroscope(t *testing.T) {
 		sim := mustNew(t, s)
 		frames, truth := sim.Stack()
 		again, _ := mustNew(t, sim.Settings()).Stack()
-		if len(frames) != 2 || len(truth[0]) == 0 || sim.Settings().PixelSize != 160 || !reflect.DeepEqual(frames, again) {
+		if len(frames) != 2 || len(truth[0]) == 0 != (specimen == "phases") || sim.Settings().PixelSize != 160 || !reflect.DeepEqual(frames, again) {
 			t.Errorf("%s: %d frames and %d molecules from %+v", specimen, len(frames), len(truth[0]), sim.Settings())
 		}
 	}

@@ -53,6 +53,13 @@ var specimens = map[string]Settings{
 	"scmos":      {SCMOS: true, Photons: 800, Background: new(10.0)},
 	"all":        {Molecules: new(30.0), Depth: 400, Cell: 200, Beads: 2, Drift: 100, SCMOS: true},
 	"astig":      {Molecules: new(8.0), Depth: 450, Astigmatism: 80},
+	"haze":       {Haze: 25},
+	"stop":       {Stop: Round},
+	"refocus":    {Focus: -300, AxialDrift: 600, Frames: 400},
+	"fading":     {BrightnessChange: 0.3, Frames: 400},
+	"moving":     {Structure: Uniform, Molecules: new(5.0), Frames: 600, Populations: []Population{{0.5, 0.05, 8}, {0.5, 1.5, 8}}},
+	"bound":      {Structure: Uniform, Molecules: new(8.0), Frames: 600, Populations: []Population{{0.5, 1, 4}, {0.5, 0, 500}}},
+	"phases":     {Frames: 400, Stretches: []Stretch{{Dark, 1, 10}, {Widefield, 11, 20}, {Bleaching, 21, 100}, {Blank, 371, 400}}},
 }
 
 // Specimens lists the values of Settings.Specimen.

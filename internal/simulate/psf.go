@@ -27,24 +27,33 @@ func newSpot(half int) spot { return spot{half, make([]float64, (2*half+1)*(2*ha
 
 func (s spot) size() int { return 2*s.half + 1 }
 
-// psfTable holds the spot of a molecule in evenly spaced planes from -depth to depth.
+// psfTable holds the spot of a molecule in evenly spaced planes, up to depth above and below its middle.
 type psfTable struct {
-	depth  float64
-	planes []spot
+	middle, depth float64
+	planes        []spot
 }
 
-func newPSFTable(s Settings, depth float64) *psfTable {
+// newPSFTable is for a sample around the focal plane.
+func newPSFTable(s Settings, depth float64) *psfTable { return tabulatePSF(s, 0, depth, s.Depth) }
+
+// newDistantPSFTable is for one that is not.
+func newDistantPSFTable(s Settings, middle, depth float64) *psfTable {
+	return tabulatePSF(s, middle, depth, math.Abs(middle)+depth)
+}
+
+// tabulatePSF makes the spots wide enough for the given defocus.
+func tabulatePSF(s Settings, middle, depth, defocus float64) *psfTable {
 	// Four rings of the spot in focus, and the cone of light out of focus.
-	reach := 2.5*s.Wavelength/s.NA + 1.5*s.Depth + 3*math.Abs(s.Astigmatism)
+	reach := 2.5*s.Wavelength/s.NA + 1.5*defocus + 3*math.Abs(s.Astigmatism)
 	if s.PSF == DoubleHelix {
 		reach += helixZones * s.Wavelength / s.NA / 2
 	}
 	spacing := s.PixelSize / oversampling
 	half, pupil := int(math.Ceil(reach/spacing)), newPupil(s, reach)
-	t := &psfTable{depth: depth, planes: make([]spot, 2*int(math.Ceil(depth/planeStep))+1)}
+	t := &psfTable{middle: middle, depth: depth, planes: make([]spot, 2*int(math.Ceil(depth/planeStep))+1)}
 	for i := range t.planes {
 		z := depth * (2*float64(i)/float64(max(len(t.planes)-1, 1)) - 1)
-		t.planes[i] = integratePixels(pupil.image(z, half+oversampling/2, spacing), half, s.PixelSize)
+		t.planes[i] = integratePixels(pupil.image(middle+z, half+oversampling/2, spacing), half, s.PixelSize)
 	}
 	return t
 }
@@ -73,7 +82,7 @@ func (t *psfTable) around(z float64) (below, above spot, weight float64) {
 	if len(t.planes) == 1 {
 		return t.planes[0], t.planes[0], 0
 	}
-	at := (z/t.depth + 1) / 2 * float64(len(t.planes)-1)
+	at := ((z-t.middle)/t.depth + 1) / 2 * float64(len(t.planes)-1)
 	i := min(max(int(at), 0), len(t.planes)-2)
 	return t.planes[i], t.planes[i+1], at - float64(i)
 }

@@ -75,6 +75,11 @@ func newPupil(s Settings, reach float64) *pupil {
 	// The image of a sampled pupil repeats; this keeps the copies three reaches away.
 	side := max(32, int(math.Ceil(3*reach*2*s.NA/s.Wavelength)))
 	p := &pupil{wavelength: s.Wavelength, side: side, step: 2 * s.NA / float64(side), height: s.Depth + leastHeight}
+	// The sample and the haze stay above the coverslip wherever the focus is.
+	if s.Focus != 0 {
+		p.height -= min(s.Focus, s.Focus+s.AxialDrift, 0)
+	}
+	p.height -= min((1+hazeRange)*s.HazeDepth, 0)
 	aberrations := s.Aberrations
 	aberrations.Astigmatism[0] += s.Astigmatism
 	for i := range side * side {

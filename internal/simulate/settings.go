@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/punctum/punctum/internal/setting"
 )
@@ -24,7 +25,7 @@ const (
 // Settings describes the sample, the microscope and the camera. A zero or nil field takes its value from
 // the specimen or the microscope, or else its default. Fields without a tag have no flag.
 type Settings struct {
-	Specimen   string `setting:"specimen" choices:"thin,thick,paint,dense,cell,split-view,field-stop,laser-step,beads,big-beads,jump,scmos,all,astig" help:"a realistic sample of 200 frames, whose values replace the defaults below"`
+	Specimen   string `setting:"specimen" choices:"thin,thick,paint,dense,cell,split-view,field-stop,laser-step,beads,big-beads,jump,scmos,all,astig,haze,stop,refocus,fading,moving,bound,phases" help:"a realistic sample of 200 frames or more, whose values replace the defaults below"`
 	Microscope int    `setting:"microscope" unit:"N" min:"0" help:"draw the optics, their aberrations and the camera at random; the same number gives the same microscope"`
 
 	Seed      int     `setting:"seed" unit:"N" default:"1" min:"1" help:"the same seed gives the same stack"`
@@ -40,6 +41,9 @@ type Settings struct {
 	Depth       float64 `setting:"depth" unit:"NM" min:"0" max:"1000" help:"molecules lie up to this far above and below the focal plane"`
 	PSF         string  `setting:"psf" choices:"astigmatism,double-helix,defocus" help:"make a 3-D movie with this PSF, whose filaments rise and fall through a --depth of 450 by default, and its bead stack OUTPUT-beads.tif"`
 	AxialDrift  float64 `setting:"axial-drift" unit:"NM" min:"-1000" max:"1000" help:"how far the sample rises from the first frame to the last"`
+	Focus       float64 `setting:"focus" unit:"NM" min:"-1000" max:"1000" help:"how far the sample lies above the focal plane in the first frame"`
+	Haze        float64 `setting:"haze" unit:"N" min:"0" max:"1e6" help:"mean number of further molecules that shine far from focus; their rows in the truth have 1 in the column bead"`
+	HazeDepth   float64 `setting:"haze-depth" unit:"NM" min:"-2000" max:"2000" help:"they lie this far above the sample, or below if negative, give or take 40 % (default: 1000)"`
 	Aberrations Aberrations
 	// Astigmatism is that of a cylindrical lens along the camera's axes, in nm RMS of wavefront.
 	Astigmatism float64
@@ -60,6 +64,12 @@ type Settings struct {
 	// PartialFrames lets blinks begin and end at any time. Photons is then the mean of a whole frame.
 	PartialFrames bool
 
+	Populations      []Population `setting:"population" unit:"SHARE:DIFFUSION:FRAMES" help:"a share of the molecules, with its diffusion in µm²/s and its own --blink-frames; repeat it for each, and the truth's column kind counts them from 0"`
+	FrameTime        float64      `setting:"frame-time" unit:"MS" default:"10" above:"0" max:"1e5" help:"time of a frame, through which molecules diffuse"`
+	BrightnessChange float64      `setting:"brightness-change" unit:"X" above:"0" max:"1000" help:"molecules are this many times as bright in the last frame as in the first"`
+	BrightnessStep   float64      `setting:"brightness-step" unit:"X" above:"0" max:"1000" help:"molecules are this many times as bright in the later half of the frames"`
+	Stretches        []Stretch    `setting:"stretch" unit:"KIND:FIRST:LAST" help:"make these frames blank (zeros), dark (no laser), widefield (all labels lit) or bleaching (60 times as dense at first); may be repeated"`
+
 	Beads int `setting:"beads" unit:"N" min:"0" max:"100" help:"number of fiducial beads, whose rows in the truth have 1 in the column bead"`
 	// BeadDiameter is in nm, by default 100. BeadPhotons is the mean of a frame, by default 20,000.
 	BeadDiameter, BeadPhotons float64
@@ -71,8 +81,10 @@ type Settings struct {
 	Cell float64
 	// SplitView multiplies the background of the right half, and LaserStep that of the later half of the frames.
 	SplitView, LaserStep float64
-	// FieldStop is the diameter of a round stop that blocks all light outside it, as a share of the shorter side.
-	FieldStop float64
+	// Without Stop, a FieldStop is round and centred, and the molecules on its rim count as any others.
+	Stop      string  `setting:"stop" choices:"round,rectangular" help:"a field stop that cuts the image; molecules on its rim have 1 in the truth's column bead"`
+	FieldStop float64 `setting:"stop-size" unit:"SHARE" min:"0.1" max:"2" help:"width of the stop, as a share of the frame's shorter side (default: 0.75)"`
+	StopEdge  float64 `setting:"stop-edge" unit:"PIXELS" min:"0" max:"100" help:"width of the stop's edge (default: sharp)"`
 
 	CameraOffset *float64 `setting:"camera-offset" unit:"COUNTS" default:"100" min:"0" max:"65535" help:"the camera's reading in the dark"`
 	CameraGain   float64  `setting:"camera-gain" unit:"COUNTS" default:"1" above:"0" max:"1e5" help:"counts per photon, any EM gain included"`
@@ -91,7 +103,7 @@ const (
 
 // hasPupil is true if the PSF is computed from a pupil.
 func (s Settings) hasPupil() bool {
-	return cmp.Or(s.NA, s.Wavelength, s.Depth, s.AxialDrift, s.Astigmatism, s.ImmersionIndex, s.SampleIndex) != 0 || s.Aberrations != Aberrations{} || s.Beads > 0 || s.PSF != ""
+	return cmp.Or(s.NA, s.Wavelength, s.Depth, s.AxialDrift, s.Focus, s.Haze, s.Astigmatism, s.ImmersionIndex, s.SampleIndex) != 0 || s.Aberrations != Aberrations{} || s.Beads > 0 || s.PSF != ""
 }
 
 // complete checks the settings and fills in those that were not given.
@@ -101,18 +113,28 @@ func (s *Settings) complete() error {
 	}
 	s.applyPresets()
 	if s.hasPupil() && s.FWHM != 0 {
-		return errors.New("--fwhm is for a Gaussian PSF, and --specimen, --microscope, --na, --wavelength, --depth, --psf and --beads compute theirs from the pupil; leave it out")
+		return errors.New("--fwhm is for a Gaussian PSF, and --specimen, --microscope, --na, --wavelength, --depth, --focus, --haze, --psf and --beads compute theirs from the pupil; leave it out")
 	}
 	setting.Fill(s)
 	if 2*s.Margin >= float64(min(s.Width, s.Height)) {
 		return errors.New("--margin leaves no room for molecules; keep it under half the width and height")
+	}
+	shares := 0.0
+	for _, p := range s.Populations {
+		shares += p.Share
+	}
+	if len(s.Populations) > 0 && math.Abs(shares-1) > 0.015 {
+		return fmt.Errorf("the shares of --population add up to %.3g; make them add up to 1", shares)
+	}
+	if s.Stop != "" || s.StopEdge != 0 {
+		s.fillFrom(Settings{Stop: Round, FieldStop: 0.75})
 	}
 	s.JumpFrame = cmp.Or(s.JumpFrame, s.Frames*3/5+1)
 	if !s.hasPupil() {
 		return nil
 	}
 	s.FWHM = 0
-	s.fillFrom(Settings{NA: 1.4, Wavelength: 680, ImmersionIndex: oilIndex, SampleIndex: waterIndex, BeadDiameter: 100, BeadPhotons: 20_000})
+	s.fillFrom(Settings{NA: 1.4, Wavelength: 680, ImmersionIndex: oilIndex, SampleIndex: waterIndex, BeadDiameter: 100, BeadPhotons: 20_000, HazeDepth: 1000})
 	if s.NA >= s.ImmersionIndex {
 		return fmt.Errorf("--na %g is not below %g, the index of this microscope's immersion medium; lower it, or choose another --microscope", s.NA, s.ImmersionIndex)
 	}

@@ -24,6 +24,10 @@ type Molecule struct {
 	Blink int
 	// Bead counts the fiducial beads from 1, and is 0 for a molecule. A bead has no Blink.
 	Bead int
+	// Kind is the index of its population, or hazeKind.
+	Kind int
+	// Uncounted is true for a molecule of the haze, or one that a Stop cuts. Like a bead it need not be found.
+	Uncounted bool
 }
 
 // Exposure is one frame with its truth.
@@ -32,7 +36,7 @@ type Exposure struct {
 	Number int
 	// Image holds whole counts from 0 to 65535.
 	Image frame.Frame
-	// Molecules are those whose centre is in the field, and inside any field stop.
+	// Molecules are those whose centre is in the field, and inside any field stop or on its rim.
 	Molecules []Molecule
 }
 
@@ -44,8 +48,10 @@ type Simulator struct {
 	// jumpHeading that of its jump.
 	heading, jumpHeading float64
 	beads                []Molecule
-	// psf computes the table of a pupil's PSF when it is first needed.
-	psf func() *psfTable
+	// stopShift is how far the field stop lies from the middle of the frame, in pixels.
+	stopShift point
+	// psf and hazePSF compute the tables of a pupil's PSF when they are first needed.
+	psf, hazePSF func() *psfTable
 }
 
 // Each part draws from a random stream of its own, so that changing the camera leaves the molecules
@@ -65,6 +71,8 @@ const (
 	beadStackStream
 	beadStackNoiseStream
 	slopeStream
+	motionStream
+	stopStream
 )
 
 // New checks the settings and lays out the sample.
@@ -73,14 +81,26 @@ func New(s Settings) (*Simulator, error) {
 		return nil, err
 	}
 	drift := s.random(driftStream)
-	return &Simulator{
+	// The tables hold all the depths through which the focus moves.
+	middle, half := s.Focus+s.AxialDrift/2, math.Abs(s.AxialDrift)/2
+	sim := &Simulator{
 		settings:    s,
 		structure:   newStructure(s),
 		heading:     2 * math.Pi * drift.Float64(),
 		jumpHeading: 2 * math.Pi * drift.Float64(),
 		beads:       placeBeads(s),
 		psf:         sync.OnceValue(func() *psfTable { return newPSFTable(s, s.Depth+math.Abs(s.AxialDrift)) }),
-	}, nil
+		hazePSF: sync.OnceValue(func() *psfTable {
+			return newDistantPSFTable(s, middle+s.HazeDepth, half+hazeRange*math.Abs(s.HazeDepth))
+		}),
+	}
+	if s.Focus != 0 {
+		sim.psf = sync.OnceValue(func() *psfTable { return newDistantPSFTable(s, middle, half+s.Depth) })
+	}
+	if s.Stop != "" {
+		sim.stopShift = box{-2, -2, 4, 4}.sample(s.random(stopStream))
+	}
+	return sim, nil
 }
 
 func (s Settings) random(stream uint64) *rand.Rand {
@@ -149,12 +169,18 @@ func (s *Simulator) Stack() (frame.Frames, [][]Molecule) {
 	return frames, truth
 }
 
-func (s *Simulator) inField(molecules []Molecule) []Molecule {
-	field := s.settings.field(0)
-	inside := make([]Molecule, 0, len(molecules))
-	for _, m := range molecules {
-		if at := (point{m.X, m.Y}); field.holds(at) && s.settings.transmission(at) >= 0.5 {
-			inside = append(inside, m)
+func (s *Simulator) inField(sources []source) []Molecule {
+	set := &s.settings
+	field, rim := set.field(0), 0.0
+	if set.Stop != "" {
+		rim = stopRim/set.PixelSize + set.StopEdge/2
+	}
+	inside := make([]Molecule, 0, len(sources))
+	for _, m := range sources {
+		at := point{m.X, m.Y}
+		if room := s.insideStop(at); field.holds(at) && room >= -rim {
+			m.Uncounted = m.Uncounted || room < rim
+			inside = append(inside, m.Molecule)
 		}
 	}
 	return inside
