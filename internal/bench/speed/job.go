@@ -21,8 +21,6 @@ type job struct {
 	wall bool
 	// out is removed before each measurement, so that no frame is reused.
 	out string
-	// less, if not nil, is run next, and its time is taken off.
-	less *job
 	// input, if not nil, is written first.
 	input *movie
 	// custom, if not nil, takes the place of all the above.
@@ -82,13 +80,9 @@ func (j *job) measure() (m measurement, err error) {
 	if !j.wall {
 		elapsed = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
 	}
-	var less measurement
-	if j.less != nil {
-		less, err = j.less.measure()
-	}
 	if peak := peakMegabytes(cmd.ProcessState); peak > 0 && j.input != nil {
 		m.note = fmt.Sprintf("%d MB of memory", peak)
 	}
-	m.seconds = elapsed.Seconds()/float64(j.frames) - less.seconds
-	return m, err
+	m.seconds = elapsed.Seconds() / float64(j.frames)
+	return m, nil
 }

@@ -24,14 +24,11 @@ func main() {
 	flag.IntVar(&b.mosaicFrames, "large-frames", longFrames, "length of the movies of 1024x1024 and 2048x2048 pixels")
 	repeats := flag.Int("repeats", 3, "measurements of each row")
 	only := flag.String("only", "", "measure the rows whose names match this regular expression")
-	direct := flag.String("direct", "", "localize this stack without queue, database or report; the benchmark calls itself so")
 	fed := flag.String("feed", "", "ingest this stack into the folder that follows, through the broker after that; the benchmark calls itself so")
 	flag.Parse()
 	chosen, err := regexp.Compile(*only)
 	switch {
 	case err != nil:
-	case *direct != "":
-		err = localizeDirectly(context.Background(), *direct)
 	case *fed != "":
 		err = feed(context.Background(), *fed, flag.Arg(0), flag.Arg(1), flag.Arg(2) == "record")
 	default:
