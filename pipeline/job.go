@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/payload"
 	"github.com/punctum/punctum/internal/unit"
 )
@@ -125,18 +126,13 @@ func refusal(frame int, reason error) resultMessage {
 
 // finite is true if nothing that would be stored is NaN or infinite.
 func (s solution) finite() bool {
-	ok := math.Abs(s.objective) <= math.MaxFloat64
+	ok := kernel.Finite(s.objective)
 	for _, m := range s.molecules {
 		for _, x := range [...]float64{m.X, m.Y, m.Sigma, m.Photons, m.Background, m.BackgroundStd, m.Uncertainty, m.Z, m.ZUncertainty} {
 			ok = ok && math.Abs(x) <= math.MaxFloat32
 		}
 	}
-	return ok && !slices.ContainsFunc(s.pixels.Pix, func(x float32) bool { return !isFinite(x) })
-}
-
-func isFinite(x float32) bool {
-	const exponent = 0x7f800000
-	return math.Float32bits(x)&exponent != exponent
+	return ok && !slices.ContainsFunc(s.pixels.Pix, func(x float32) bool { return !kernel.Finite(x) })
 }
 
 func (s solution) fill(result *resultMessage, m frameMessage) {

@@ -33,11 +33,11 @@ func (m *meanFrame) add(f frame.Frame) {
 		m.width, m.height, m.recent, m.sums, m.gaps = f.Width, f.Height, make([]float32, n), make([]float64, n), make([]int32, n)
 	}
 	// With a finite sum of squares, every sample is finite and too small for recent to overflow.
-	if isFinite(float32(kernel.Dot(f.Pix, f.Pix))) {
+	if kernel.Finite(float32(kernel.Dot(f.Pix, f.Pix))) {
 		kernel.AddScaled(m.recent, m.recent, f.Pix, 1)
 	} else {
 		for i, x := range f.Pix {
-			if isFinite(x) {
+			if kernel.Finite(x) {
 				m.sums[i] += float64(x)
 			} else {
 				m.gaps[i]++

@@ -1,5 +1,7 @@
 package background
 
+import "github.com/punctum/punctum/internal/unit"
+
 // Spans cut a stack of Frames into Count spans of equal length. The zero value has none.
 type Spans struct{ Frames, Count int }
 
@@ -18,15 +20,9 @@ func (s Spans) Of(index int) int { return min(max(index*s.Count/s.Frames, 0), s.
 func (s Spans) Start(span int) int { return (span*s.Frames + s.Count - 1) / s.Count }
 
 // Around returns the span of a frame, and then the one before and the one after where there are such.
-func (s Spans) Around(index int) (spans []int) {
+func (s Spans) Around(index int) []int {
 	if s.Count == 0 {
 		return nil
 	}
-	own := s.Of(index)
-	for _, span := range [...]int{own, own - 1, own + 1} {
-		if span >= 0 && span < s.Count {
-			spans = append(spans, span)
-		}
-	}
-	return spans
+	return unit.SpansAround(s.Of(index), s.Count)
 }
