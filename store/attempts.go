@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"database/sql"
 )
 
 // Attempts returns the count that SetAttempts stored for a frame, or 0.
@@ -27,12 +26,8 @@ func (db *DB) LastAttempted(ctx context.Context, run int64) (frame int, err erro
 // SetAttempts stores how often a frame has been started and not finished, so that the count outlives the
 // process. ForgetFailures clears it.
 func (db *DB) SetAttempts(ctx context.Context, run int64, frame, count int) error {
-	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) (err error) {
-		if count == 0 {
-			_, err = tx.ExecContext(ctx, `DELETE FROM attempts WHERE run = ? AND frame = ?`, run, frame)
-		} else {
-			_, err = tx.ExecContext(ctx, `REPLACE INTO attempts VALUES (?, ?, ?)`, run, frame, count)
-		}
-		return err
-	})
+	if count == 0 {
+		return db.exec(ctx, `DELETE FROM attempts WHERE run = ? AND frame = ?`, run, frame)
+	}
+	return db.exec(ctx, `REPLACE INTO attempts VALUES (?, ?, ?)`, run, frame, count)
 }

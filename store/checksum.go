@@ -71,9 +71,5 @@ func (db *DB) Checksums(ctx context.Context, run int64) iter.Seq2[Checksum, erro
 
 // SetMeanFrame replaces the mean that a run was created with.
 func (db *DB) SetMeanFrame(ctx context.Context, run int64, mean frame.Frame) error {
-	image := payload.FromImage(mean)
-	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `UPDATE mean_frames SET image = ? WHERE run = ?`, image, run)
-		return err
-	})
+	return db.exec(ctx, `UPDATE mean_frames SET image = ? WHERE run = ?`, payload.FromImage(mean), run)
 }

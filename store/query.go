@@ -53,3 +53,11 @@ func collect[T any](items iter.Seq2[T, error]) ([]T, error) {
 	}
 	return all, nil
 }
+
+// exec runs SQL that changes the database, in a transaction of its own.
+func (db *DB) exec(ctx context.Context, statement string, args ...any) error {
+	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
+		_, err := tx.ExecContext(ctx, statement, args...)
+		return err
+	})
+}

@@ -112,10 +112,7 @@ func (db *DB) Record(ctx context.Context, run int64, records []Record) error {
 
 // ForgetFailures makes a run's failed frames ones that have no result.
 func (db *DB) ForgetFailures(ctx context.Context, run int64) error {
-	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `DELETE FROM results WHERE run = ? AND failure IS NOT NULL; DELETE FROM attempts WHERE run = ?`, run, run)
-		return err
-	})
+	return db.exec(ctx, `DELETE FROM results WHERE run = ? AND failure IS NOT NULL; DELETE FROM attempts WHERE run = ?`, run, run)
 }
 
 // blob keeps the driver from storing no bytes as NULL.

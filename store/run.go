@@ -103,19 +103,13 @@ func (db *DB) Redescribe(ctx context.Context, run Run) error {
 	if err != nil {
 		return fmt.Errorf("calibration of %s: %w", run.Dataset, err)
 	}
-	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `UPDATE runs SET input = ?, config = ?, quantities = ?, warnings = ? WHERE id = ?`,
-			run.Input, run.Config, string(quantities), jsonOf(run.Warnings), run.ID)
-		return err
-	})
+	return db.exec(ctx, `UPDATE runs SET input = ?, config = ?, quantities = ?, warnings = ? WHERE id = ?`,
+		run.Input, run.Config, string(quantities), jsonOf(run.Warnings), run.ID)
 }
 
 // SetFrameCount stores the number of frames of a run whose stack is still being taken.
 func (db *DB) SetFrameCount(ctx context.Context, run int64, count int) error {
-	return db.write(ctx, func(ctx context.Context, tx *sql.Tx) error {
-		_, err := tx.ExecContext(ctx, `UPDATE runs SET frame_count = ? WHERE id = ?`, count, run)
-		return err
-	})
+	return db.exec(ctx, `UPDATE runs SET frame_count = ? WHERE id = ?`, count, run)
 }
 
 // FindRun returns the run whose key is or starts with the given one, or ErrNoRun.
