@@ -44,7 +44,8 @@
 //
 // This package holds the settings, the stored form of a model (parameters.go), and its description for a reader
 // (calibration*.go). The model's parts are in internal/camera, internal/psf and internal/background, and their
-// estimators in internal/calibrate. Each package has its constants in tuning.go. The fit is in internal/fit:
+// estimators in internal/calibrate. The tuning constants of the fit, the estimators and the background are
+// in tuning.go of their packages. The fit is in internal/fit:
 //
 //   - cel0.go gives the first emitters: Soubies, Blanc-Féraud and Aubert, "A continuous exact l0 penalty
 //     (CEL0) for least squares regularized problem", solved by IR-VMILA. Where spots do not crowd,

@@ -24,7 +24,7 @@ type window struct {
 	uploader *assetUploader
 	// limit is the most units that the broker has room for, together with their results.
 	limit int
-	// reserved is the size for which a queue with a limit has room.
+	// reserved is the number of units for which the broker has set room aside, if it limits the queue.
 	reserved int
 	// lastInterrupted is the last unit in which a command with an embedded broker is known to have died, or 0. Up to
 	// it, units go one at a time. Each then has all the memory, and one that is interrupted is the next command's first,

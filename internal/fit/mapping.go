@@ -3,7 +3,7 @@ package fit
 import "github.com/punctum/punctum/internal/psf"
 
 // mapping takes an emitter from the coordinates of the first view to those of another, such as the second half of
-// a split camera. It need hold only within a patch.
+// a split camera. It need hold only within a patch. The joint fit supports it, and the search has one view.
 type mapping struct {
 	// The place is matrix times X and Y, plus offset.
 	matrix [2][2]float64

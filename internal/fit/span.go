@@ -2,13 +2,12 @@ package fit
 
 import (
 	"cmp"
-	"slices"
-
-	"gonum.org/v1/gonum/stat"
-
 	"image"
 	"math"
+	"slices"
 	"sync"
+
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"

@@ -75,7 +75,7 @@ func Correct(s locs.Stream, d Drift) locs.Stream {
 }
 
 // EstimateDrift estimates the drift from the given number of segments; zero chooses the number. Where the
-// cloud cannot support an estimate the error is a *NoDriftError.
+// rows cannot support an estimate the error is a *NoDriftError.
 func EstimateDrift(s locs.Stream, field locs.Field, segments int) (Drift, error) {
 	jumps, err := findJumps(s)
 	if err != nil {
