@@ -43,7 +43,10 @@ func wantFields(t *testing.T, path string, got, want any) {
 	case map[string]any:
 		fields, _ := got.(map[string]any)
 		for name, value := range want {
-			wantFields(t, path+"."+name, fields[name], value)
+			// The time left is given only while a run's results are recent.
+			if name != "seconds_left" {
+				wantFields(t, path+"."+name, fields[name], value)
+			}
 		}
 		return
 	case []any:
