@@ -7,7 +7,7 @@ package background
 const (
 	// A span is an eighth of the stack, within these lengths. Derived: the shortest outlasts most blinks,
 	// and within the longest a sample drifts by well under a pixel.
-	usualSpans, ShortSpan, longSpan = 8, 50, 250
+	ShortSpan, longSpan, usualSpans = 50, 250, 8
 	// A stack with under LeastFrames has no spans. Derived: a static image then adds little to a pixel's variance.
 	LeastFrames = 20
 )

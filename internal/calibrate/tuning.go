@@ -41,7 +41,8 @@ const (
 // The PSF.
 const (
 	// Its FWHM is within these numbers of pixels. Derived: outside them a length is almost surely in the wrong unit.
-	NarrowestPSF, WidestPSF = 0.5, 24
+	NarrowestPSF = 0.5
+	WidestPSF    = 24
 	// usualFWHM, in nm, stands in when the frames show nothing. Derived: a red dye under an oil objective.
 	usualFWHM = 280
 	// The first fits are lenient about a spot's width and shape. Strict ones would make several

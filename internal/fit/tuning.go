@@ -41,7 +41,11 @@ const (
 )
 
 // The settings of the paper, and of this project where the paper is silent.
-const PaperEta, PaperZoom, paperTolerance, paperSteps = 0.02, 4, 6e-6, 3000
+const (
+	PaperEta                   = 0.02
+	PaperZoom                  = 4
+	paperTolerance, paperSteps = 6e-6, 3000
+)
 
 // The tiles. Speed.
 const (
