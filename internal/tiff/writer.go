@@ -34,6 +34,8 @@ type Writer struct {
 	dataStart int64
 	written   int
 	buffer    []byte
+	// strips is nil unless the frames are compressed. Then it has where each begins after dataStart, and where the last ends.
+	strips []int64
 }
 
 // NewWriter writes the opening of the stack. Exactly series.Frames frames must follow, then Close.
@@ -48,13 +50,17 @@ func NewWriter(out io.Writer, series Series) (*Writer, error) {
 		return nil, errors.New("only uint16 and float32 TIFFs can be written")
 	}
 	w := &Writer{out: out, series: series}
+	return w, w.begin()
+}
+
+func (w *Writer) begin() error {
 	w.dataStart = int64(len(w.opening()))
-	if w.directoryOffset(series.Frames) > math.MaxUint32 {
+	if w.directoryOffset(w.series.Frames) > math.MaxUint32 {
 		w.big = true
 		w.dataStart = int64(len(w.opening()))
 	}
-	_, err := out.Write(w.opening())
-	return w, err
+	_, err := w.out.Write(w.opening())
+	return err
 }
 
 // WriteFrame appends a frame. For Uint16, values are rounded and clipped, and NaN becomes 0.
@@ -148,13 +154,17 @@ func WriteVolume(out io.Writer, slices []frame.Frame, series Series) error {
 	return w.Close()
 }
 
-func (w *Writer) frameBytes() int64 {
-	return int64(w.series.Width) * int64(w.series.Height) * int64(w.series.Type.Bits/8)
+// stripOffset is where the pixels of frame i begin.
+func (w *Writer) stripOffset(i int) int64 {
+	if w.strips != nil {
+		return w.dataStart + w.strips[min(i, w.series.Frames)]
+	}
+	return w.dataStart + int64(i)*int64(w.series.Width)*int64(w.series.Height)*int64(w.series.Type.Bits/8)
 }
 
 // directoryOffset is where the directory of frame i lies, for i of at least 1.
 func (w *Writer) directoryOffset(i int) int64 {
-	return w.dataStart + int64(w.series.Frames)*w.frameBytes() + int64(i-1)*int64(len(w.directory(1, 0, 0)))
+	return w.stripOffset(w.series.Frames) + int64(i-1)*int64(len(w.directory(1, 0, 0)))
 }
 
 func (w *Writer) nextOffset(i int) int64 {
@@ -190,14 +200,18 @@ func (w *Writer) fields(i int) []field {
 		}
 		return long(tag, int(v))
 	}
-	const uncompressed, blackIsZero, noUnit = 1, 1, 1
+	const uncompressed, deflated, blackIsZero, noUnit = 1, 8, 1, 1
+	compression := short(tagCompression, uncompressed)
+	if w.strips != nil {
+		compression = short(tagCompression, deflated)
+	}
 	fields := []field{long(tagWidth, s.Width), long(tagHeight, s.Height), short(tagBitsPerSample, s.Type.Bits),
-		short(tagCompression, uncompressed), short(tagPhotometric, blackIsZero)}
+		compression, short(tagPhotometric, blackIsZero)}
 	if i == 0 {
 		fields = append(fields, field{TagDescription, typeASCII, []byte(s.description())})
 	}
-	fields = append(fields, word(tagStripOffsets, w.dataStart+int64(i)*w.frameBytes()), short(tagSamplesPerPixel, 1),
-		long(tagRowsPerStrip, s.Height), word(tagStripByteCounts, w.frameBytes()))
+	fields = append(fields, word(tagStripOffsets, w.stripOffset(i)), short(tagSamplesPerPixel, 1),
+		long(tagRowsPerStrip, s.Height), word(tagStripByteCounts, w.stripOffset(i+1)-w.stripOffset(i)))
 	if s.PixelSize > 0 {
 		resolution := pixelsPerMicron(s.PixelSize)
 		fields = append(fields, field{TagXResolution, typeRational, resolution},
