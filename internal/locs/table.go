@@ -15,6 +15,8 @@ type Table struct {
 	HasZ, Merged, InCounts bool
 	// Further names the columns in the rows' Extra.
 	Further []string
+	// Channels names the rows' channels, from the first on, if there are several.
+	Channels []string
 }
 
 // IntensityUnit names the unit of the rows' light.

@@ -1,5 +1,5 @@
-// Package page lays out a report as one HTML file that needs nothing else. It knows nothing of runs:
-// every string that it is given is shown as text.
+// Package page lays out a report as one HTML file, which needs no other but a large table's tiles. It knows nothing
+// of runs: every string that it is given is shown as text.
 package page
 
 import (
@@ -99,7 +99,7 @@ func (p Path) URL() string {
 }
 
 var (
-	//go:embed page.html chart.html
+	//go:embed page.html chart.html viewer.html
 	layouts embed.FS
 	//go:embed page.css
 	style string

@@ -19,10 +19,8 @@ if (stale) stale.hidden = Date.now() - stale.dataset.written < 60000;
 
 // A layer holds an image's 256 levels, and colours them on demand.
 class Layer {
-  // It takes its own image, and those of its coarser layers, from the front of the list.
-  constructor(images) {
-    const image = images.shift(), data = image.dataset;
-    this.coarser = data.hasCoarser === "true" ? new Layer(images) : null;
+  constructor(image) {
+    const data = image.dataset;
     Object.assign(this, {name: image.alt, unit: data.unit, root: data.root === "true",
       pixel: +data.pixel, low: +data.low, high: +data.high, white: +data.white});
     this.circles = data.circles.split(" ").filter(Boolean).map(circle => circle.split(",").map(Number));
@@ -35,12 +33,17 @@ class Layer {
     this.levels = new Uint8Array(this.pixels.data.length / 4).map((_, i) => this.pixels.data[4 * i]);
   }
 
-  // The layer to draw at so many pixels of the screen to a unit of length.
-  at(scale) { return this.coarser && this.coarser.pixel * scale <= 1.4 ? this.coarser.at(scale) : this; }
+  get background() { return this.colours[0]; }
+
+  // A view has a centre, a size in pixels, and a scale in pixels to a unit of length.
+  draw(c, {x, y, scale, width, height}, dot) {
+    c.imageSmoothingEnabled = this.pixel * scale < 2.5 * dot;
+    c.imageSmoothingQuality = "high";
+    c.drawImage(this.canvas, width / 2 - x * scale, height / 2 - y * scale, this.canvas.width * this.pixel * scale, this.canvas.height * this.pixel * scale);
+  }
 
   // Each step of contrast halves the range of values that the colours span.
   colour(colours, contrast) {
-    this.coarser?.colour(colours, contrast);
     this.colours = colours;
     this.top = this.low + (this.white - this.low) / 2 ** contrast;
     const bytes = new Uint8Array(4 * 256);
@@ -59,22 +62,30 @@ class Viewer {
     this.root = root;
     this.width = +root.dataset.width;
     this.height = +root.dataset.height;
-    this.layers = [];
-    for (const images = [...root.querySelectorAll("img")]; images.length;) this.layers.push(new Layer(images));
-    this.panes = [...root.querySelectorAll("canvas")];
-    this.aspect = Math.min(Math.max(this.width / this.height, 0.8), 3);
+    this.layers = [...root.querySelectorAll("img")].map(image => new Layer(image));
+    this.panes = [...root.querySelectorAll(".panes canvas")];
     this.divide = root.querySelector("#divide");
     const grey = Array.from({length: 256}, (_, i) => [i, i, i]);
     const heat = root.dataset.colours.match(/.{6}/g).map(digits => digits.match(/../g).map(pair => parseInt(pair, 16)));
     this.maps = {heat, grey, inverted: [...grey].reverse()};
-    for (const pane of this.panes) {
-      pane.style.aspectRatio = this.aspect;
-      this.listen(pane);
-    }
+    for (const pane of this.panes) this.listen(pane);
     this.connectControls();
-    this.reset();
-    new ResizeObserver(() => this.draw()).observe(root);
   }
+
+  start() {
+    this.layOut();
+    this.reset();
+    new ResizeObserver(() => this.draw()).observe(this.panes.at(-1));
+  }
+
+  layOut(leastAspect = 0.8) {
+    this.aspect = Math.min(Math.max(this.width / this.height, leastAspect), 3);
+    for (const pane of this.panes) pane.style.aspectRatio = this.aspect;
+  }
+
+  layerOf(pane) { return pane === 0 ? this.before : this.after; }
+
+  view(width, height) { return {x: this.x, y: this.y, scale: width / this.span, width, height}; }
 
   control(id) { return this.root.querySelector("#" + id); }
 
@@ -84,7 +95,7 @@ class Viewer {
     this.control("zoom-in").onclick = () => this.zoomBy(2);
     this.control("zoom-out").onclick = () => this.zoomBy(0.5);
     this.control("reset").onclick = () => this.reset();
-    this.control("save").onclick = () => download("figure.png", this.figure().toDataURL());
+    this.control("save").onclick = () => this.save();
   }
 
   reset() {
@@ -120,32 +131,40 @@ class Viewer {
     this.draw();
   }
 
+  isOnDivide([dx]) { return this.divide && Math.abs(dx + 0.5 - this.divide.value) < 0.03; }
+
+  // beginDrag returns what a drag from a place does, unless it pans.
+  beginDrag(event, from) {
+    return this.isOnDivide(from) && (([dx]) => {
+      this.divide.value = dx + 0.5;
+      this.draw();
+    });
+  }
+
   listen(pane) {
     const pointers = new Map();
-    let dividing = false;
+    let drag = null;
     const place = event => {
       const box = pane.getBoundingClientRect();
       return [(event.clientX - box.left) / box.width - 0.5, (event.clientY - box.top - box.height / 2) / box.width];
     };
-    const onDivide = event => this.divide && Math.abs(place(event)[0] + 0.5 - this.divide.value) < 0.03;
     pane.onpointerdown = event => {
       pane.setPointerCapture(event.pointerId);
       pointers.set(event.pointerId, place(event));
-      dividing = onDivide(event);
+      drag = this.beginDrag(event, place(event));
     };
     pane.onpointerup = pane.onpointercancel = event => pointers.delete(event.pointerId);
     pane.onpointermove = event => {
       const was = pointers.get(event.pointerId), now = place(event);
-      pane.style.cursor = onDivide(event) ? "ew-resize" : "";
+      pane.style.cursor = this.isOnDivide(now) ? "ew-resize" : "";
       if (!was) return;
       const other = [...pointers.values()].find(p => p !== was);
       const apart = p => Math.hypot(p[0] - other[0], p[1] - other[1]) || 1e-6;
       pointers.set(event.pointerId, now);
       if (other) {
         this.zoomBy(apart(now) / apart(was), ...other);
-      } else if (dividing) {
-        this.divide.value = now[0] + 0.5;
-        this.draw();
+      } else if (drag) {
+        drag(now);
       } else {
         this.pan(was[0] - now[0], was[1] - now[1]);
       }
@@ -175,8 +194,8 @@ class Viewer {
   }
 
   // The figure is the view as it stands, at a size for print.
-  figure() {
-    const width = 1500, height = Math.round(width / this.aspect), gap = 20;
+  save(width = 1500) {
+    const height = Math.round(width / this.aspect), gap = 20;
     const canvas = document.createElement("canvas"), context = canvas.getContext("2d");
     canvas.width = this.panes.length * (width + gap) - gap;
     canvas.height = height;
@@ -184,23 +203,20 @@ class Viewer {
       this.paint(context, i, width, height, 3);
       context.translate(width + gap, 0);
     });
-    return canvas;
+    download("figure.png", canvas.toDataURL());
   }
 
   // paint draws one pane; dot is the size of a screen pixel, for the lettering.
   paint(c, pane, width, height, dot) {
-    const scale = width / this.span, layer = (pane === 0 ? this.before : this.after).at(scale);
+    const view = this.view(width, height), layer = this.layerOf(pane);
     const fill = (layer, from) => {
       c.save();
       c.beginPath();
       c.rect(from, 0, width - from, height);
       c.clip();
-      c.fillStyle = `rgb(${layer.colours[0]})`;
+      c.fillStyle = `rgb(${layer.background})`;
       c.fillRect(0, 0, width, height);
-      c.imageSmoothingEnabled = layer.pixel * scale < 2.5 * dot;
-      c.imageSmoothingQuality = "high";
-      c.drawImage(layer.canvas, width / 2 - this.x * scale, height / 2 - this.y * scale,
-        layer.canvas.width * layer.pixel * scale, layer.canvas.height * layer.pixel * scale);
+      layer.draw(c, view, dot);
       c.restore();
     };
     fill(layer, 0);
@@ -208,8 +224,8 @@ class Viewer {
 
     c.save();
     c.scale(dot, dot);
-    if (this.control("circles")?.checked) this.circle(c, pane === 0 ? this.before : this.after, width / dot, height / dot);
-    const light = layer.colours[0][0] > 127;
+    this.annotate(c, layer, width / dot, height / dot);
+    const light = layer.background[0] > 127;
     c.fillStyle = light ? "#000" : "#fff";
     c.strokeStyle = light ? "#fffa" : "#000a";
     c.lineWidth = 3;
@@ -220,7 +236,8 @@ class Viewer {
     c.restore();
   }
 
-  circle(c, layer, width, height) {
+  annotate(c, layer, width, height) {
+    if (!this.control("circles")?.checked) return;
     const scale = width / this.span;
     c.fillStyle = "#19b5e6";
     c.lineWidth = 1.5;
@@ -252,8 +269,7 @@ class Viewer {
   }
 
   scaleBar(c, width, height) {
-    const power = 10 ** Math.floor(Math.log10(this.span / 4));
-    const length = power * [5, 2, 1].find(factor => factor * power <= this.span / 3.999), bar = length / this.span * width;
+    const length = roundDown(this.span / 4), bar = length / this.span * width;
     const text = this.root.dataset.inPixels === "true" ? brief(length) + " px"
       : length >= 1000 ? brief(length / 1000) + " µm" : brief(length) + " nm";
     c.strokeRect(16, height - 21, bar, 5);
@@ -275,6 +291,12 @@ class Viewer {
 
 function brief(number) { return String(+number.toPrecision(3)); }
 
+// roundDown returns the greatest number that is 1, 2 or 5 times a power of ten, and no more than the given one.
+function roundDown(number) {
+  const power = 10 ** Math.floor(Math.log10(number));
+  return +(power * ([5, 2].find(factor => factor * power <= number * 1.0001) ?? 1)).toPrecision(1);
+}
+
 function label(c, text, x, y, align, size) {
   c.font = `${size > 12 ? "bold " : ""}${size}px Helvetica, Arial, sans-serif`;
   c.textAlign = align;
@@ -283,6 +305,6 @@ function label(c, text, x, y, align, size) {
 }
 
 addEventListener("load", () => {
-  const root = document.getElementById("viewer");
-  if (root) new Viewer(root);
+  const root = document.getElementById("viewer"), scene = document.getElementById("scene");
+  if (root) (scene ? new PointViewer(root, JSON.parse(scene.textContent)) : new Viewer(root)).start();
 });

@@ -14,7 +14,7 @@ import (
 	"github.com/punctum/punctum/internal/render"
 )
 
-// Viewer shows pairs of images of one field, with linked pan and zoom.
+// Viewer shows one field, as pairs of images or as a scene of localizations, with linked pan and zoom.
 type Viewer struct {
 	// Width and Height are the field's, in nm, or in pixels if InPixels.
 	Width, Height float64
@@ -24,6 +24,7 @@ type Viewer struct {
 	// Grey shows both in grey at first, as a slider does.
 	Grey  bool
 	Pairs []Pair
+	Scene *Scene
 	Note  string
 }
 
@@ -44,9 +45,6 @@ type Layer struct {
 	Scale render.Scale
 	White float64
 	Unit  string
-	// Coarser, if there is one, takes the layer's place where its pixels are no larger than the screen's.
-	// Thin lines that the browser shrank would fade.
-	Coarser *Layer
 	// Circles are drawn over the layer, numbered from 1.
 	Circles []Circle
 }

@@ -36,7 +36,7 @@ func TestEachViewShowsAPointInTheColourOfItsDepth(t *testing.T) {
 		t.Fatal(err)
 	}
 	// The views start one line of 14 pixels from the left and two from the top. That from the right has room for its label.
-	want := toRGBA(depthColours[3], 1)
+	want := toRGBA(rainbow[3], 1)
 	for view, at := range map[string][2]int{"xy": {14 + 10, 28 + 20}, "xz": {14 + 10, 28 + 30 + 28 + 9}, "zy": {14 + 40 + 4*14 + 30, 28 + 20}} {
 		if got := picture.RGBAAt(at[0], at[1]); got != want {
 			t.Errorf("%s has %v, want %v", view, got, want)

@@ -17,9 +17,6 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 )
 
-// depthColours run from the lowest z to the highest. Each has one full channel, so none is lost on black.
-var depthColours = [][3]float32{{0.35, 0.3, 1}, {0, 0.8, 1}, {0.1, 1, 0.3}, {1, 0.9, 0}, {1, 0.2, 0.15}}
-
 // DepthViews draws points in the colour of their depth: from above, and from two sides at the same scale.
 // Colours add as light does, so two depths in one pixel do not pass for the one between them.
 type DepthViews struct {
@@ -58,21 +55,11 @@ func (v *DepthViews) Add(p locs.Molecule) {
 	left, v.columns = v.style.profile(v.columns[:0], (p.X-v.Left)/v.Pixel, p.Uncertainty/v.Pixel, v.Width)
 	top, v.rows = v.style.profile(v.rows[:0], (p.Y-v.Top)/v.Pixel, p.Uncertainty/v.Pixel, v.Height)
 	first, v.depths = v.style.profile(v.depths[:0], (p.Z-v.z.Low)/v.Pixel, cmp.Or(p.ZUncertainty, p.Uncertainty)/v.Pixel, v.thickness)
-	for channel, share := range depthColour((p.Z - v.z.Low) / (v.z.High - v.z.Low)) {
+	for channel, share := range Rainbow((p.Z - v.z.Low) / (v.z.High - v.z.Low)) {
 		addProduct(v.xy[channel], left, top, v.columns, v.rows, share)
 		addProduct(v.xz[channel], left, first, v.columns, v.depths, share)
 		addProduct(v.zy[channel], first, top, v.depths, v.rows, share)
 	}
-}
-
-// depthColour returns the colour at a share of the way from the lowest z to the highest.
-func depthColour(share float64) (c [3]float32) {
-	at := min(max(share, 0), 1) * float64(len(depthColours)-1)
-	below := min(int(at), len(depthColours)-2)
-	for i, low := range depthColours[below] {
-		c[i] = low + float32(at-float64(below))*(depthColours[below+1][i]-low)
-	}
-	return c
 }
 
 // Picture lays the views out, with a scale bar and the scale of the colours below them.
@@ -103,7 +90,7 @@ func (v *DepthViews) Picture() (*image.RGBA, error) {
 	width := picture.Rect.Dx()
 	colours := image.Rect(line, xz.Max.Y+line, width*2/3, xz.Max.Y+2*line)
 	for x := colours.Min.X; x < colours.Max.X; x++ {
-		c := depthColour(float64(x-colours.Min.X) / float64(colours.Dx()-1))
+		c := Rainbow(float64(x-colours.Min.X) / float64(colours.Dx()-1))
 		draw.Draw(picture, image.Rect(x, colours.Min.Y, x+1, colours.Max.Y), image.NewUniform(toRGBA(c, 1)), image.Point{}, draw.Src)
 	}
 	baseline := colours.Max.Y + 5*line/4
@@ -147,11 +134,11 @@ func (c colourImage) paint(picture *image.RGBA, at image.Rectangle, upwards bool
 		if b > 0 {
 			scale = math.Sqrt(min(float64(b)/white, 1)) / float64(b)
 		}
-		picture.SetRGBA(at.Min.X+x, at.Min.Y+y, toRGBA([3]float32{c[0].Pix[i], c[1].Pix[i], c[2].Pix[i]}, scale))
+		picture.SetRGBA(at.Min.X+x, at.Min.Y+y, toRGBA(Colour{c[0].Pix[i], c[1].Pix[i], c[2].Pix[i]}, scale))
 	}
 }
 
-func toRGBA(c [3]float32, scale float64) color.RGBA {
+func toRGBA(c Colour, scale float64) color.RGBA {
 	level := func(v float32) uint8 { return uint8(min(255*float64(v)*scale+0.5, 255)) }
 	return color.RGBA{R: level(c[0]), G: level(c[1]), B: level(c[2]), A: 255}
 }

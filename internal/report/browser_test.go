@@ -18,11 +18,12 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/punctum/punctum/internal/simulate"
+	"github.com/punctum/punctum/internal/viewer"
 )
 
 type step = chromedp.Action[chromedp.Void]
 
-// browser is a tab in headless Chromium that records every error, and every request for anything but its page.
+// browser is a tab in headless Chromium that records every error, and every request for anything but its page and its tiles.
 type browser struct {
 	t      *testing.T
 	ctx    context.Context
@@ -72,7 +73,8 @@ func (b *browser) onEvent(event any) {
 			b.faults = append(b.faults, e.Entry.Text)
 		}
 	case *network.EventRequestWillBeSent:
-		if address := e.Request.URL; address != b.page && !strings.HasPrefix(address, "data:") {
+		if address := e.Request.URL; address != b.page && !strings.HasPrefix(address, "data:") &&
+			!strings.HasPrefix(address, strings.TrimSuffix(b.page, pageFile)+viewer.Folder+"/") {
 			b.faults = append(b.faults, "a request for "+address)
 		}
 	}
@@ -93,10 +95,13 @@ func (b *browser) open(path string) {
 	b.do(chromedp.EmulateViewport(1280, 1000), chromedp.Navigate(address))
 }
 
-// value evaluates an expression once the page has dealt with its input.
+// settled waits until the page has dealt with its input, and has drawn all that it means to.
+const settled = `new Promise(function wait(done) { requestAnimationFrame(() => document.querySelector("[aria-busy=true]") ? wait(done) : done()) })`
+
+// value evaluates an expression once the page has settled.
 func (b *browser) value(expression string) string {
 	b.t.Helper()
-	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("new Promise(requestAnimationFrame).then(() => String("+expression+"))", chromedp.EvalAwaitPromise))
+	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](settled+".then(() => String("+expression+"))", chromedp.EvalAwaitPromise))
 	if err != nil {
 		b.t.Fatal(err)
 	}
@@ -178,9 +183,12 @@ func TestPagesInABrowser(t *testing.T) {
 	b.expect(zoom, "1")
 	b.value(`void (HTMLAnchorElement.prototype.click = function () { (window.saved ??= []).push(this.href.slice(0, 14)) })`)
 	b.do(b.drag("#save", 0.5, 0.5))
+	b.changes("hiding the mean frame", "false,true", b.drag("#widefield", 0.5, 0.5))
 	b.do(b.drag(".save-chart", 0.5, 0.5))
 	b.expect("saved", "data:image/png,data:image/svg")
 	b.finish()
+
+	checkPointViewer(b)
 
 	r := fx.restoredRun(awkwardNames[1], 3, 96, 64)
 	fx.finish(r, 1, 2, 3)

@@ -1,7 +1,6 @@
 package report
 
 import (
-	"fmt"
 	"io"
 	"math"
 	"slices"
@@ -12,8 +11,8 @@ import (
 	"github.com/punctum/punctum/internal/tiff"
 )
 
-// The longest sides of a view in depth.png and in the page, in pixels.
-const depthPictureSide, pageDepthSide = 2560, 1024
+// depthPictureSide is the longest side of a view in depth.png, in pixels.
+const depthPictureSide = 2560
 
 // depthRounding is the step, in nm, to which the ends of the colours' scale are rounded outwards.
 const depthRounding = 50
@@ -36,24 +35,15 @@ func addDepthPictures(d *document, s Settings, rows locs.Stream, grid render.Gri
 	if err := writeVolume(d, s, rows, grid, whole); err != nil {
 		return err
 	}
-	large, small := render.NewDepthViews(grid, shown, style, depthPictureSide), render.NewDepthViews(grid, shown, style, pageDepthSide)
-	if err := rows.Each(func(p locs.Molecule) { large.Add(p); small.Add(p) }); err != nil {
+	views := render.NewDepthViews(grid, shown, style, depthPictureSide)
+	if err := rows.Each(views.Add); err != nil {
 		return err
 	}
-	d.summary.Files.DepthPicture, err = d.folder.write(depthPictureFile, func(w io.Writer) error {
-		picture, err := large.Picture()
-		if err != nil {
-			return err
-		}
-		return render.WritePNG(w, picture)
-	})
+	picture, err := views.Picture()
 	if err != nil {
 		return err
 	}
-	picture, err := small.Picture()
-	caption := fmt.Sprintf("From above and from two sides, through the whole sample, in pixels of %s nm. Brightness is the square root of the density, scaled in each view; "+
-		"where two depths overlap their colours mix.", formatDigits(small.Pixel, 4))
-	d.page.Sections = slices.Insert(d.page.Sections, 0, page.Section{Title: "Depth", Figure: &page.Sample{Picture: picture, Caption: caption}})
+	d.summary.Files.DepthPicture, err = d.folder.write(depthPictureFile, func(w io.Writer) error { return render.WritePNG(w, picture) })
 	return err
 }
 
@@ -74,7 +64,7 @@ func writeVolume(d *document, s Settings, rows locs.Stream, grid render.Grid, z 
 	}
 	d.summary.Volume = &Volume{Pixel: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Slices: len(v.Slices)}
 	d.summary.Files.Volume, err = d.folder.write(volumeFile, func(w io.Writer) error {
-		return tiff.WriteVolume(w, v.Slices, tiff.Series{Type: tiff.Float32, PixelSize: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Left: v.Left / v.Pixel, Top: v.Top / v.Pixel})
+		return tiff.WriteDeflatedVolume(w, v.Slices, tiff.Series{Type: tiff.Float32, PixelSize: v.Pixel, ZStep: v.ZStep, FirstZ: v.FirstZ, Left: v.Left / v.Pixel, Top: v.Top / v.Pixel})
 	})
 	return err
 }

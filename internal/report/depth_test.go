@@ -87,6 +87,9 @@ func TestProcessingInDepth(t *testing.T) {
 		}
 	}
 	near(t, "localizations in the volume", sum, float64(rows.Rows), 0.03*float64(rows.Rows))
+	if size := len(read(s.Files.Volume)); size > 2000*rows.Rows {
+		t.Errorf("the volume of %d rows takes %d bytes", rows.Rows, size)
+	}
 	near(t, "its z step", volume.Source.ZStep, s.Volume.ZStep, 1e-6)
 
 	if _, err := fx.foreignWith(fx.truthFile("flat.csv", sim, nil), request); !errors.As(err, new(*UsageError)) {

@@ -23,16 +23,13 @@ const defaultPixelSize = 100
 type Foreign struct {
 	Tables []string `setting:"localizations" unit:"FILE" help:"report on this table, from any program, in place of a run; may be repeated"`
 	table.LocalizationSettings
-	PixelSize float64      `setting:"pixel-size" unit:"NM" above:"0" max:"1e7" help:"the camera pixel behind --localizations, in nm; needed for a table in pixels"`
+	PixelSize float64      `setting:"pixel-size" unit:"NM" above:"0" max:"1e7" help:"the camera pixel behind --localizations, in nm; needed for a table in pixels that does not give it"`
 	Frames    stack.Range  `setting:"frames" unit:"A:B" help:"only frames A to B of --localizations and its truth"`
 	ROI       stack.Region `setting:"roi" unit:"X,Y,W,H" help:"only this region of --localizations and its truth, in pixels from 0"`
 }
 
 // WriteForeign makes the folder of one table that is in no database.
 func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Request) (Summary, error) {
-	if f.ROI.Width > 0 && f.PixelSize == 0 {
-		return Summary{}, usagef("--roi is in pixels, and a table does not say how large they are; pass --pixel-size in nm")
-	}
 	in.Name = withoutTableExtension(in.Name)
 	request.Truth = strings.ReplaceAll(request.Truth, "{name}", withoutTableExtension(filepath.Base(in.Path)))
 	rows, err := f.Open(ctx, in.Path, f.PixelSize)
@@ -40,6 +37,9 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 		return Summary{}, err
 	}
 	defer func() { _ = rows.Close() }() // it was only read
+	if f.PixelSize = rows.Reading.PixelSize; f.ROI.Width > 0 && f.PixelSize == 0 {
+		return Summary{}, usagef("--roi is in pixels, and the table does not say how large they are; pass --pixel-size in nm")
+	}
 	if err := checkColumns(request.Processing, in.Path, rows); err != nil {
 		return Summary{}, err
 	}
@@ -91,7 +91,7 @@ func checkColumns(p Processing, path string, rows *table.Table) error {
 }
 
 func withoutTableExtension(name string) string {
-	if extension := filepath.Ext(name); extension != name && slices.Contains(table.Extensions, strings.ToLower(extension)) {
+	if extension := filepath.Ext(name); extension != name && slices.Contains(slices.Concat(table.Extensions, table.HDF5Extensions), strings.ToLower(extension)) {
 		return strings.TrimSuffix(name, extension)
 	}
 	return name
@@ -102,6 +102,7 @@ func (f Foreign) localized(ctx context.Context, tables []*table.Table) (localize
 	rows := tables[0]
 	l := localized{cameraPixel: cmp.Or(f.PixelSize, defaultPixelSize), finePixel: f.PixelSize / paperZoom, cropped: f.ROI.Width > 0}
 	l.Table = locs.Table{SkipsEmpty: true, First: math.MaxInt, Last: math.MinInt, HasZ: rows.HasZ, Merged: rows.HasDetections, InCounts: rows.InCounts}
+	l.Further, l.Channels, l.picasso = rows.Further, rows.Channels, rows.Picasso
 	for _, t := range tables {
 		if t.Rows > 0 {
 			l.First, l.Last = min(l.First, t.First), max(l.Last, t.Last)

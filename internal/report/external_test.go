@@ -109,7 +109,7 @@ func TestAStrayRowIsWarnedOfWithTheRegionThatLeavesItOut(t *testing.T) {
 func TestAMergedTableKeepsItsDetections(t *testing.T) {
 	fx := newFixture(t)
 	table := fx.file("merged.csv", "frame,x [nm],y [nm],detections\n1,500,500,3\n2,505,500,2\n")
-	for want, p := range map[string]Processing{"1,1,502,500,0,0,0,0,0,5\n": {Merge: true}, "1,2,505,500,0,0,0,0,0,2\n": {KeepFrames: stack.Range{First: 2, Last: 2}}} {
+	for want, p := range map[string]Processing{"1,1,502,500,0,0,0,0,99.999,5\n": {Merge: true}, "1,2,505,500,0,0,0,0,99.999,2\n": {KeepFrames: stack.Range{First: 2, Last: 2}}} {
 		s := must(WriteForeign(fx.Context(), stack.Group([]string{table}, false)[0], Foreign{}, Request{Out: fx.out(), Settings: Settings{Processing: p}}))
 		contains(t, "the processed table", read(s.Files.Processed), ",detections\n"+want)
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/punctum/punctum/internal/atomicfile"
 	"github.com/punctum/punctum/internal/page"
+	"github.com/punctum/punctum/internal/table"
 	"github.com/punctum/punctum/store"
 )
 
@@ -39,6 +40,7 @@ const (
 var dataFiles = []string{
 	tableFile, processedFile, parquetName(tableFile), parquetName(processedFile), picassoFile, restoredFile, pictureFile, renderingFile,
 	depthPictureFile, volumeFile, driftFile, frameScoresFile,
+	hdf5Name(tableFile), hdf5Name(processedFile), table.YAMLPath(tableFile), table.YAMLPath(processedFile),
 }
 
 // folder is where one report's files go. It is created by the first write.
@@ -106,6 +108,7 @@ func (f Files) links() (links []page.Link) {
 		{f.LocalizationsParquet, "the same, as Parquet"},
 		{f.Processed, "the localizations after processing"},
 		{f.ProcessedParquet, "the same, as Parquet"},
+		{f.HDF5, "for Picasso, with the YAML file beside it"},
 		{f.Picasso, "the rendered localizations, for Picasso's importer"},
 		{f.Restored, "the restored frames, as 32-bit floats in the input's units"},
 		{f.Picture, "the super-resolved image, in colour"},

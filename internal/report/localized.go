@@ -11,6 +11,7 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/table"
 	"github.com/punctum/punctum/store"
 )
 
@@ -26,6 +27,8 @@ type localized struct {
 	facts
 	mean  frame.Frame
 	model learntModel
+	// picasso is nil unless the table came from its files.
+	picasso *table.Picasso
 	// cropped is true if the field is only a part of what the truth covers.
 	cropped bool
 	// Both are in nm. finePixel is that of the grid scores, or zero if there are none.

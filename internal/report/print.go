@@ -94,7 +94,7 @@ func (s Summary) printScores(w io.Writer) error {
 func (s Summary) printFiles(w io.Writer) {
 	for _, file := range [][2]string{
 		{"table", s.Files.Localizations}, {"", s.Files.LocalizationsParquet}, {"processed", s.Files.Processed}, {"", s.Files.ProcessedParquet},
-		{"picture", s.Files.Picture}, {"depth", s.Files.DepthPicture}, {"restored", s.Files.Restored}, {"report", s.Files.Report},
+		{"Picasso", s.Files.HDF5}, {"picture", s.Files.Picture}, {"depth", s.Files.DepthPicture}, {"restored", s.Files.Restored}, {"report", s.Files.Report},
 	} {
 		if file[1] != "" {
 			fmt.Fprintf(w, "  %-10s %s\n", file[0], oneLine(file[1]))

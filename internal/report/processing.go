@@ -12,11 +12,7 @@ import (
 // addProcessed writes and shows what the steps returned.
 func addProcessed(d *document, s Settings, l localized, result process.Result) (err error) {
 	files := &d.summary.Files
-	if s.Picasso { // Its importer refuses a table that has z without two widths.
-		sigma := func(m locs.Molecule) float64 { return m.Sigma }
-		files.Picasso, _, err = d.writeTable(picassoFile, result.Table, nil, extraColumn{"sigma1 [nm]", sigma}, extraColumn{"sigma2 [nm]", sigma})
-	}
-	if err != nil || s.Processing == (Processing{}) {
+	if err := addPicassoFiles(d, s, l, result); err != nil || s.Processing == (Processing{}) {
 		return err
 	}
 	d.summary.Warnings = append(d.summary.Warnings, result.Warnings...)

@@ -14,6 +14,7 @@ import (
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/simulate"
 	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/viewer"
 	"github.com/punctum/punctum/store"
 )
 
@@ -134,9 +135,9 @@ func TestThePageStaysUnder15MB(t *testing.T) {
 	localized := fx.create(store.Run{Task: localizeTask, Dataset: "wide", FrameCount: 1, PixelSize: 100}, randomImage(pageMeanSide, pageMeanSide))
 	fx.record(localized, found(1))
 	s := fx.report(localized, Request{Settings: Settings{RenderPixel: 1000}})
-	// The coarser layers add a third, and so does base64.
-	largestRendering := int64(pageRenderingSide * (pageRenderingSide + 1) * 4 / 3 * 4 / 3)
-	if size := must(os.Stat(s.Files.Report)).Size() + largestRendering; size > 14e6 {
+	// A row in 3-D takes 28 bytes, and base64 adds a third.
+	largestSample := int64(viewer.DefaultLimits.Page * 28 * 4 / 3)
+	if size := must(os.Stat(s.Files.Report)).Size() + largestSample; size > 14e6 {
 		t.Errorf("a page of localizations can reach %d bytes", size)
 	}
 

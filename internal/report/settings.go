@@ -18,10 +18,10 @@ type Settings struct {
 	score.Rules
 	table.TruthSettings
 	Processing
-	Format      string  `setting:"format" default:"csv" choices:"csv,parquet" help:"also write the tables of localizations in this format"`
+	Format      string  `setting:"format" default:"csv" choices:"csv,parquet,hdf5" help:"also write the localizations in this format; hdf5 is Picasso's, with its YAML file"`
 	Render      string  `setting:"render" default:"gaussian" choices:"gaussian,histogram" help:"draw each localization as a Gaussian as wide as its uncertainty, or count it in its pixel"`
 	RenderPixel float64 `setting:"render-pixel" unit:"NM" above:"0" max:"1e9" help:"pixel size of the rendered image (default: a tenth of the camera's, more for a large field)"`
-	Picasso     bool    `setting:"picasso" help:"also write what is rendered as picasso.csv, with the two widths that Picasso needs to import a table with z"`
+	Picasso     bool    `setting:"picasso" help:"also write what is rendered as picasso.csv, for Picasso's importer of ThunderSTORM tables"`
 }
 
 // Processing are the settings of the steps from the raw table to the picture.

@@ -111,18 +111,20 @@ type Files struct {
 	// LocalizationsParquet and ProcessedParquet hold the same two tables.
 	LocalizationsParquet string `json:"localizations_parquet,omitempty"`
 	ProcessedParquet     string `json:"processed_parquet,omitempty"`
-	Picasso              string `json:"picasso,omitempty"`
-	Restored             string `json:"restored,omitempty"`
-	Report               string `json:"report,omitempty"`
-	Picture              string `json:"picture,omitempty"`
-	Rendering            string `json:"rendering,omitempty"`
-	Drift                string `json:"drift,omitempty"`
-	DepthPicture         string `json:"depth_picture,omitempty"`
-	Volume               string `json:"volume,omitempty"`
-	PSF                  string `json:"psf,omitempty"`
-	FrameScores          string `json:"frame_scores,omitempty"`
-	Settings             string `json:"settings,omitempty"`
-	Summary              string `json:"summary,omitempty"`
+	// HDF5 is the processed table, or else the raw one, as Picasso saves it. Its YAML file is beside it.
+	HDF5         string `json:"hdf5,omitempty"`
+	Picasso      string `json:"picasso,omitempty"`
+	Restored     string `json:"restored,omitempty"`
+	Report       string `json:"report,omitempty"`
+	Picture      string `json:"picture,omitempty"`
+	Rendering    string `json:"rendering,omitempty"`
+	Drift        string `json:"drift,omitempty"`
+	DepthPicture string `json:"depth_picture,omitempty"`
+	Volume       string `json:"volume,omitempty"`
+	PSF          string `json:"psf,omitempty"`
+	FrameScores  string `json:"frame_scores,omitempty"`
+	Settings     string `json:"settings,omitempty"`
+	Summary      string `json:"summary,omitempty"`
 }
 
 // Score is the raw table against the truth at one tolerance, pooled over the frames that are done.

@@ -21,42 +21,37 @@ type extraColumn struct {
 	value func(locs.Molecule) float64
 }
 
+// addedColumns are those that steps have added to a table.
+func addedColumns(t locs.Table, extras []extraColumn) (columns []table.ExtraColumn) {
+	for _, extra := range extras {
+		columns = append(columns, table.ExtraColumn{Name: extra.name, Value: extra.value})
+	}
+	if t.Merged {
+		columns = append(columns, table.ExtraColumn{Name: "detections", Value: func(m locs.Molecule) float64 { return float64(m.Detections) }})
+	}
+	return columns
+}
+
 // writeTable writes a table as CSV and, unless the metadata are nil, in the same pass as Parquet.
 func (d *document) writeTable(name string, t locs.Table, metadata map[string]string, extras ...extraColumn) (csvPath, parquetPath string, err error) {
-	if t.Merged && name == processedFile {
-		extras = append(extras, extraColumn{"detections", func(m locs.Molecule) float64 { return float64(m.Detections) }})
-	}
-	var names []string
-	for _, column := range extras {
-		names = append(names, column.name)
-	}
-	newWriter := table.NewWriter
-	if t.HasZ {
-		newWriter = table.NewWriter3D
-	}
 	csvPath, err = d.folder.write(name, func(w io.Writer) (err error) {
-		out := newWriter(w, append(names, t.Further...)...)
+		out := table.NewWriter(w, t.HasZ, addedColumns(t, extras), t.Further)
 		if metadata == nil {
-			return writeRows(out, t.Rows, extras)
+			return writeRows(out, t.Rows)
 		}
 		parquetPath, err = d.folder.write(parquetName(name), func(w io.Writer) error {
 			out.AlsoParquet(w, metadata, t.InCounts)
-			return writeRows(out, t.Rows, extras)
+			return writeRows(out, t.Rows)
 		})
 		return err
 	})
 	return csvPath, parquetPath, err
 }
 
-func writeRows(out *table.Writer, s locs.Stream, extras []extraColumn) error {
-	values := make([]float64, len(extras))
+func writeRows(out *table.Writer, s locs.Stream) error {
 	err := s(func(_ int, rows []locs.Molecule) error {
 		for _, m := range rows {
-			for i, column := range extras {
-				values[i] = column.value(m)
-			}
-			values = locs.Unpack(values[:len(extras)], m.Extra)
-			if err := out.Write(m, values...); err != nil {
+			if err := out.Write(m); err != nil {
 				return err
 			}
 		}

@@ -2,6 +2,7 @@ package table
 
 import (
 	"encoding/xml"
+	"math"
 	"slices"
 	"strings"
 )
@@ -23,16 +24,36 @@ type dialect struct {
 	sigmasInWidth float64
 	// validity is the plain name of a column that is 0 for the rows that the program itself rejected.
 	validity string
+	// noDepth is the z, in nm, that it writes for a row that has none.
+	noDepth float64
+	// inCounts says that its brightness is in the camera's counts.
+	inCounts bool
+	// carried names the columns that are further ones although they give a quantity.
+	carried []string
+}
+
+// picassoDialect has a width and an uncertainty for each axis. Those for x are the row's.
+var picassoDialect = dialect{
+	marks: []string{"frame", "x", "y", "lpx", "lpy"}, firstFrame: 0, unit: "px", centred: true, carried: []string{"sx", "sy", "lpx", "lpy"},
 }
 
 var dialects = []dialect{
+	// Our own, whose further columns may be another program's marks
+	{marks: []string{"id", "frame", "xnm", "ynm", "intensityphoton", "uncertaintyxynm"}, firstFrame: 1},
 	{marks: []string{rapidSTORMFrame}, firstFrame: 0},
 	// ONI Nanoimager
 	{marks: []string{"channel", "frame", "xnm", "ynm", "znm", "photons", "background"}, firstFrame: 0},
 	// Zeiss Elyra
 	{marks: []string{"firstframe", "positionxnm"}, firstFrame: 1, footer: "VoxelSize"},
-	// Picasso
-	{marks: []string{"frame", "x", "y", "lpx", "lpy"}, firstFrame: 0, unit: "px", centred: true},
+	picassoDialect,
+	// quot
+	{marks: []string{"frame", "x", "y", "i0", "xerr", "yerr"}, firstFrame: 0, unit: "px", centred: true, names: map[quantity][]string{
+		photonsColumn: {"i0"}, uncertaintyColumn: {"xerr"},
+	}},
+	// PALMTracer
+	{marks: []string{"plane", "centroidxpx", "centroidypx"}, firstFrame: 1, centred: true, noDepth: -1000, inCounts: true, names: map[quantity][]string{
+		frameColumn: {"plane"}, xColumn: {"centroidx"}, yColumn: {"centroidy"}, zColumn: {"centroidz"}, photonsColumn: {"integratedintensity"},
+	}},
 	// Nikon N-STORM, with and without warp correction
 	{marks: []string{"frame", "xwc", "ywc"}, firstFrame: 1, unit: "nm", names: nikonNames, sigmasInWidth: 2},
 	{marks: []string{"frame", "xc", "yc", "channelname"}, firstFrame: 1, unit: "nm", names: nikonNames, sigmasInWidth: 2},
@@ -67,6 +88,22 @@ func findDialect(plainNames []string) dialect {
 		}
 	}
 	return dialect{firstFrame: 1}
+}
+
+// titlePixelSize finds the pixel size, in nm, in a title of names above values, as PALMTracer writes it. It is 0 if there is none.
+func titlePixelSize(names, values string) float64 {
+	for _, separator := range separators {
+		above, _ := splitCells(nil, names, separator)
+		below, _ := splitCells(nil, values, separator)
+		at := slices.IndexFunc(above, func(name string) bool { return plain(name) == "pixelsizeum" })
+		if at < 0 || len(trimEmpty(below)) != len(trimEmpty(above)) {
+			continue
+		}
+		if size, _ := parsePlain(strings.Replace(below[at], ",", ".", 1), '.'); size > 0 && size < 1000 {
+			return math.Round(size*1e9) / 1e6
+		}
+	}
+	return 0
 }
 
 // rapidSTORMFrame is the plain name of rapidSTORM's frame column.

@@ -111,6 +111,8 @@ type header struct {
 	validity int
 	// clash describes two columns with an equal claim to a required quantity.
 	clash string
+	// further has the index of each of the table's further columns, or -1.
+	further []int
 }
 
 // parseHeader finds the separator with which a line names both x and y. It is nil if there is none.

@@ -22,6 +22,8 @@ type notes struct {
 	rejected       int
 	missing, early occurrences
 	channels       []string
+	// leftOut names further columns that are not kept.
+	leftOut []string
 }
 
 // occurrences counts something, and remembers where it first happened.
@@ -30,9 +32,9 @@ type occurrences struct {
 	place string
 }
 
-func (o *occurrences) add(path string, line int) {
+func (o *occurrences) add(f *fileState) {
 	if o.count++; o.count == 1 {
-		o.place = fmt.Sprintf("%s: line %d", path, line)
+		o.place = f.place()
 	}
 }
 
@@ -91,6 +93,7 @@ func (r *reader) finish(path string) error {
 	if n.early.count > 0 && r.firstFrame == nil {
 		r.warn("%s: frame 0 comes before the first frame, which is 1 (%d such rows); if the table counts from 0, pass %s-first-frame 0", n.early.place, n.early.count, r.flag)
 	}
+	r.finishFurther(path)
 	t.sorter.finish()
 	return nil
 }

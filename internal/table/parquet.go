@@ -59,13 +59,19 @@ func (w *Writer) AlsoParquet(out io.Writer, metadata map[string]string, inCounts
 	w.parquet = p
 }
 
-func (p *parquetWriter) write(id int64, frame int, cells [][]float64) error {
+// write rounds as the CSV does, so that both give the same results.
+func (p *parquetWriter) write(id int64, frame int, rounded, further []float64) error {
 	p.add(float64(id))
 	p.add(float64(frame))
-	for _, values := range cells {
-		for _, v := range values {
-			p.add(v)
+	for _, v := range rounded {
+		if math.Abs(v) < largeValue {
+			digits, one := decimal(v)
+			v = math.Copysign(float64(digits)/float64(one), v)
 		}
+		p.add(v)
+	}
+	for _, v := range further {
+		p.add(v)
 	}
 	if len(p.batch) < parquetBatchRows*len(p.whole) {
 		return nil
@@ -73,16 +79,11 @@ func (p *parquetWriter) write(id int64, frame int, cells [][]float64) error {
 	return p.flush()
 }
 
-// add appends the next column's value, rounded as in the CSV so that both give the same results.
+// add appends the next column's value.
 func (p *parquetWriter) add(v float64) {
-	column := len(p.batch) % len(p.whole)
-	value := parquet.Int64Value(int64(v))
-	if !p.whole[column] {
-		if math.Abs(v) < largeValue {
-			digits, one := decimal(v)
-			v = math.Copysign(float64(digits)/float64(one), v)
-		}
-		value = parquet.DoubleValue(v)
+	column, value := len(p.batch)%len(p.whole), parquet.DoubleValue(v)
+	if p.whole[column] {
+		value = parquet.Int64Value(int64(v))
 	}
 	p.batch = append(p.batch, value.Level(0, 0, column))
 }

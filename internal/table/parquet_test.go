@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 func TestParquetHoldsWhatTheCSVHolds(t *testing.T) {
@@ -18,11 +20,11 @@ func TestParquetHoldsWhatTheCSVHolds(t *testing.T) {
 	value := func() float64 { return random.NormFloat64() * math.Pow(10, float64(random.IntN(14)-6)) }
 	for _, count := range []int{0, 1, parquetBatchRows, 2*parquetBatchRows + 3} {
 		var text, binary bytes.Buffer
-		w := []func(io.Writer, ...string) *Writer{NewWriter, NewWriter3D}[count%2](&text, "detections", "share")
+		w := NewWriter(&text, count%2 == 1, []ExtraColumn{{"detections", func(m Row) float64 { return float64(m.Frame % 5) }}}, []string{"share"})
 		w.AlsoParquet(&binary, map[string]string{"note": "µ"}, true)
 		var err error
 		for i := range count {
-			err = errors.Join(err, w.Write(Row{Frame: 1 + i/7, X: value(), Y: value(), Z: value(), Photons: value(), Uncertainty: value()}, float64(i%5), value()))
+			err = errors.Join(err, w.Write(Row{Frame: 1 + i/7, X: value(), Y: value(), Z: value(), Photons: value(), Uncertainty: value(), Extra: locs.Pack([]float64{value()})}))
 		}
 		if err := errors.Join(err, w.Flush()); err != nil {
 			t.Fatal(err)
@@ -65,7 +67,7 @@ func BenchmarkParquet(b *testing.B) {
 		b.Run(formats, func(b *testing.B) {
 			r := rand.New(rand.NewPCG(1, 1)).Float64
 			for b.Loop() {
-				w := NewWriter(io.Discard)
+				w := NewWriter(io.Discard, false, nil, nil)
 				if formats != "CSV" {
 					w.AlsoParquet(io.Discard, nil, false)
 				}

@@ -16,22 +16,23 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/punctum/punctum/internal/locs"
 	_ "github.com/punctum/punctum/internal/seeded"
 )
 
 // parse reads a table from memory.
 func parse(content []byte, runLength int) (*Table, error) {
 	t := &Table{sorter: sorter{runLength: runLength, digest: sha256.New()}}
-	r := newReader(context.Background(), options{flag: "--truth", pixelSize: pixel}, t)
+	r := newReader(context.Background(), options{flag: "--truth", pixelSize: pixel, keepsFurther: true}, t)
 	if err := r.read(bytes.NewReader(content), "table", noFrame); err != nil {
 		return t, err
 	}
 	return t, r.finish("table")
 }
 
-func written(rows []Row) []byte {
+func written(rows []Row, further ...string) []byte {
 	var out bytes.Buffer
-	w := NewWriter(&out)
+	w := NewWriter(&out, false, nil, further)
 	for _, row := range rows {
 		if err := w.Write(row); err != nil {
 			panic(err)
@@ -48,16 +49,19 @@ func TestOurTableReadsBackInFrameOrderHoweverItIsSpilled(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rows := rapid.SliceOf(rapid.Custom(func(t *rapid.T) Row {
 			v := rapid.SliceOfN(value, 7, 7).Draw(t, "values")
-			return Row{Frame: rapid.IntRange(1, 9).Draw(t, "frame"), X: v[0], Y: v[1], Sigma: v[2], Photons: v[3], Background: v[4], BackgroundStd: v[5], Uncertainty: v[6]}
+			return Row{
+				Frame: rapid.IntRange(1, 9).Draw(t, "frame"), X: v[0], Y: v[1], Sigma: v[2], Photons: v[3], Background: v[4], BackgroundStd: v[5], Uncertainty: max(v[6], 0),
+				Extra: locs.Pack([]float64{float64(rapid.Int64Range(-1<<53, 1<<53).Draw(t, "group")), v[0] + 1e4}),
+			}
 		})).Draw(t, "rows")
-		table, err := parse(written(rows), rapid.IntRange(0, 5).Draw(t, "run length"))
+		table, err := parse(written(rows, "group", "score"), rapid.IntRange(0, 5).Draw(t, "run length"))
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer table.Close() //nolint:errcheck // only read
 		slices.SortStableFunc(rows, func(a, b Row) int { return a.Frame - b.Frame })
 		for range 2 {
-			if got := allRows(t, table); !slices.EqualFunc(got, rows, func(a, b Row) bool { return near(a, b, 0.0011) }) {
+			if got := allRows(t, table); !slices.EqualFunc(got, rows, func(a, b Row) bool { return near(a, b, 0.0011) && a.Extra == b.Extra }) {
 				t.Fatalf("got %v", got)
 			}
 		}
@@ -73,7 +77,8 @@ func TestTheWriterKeepsItsContract(t *testing.T) {
 	if got := string(written([]Row{{Frame: 7, X: 1161, Y: -0.5, Sigma: 109.6521, Photons: 1.23456e-5, Background: -1e-30, BackgroundStd: 999.9999, Uncertainty: 1e20}})); got != want {
 		t.Errorf("got %q", got)
 	}
-	if NewWriter(io.Discard).Write(Row{X: math.NaN()}) == nil || NewWriter(io.Discard, "n").Write(Row{}, math.Inf(1)) == nil {
+	if infinite := []ExtraColumn{{"n", func(Row) float64 { return math.Inf(1) }}}; NewWriter(io.Discard, false, nil, nil).Write(Row{X: math.NaN()}) == nil ||
+		NewWriter(io.Discard, false, infinite, nil).Write(Row{}) == nil {
 		t.Error("a value that is not finite was written")
 	}
 	plainDecimal := regexp.MustCompile(`^-?\d+(\.\d+)?$`)
@@ -115,7 +120,11 @@ func FuzzTable(f *testing.F) {
 		if len(rows) != table.Rows || !slices.IsSortedFunc(rows, func(a, b Row) int { return a.Frame - b.Frame }) {
 			t.Fatalf("%d rows were counted, and these came: %v", table.Rows, rows)
 		}
-		written(rows) // it panics on a value that is not finite
+		// This panics on a value that is not finite.
+		again, err := parse(written(rows, table.Further...), 0)
+		if err != nil && table.First > 0 && table.Last <= MaxFrame && max(-table.Left, -table.Top, table.Right, table.Bottom) < MaxPosition || err == nil && again.Rows != table.Rows {
+			t.Fatalf("what was written of it does not read back: %v", err)
+		}
 	})
 }
 

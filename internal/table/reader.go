@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -27,6 +28,9 @@ const (
 	MaxFrame = 1_000_000_000
 )
 
+// rowsBetweenChecks is how many are read before a cancellation is noticed.
+const rowsBetweenChecks = 4096
+
 // noFrame is the frame of a file whose name gives none.
 const noFrame = -1
 
@@ -41,6 +45,9 @@ type reader struct {
 	// decimal is the mark that the last file to show one had.
 	decimal byte
 	notes   notes
+	// further is nil until the first header. extra holds the current row's values of those columns.
+	further []furtherColumn
+	extra   []float64
 }
 
 // fileState is what is known of the file that is being read.
@@ -48,8 +55,9 @@ type fileState struct {
 	path string
 	// nameFrame is the frame in the name of a file in a folder.
 	nameFrame int
-	// line is where the current row starts, and linesRead where it ends.
+	// line is where the current row starts, and linesRead where it ends. counted is "line", or "row" in a file without lines.
 	line, linesRead int
+	counted         string
 	header          *header
 	decimal         byte
 	// grouped says that the other mark parts thousands in every column.
@@ -76,12 +84,15 @@ func (r *reader) readFile(path string, nameFrame int) error {
 		return fileError(path, err)
 	}
 	defer f.Close() //nolint:errcheck // only read
+	if isHDF5(f) {
+		return r.readPicasso(f)
+	}
 	return r.read(f, path, nameFrame)
 }
 
 func (r *reader) read(source io.Reader, path string, nameFrame int) error {
 	r.input.Reset(text.NewReader(source))
-	r.file = fileState{path: path, nameFrame: nameFrame}
+	r.file = fileState{path: path, nameFrame: nameFrame, counted: "line"}
 	err := r.findHeader()
 	for err == nil {
 		err = r.readRow()
@@ -94,12 +105,22 @@ func (r *reader) read(source io.Reader, path string, nameFrame int) error {
 
 // fail says what is wrong with the current line.
 func (r *reader) fail(format string, args ...any) error {
-	return fmt.Errorf("%s: line %d: %s", r.file.path, r.file.line, fmt.Sprintf(format, args...))
+	return fmt.Errorf("%s: %s", r.file.place(), fmt.Sprintf(format, args...))
+}
+
+func (f *fileState) place() string { return fmt.Sprintf("%s: %s %d", f.path, f.counted, f.line) }
+
+// statePixelSize takes the size, in nm, that a file states, unless it is 0 or one was given.
+func (r *reader) statePixelSize(path string, size float64) {
+	if r.pixelSize == 0 {
+		r.pixelSize, r.table.Reading.PixelSize = size, size
+	} else if size != 0 && math.Abs(size/r.pixelSize-1) > 1e-3 {
+		r.warn("%s: it gives a pixel size of %g nm, and %g is used; leave out --pixel-size to take its own", path, size, r.pixelSize)
+	}
 }
 
 func (r *reader) readLine() (string, error) {
-	const linesBetweenChecks = 4096
-	if r.file.linesRead%linesBetweenChecks == 0 && r.ctx.Err() != nil {
+	if r.file.linesRead%rowsBetweenChecks == 0 && r.ctx.Err() != nil {
 		return "", r.ctx.Err()
 	}
 	line, err := r.input.ReadSlice('\n')
@@ -120,7 +141,7 @@ func (r *reader) findHeader() error {
 	const wanted = `the header must name the columns, as in "frame,x [nm],y [nm]"`
 	// widest is the line that looks most like a header.
 	widest, widestLine, widestCells := "", 0, 0
-	for r.file.linesRead < MaxTitleLines {
+	for above := ""; r.file.linesRead < MaxTitleLines; {
 		line, err := r.readLine()
 		if errors.Is(err, io.EOF) {
 			break
@@ -134,7 +155,14 @@ func (r *reader) findHeader() error {
 		if strings.ContainsFunc(strings.Trim(line, "\x00"), func(c rune) bool { return c < '\t' }) {
 			return fmt.Errorf("%s: not a text table; export it as CSV", r.file.path)
 		}
+		if size := titlePixelSize(above, line); size > 0 {
+			r.statePixelSize(r.file.path, size)
+			continue
+		}
 		cells := strings.FieldsFunc(line, func(c rune) bool { return strings.ContainsRune("\t;,|\" ", c) })
+		if len(cells) > 0 {
+			above = line
+		}
 		if len(cells) > 1 && !slices.ContainsFunc(cells, func(cell string) bool { _, ok := parsePlain(cell, '.'); return !ok }) {
 			if widest == "" {
 				return r.fail("numbers come before any header; %s", wanted)
@@ -164,6 +192,19 @@ func (r *reader) hasFrames(h *header) bool {
 
 // adopt prepares to read the rows below a header.
 func (r *reader) adopt(h *header) error {
+	if err := r.scale(h); err != nil {
+		return err
+	}
+	ahead := r.rowsAhead()
+	if len(ahead) > 0 {
+		h.confirmSeparator(ahead[0])
+	}
+	r.chooseDecimal(ahead)
+	return nil
+}
+
+// scale checks a header, and finds the units and the further columns.
+func (r *reader) scale(h *header) error {
 	switch {
 	case !r.hasFrames(h):
 		return r.fail(`there is no frame column; add one named "frame", or give a folder with a numbered file for each frame`)
@@ -201,14 +242,10 @@ func (r *reader) adopt(h *header) error {
 	}
 	if c := h.columns[photonsColumn]; c.found {
 		name := plain(h.names[c.index])
-		r.table.InCounts = !strings.Contains(name, "phot") && (strings.Contains(name, "count") || strings.Contains(name, "adu"))
+		r.table.InCounts = h.dialect.inCounts || !strings.Contains(name, "phot") && (strings.Contains(name, "count") || strings.Contains(name, "adu"))
 	}
 	r.notes.headerWithoutUnit = positionUnit == ""
-	ahead := r.rowsAhead()
-	if len(ahead) > 0 {
-		h.confirmSeparator(ahead[0])
-	}
-	r.chooseDecimal(ahead)
+	r.carry(h)
 	return nil
 }
 

@@ -48,6 +48,7 @@ func (r *reader) readRow() error {
 	}
 	row, err := r.parseRow()
 	if err == nil {
+		r.parseFurther()
 		return r.keep(row)
 	}
 	if again := parseHeader(line); again != nil && r.hasFrames(again) { // files that were joined
@@ -108,17 +109,21 @@ func (r *reader) parseRow() (Row, error) {
 			err = q.check(values[q])
 		}
 		if err != nil && errors.Is(err, errMissing) && !q.isRequired() {
-			r.notes.missing.add(r.file.path, r.file.line)
+			r.notes.missing.add(&r.file)
 		} else if err != nil {
 			return Row{}, r.fail("%s in column %s %v; mend or delete the line", excerpt(r.cells[c.index]), excerpt(h.names[c.index]), err)
 		}
 	}
+	return rowOf(&values), nil
+}
+
+func rowOf(values *[channelColumn]float64) Row {
 	return Row{
 		Frame: int(values[frameColumn]), X: values[xColumn], Y: values[yColumn], Sigma: values[sigmaColumn], Uncertainty: values[uncertaintyColumn],
 		Photons: values[photonsColumn], Background: values[backgroundColumn], BackgroundStd: values[backgroundStdColumn],
 		Z: values[zColumn], ZUncertainty: values[zUncertaintyColumn],
 		Detections: int(values[detectionsColumn]), Bead: int(min(math.Ceil(math.Abs(values[beadColumn])), 1)),
-	}, nil
+	}
 }
 
 func (q quantity) check(value float64) error {
@@ -151,8 +156,12 @@ func (r *reader) keep(row Row) error {
 	row.X, row.Y = row.X+r.file.origin, row.Y+r.file.origin
 	row.Frame += 1 - r.table.Reading.FirstFrame
 	if row.Frame < 1 {
-		r.notes.early.add(r.file.path, r.file.line)
+		r.notes.early.add(&r.file)
 	}
+	if row.Z == r.file.header.dialect.noDepth {
+		row.Z = 0
+	}
+	row.Uncertainty, row.ZUncertainty = knownUncertainty(row.Uncertainty, UnknownUncertainty), knownUncertainty(row.ZUncertainty, UnknownZUncertainty)
 	if r.table.HasZ = r.table.HasZ || row.Z != 0; r.flipZ {
 		row.Z = -row.Z
 	}
@@ -166,5 +175,16 @@ func (r *reader) keep(row Row) error {
 	}
 	r.file.first, r.file.last = min(r.file.first, row.Frame), max(r.file.last, row.Frame)
 	r.notes.withoutUnit = r.notes.withoutUnit || r.notes.headerWithoutUnit
-	return r.table.add(row)
+	for i, value := range r.extra {
+		r.further[i].observe(value)
+	}
+	return r.table.add(row, r.extra)
+}
+
+// knownUncertainty is 0 for one that is negative, or is what we write for an unknown one.
+func knownUncertainty(value, unknown float64) float64 {
+	if value < 0 || math.Abs(value-unknown) < 1e-6*unknown/2 {
+		return 0
+	}
+	return value
 }

@@ -42,7 +42,7 @@ type LocalizationSettings struct {
 func (s LocalizationSettings) Open(ctx context.Context, path string, pixelSize float64) (*Table, error) {
 	return open(ctx, path, options{
 		flag: "--localizations", unit: s.Unit, firstFrame: s.FirstFrame, shift: s.Shift,
-		swapXY: s.SwapXY, channel: s.Channel, pixelSize: pixelSize,
+		swapXY: s.SwapXY, channel: s.Channel, pixelSize: pixelSize, keepsFurther: true,
 	})
 }
 
@@ -54,6 +54,7 @@ type options struct {
 	firstFrame        *int
 	shift             Shift
 	swapXY, flipZ     bool
+	keepsFurther      bool
 	pixelSize, zShift float64
 	// runLength is the number of rows that are sorted in memory; 0 is the default.
 	runLength int

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"iter"
 	"math"
 	"os"
 	"slices"
@@ -26,8 +27,9 @@ const (
 // sorter orders rows by frame, however many they are. It sorts them a run at a time, keeps all runs
 // but the last in a temporary file, and merges the runs whenever they are read.
 type sorter struct {
-	runLength int
-	digest    hash.Hash
+	// further is the number of float64 values that follow each record.
+	runLength, further int
+	digest             hash.Hash
 	// pending holds records in the order of their arrival, and last the final run.
 	pending, last []byte
 	// keys holds, for each pending record, its frame above its index.
@@ -36,11 +38,19 @@ type sorter struct {
 	spilled int
 }
 
-func (s *sorter) runSize() int { return cmp.Or(s.runLength, defaultRunLength) * recordSize }
+func (s *sorter) rowSize() int { return recordSize + 8*s.further }
 
-func (s *sorter) add(row Row) error {
+func (s *sorter) runSize() int {
+	return cmp.Or(s.runLength, defaultRunLength*recordSize/s.rowSize()) * s.rowSize()
+}
+
+func (s *sorter) add(row Row, further []float64) error {
 	s.keys = append(s.keys, int64(row.Frame)<<32|int64(len(s.keys)))
-	if s.pending = appendRecord(s.pending, row); len(s.pending) < s.runSize() {
+	s.pending = appendRecord(s.pending, row)
+	for _, v := range further {
+		s.pending = binary.LittleEndian.AppendUint64(s.pending, math.Float64bits(v))
+	}
+	if len(s.pending) < s.runSize() {
 		return nil
 	}
 	s.sortPending()
@@ -67,10 +77,11 @@ func (s *sorter) sortPending() {
 	slices.Sort(s.keys)
 	s.last = slices.Grow(s.last[:0], len(s.pending))
 	for _, key := range s.keys {
-		record := s.pending[int(uint32(key))*recordSize:][:recordSize]
+		record := s.pending[int(uint32(key))*s.rowSize():][:s.rowSize()]
 		s.last = append(s.last, record...)
 		switch hasZ, isBead := binary.LittleEndian.Uint32(record[zOffset:]) != 0, record[zOffset-1] != 0; {
 		case hasZ:
+			record = record[:recordSize]
 		case isBead:
 			record = record[:zOffset]
 		default:
@@ -100,29 +111,35 @@ func (s *sorter) close() error {
 type run struct {
 	input  *bufio.Reader
 	head   Row
-	record [recordSize]byte
+	record []byte
 }
 
 func (r *run) advance() error {
-	_, err := io.ReadFull(r.input, r.record[:])
+	_, err := io.ReadFull(r.input, r.record)
 	if errors.Is(err, io.EOF) {
 		r.head.Frame = math.MaxInt
 		return nil
 	} else if err != nil {
 		return fmt.Errorf("the temporary copy of a table cannot be read: %w; run the command again", err)
 	}
-	r.head = decodeRecord(&r.record)
+	r.head = decodeRecord((*[recordSize]byte)(r.record))
 	return nil
 }
 
-func (s *sorter) frames(yield func(Frame, error) bool) {
+// frames merges the runs. It has complete add the further values to each row that has some.
+func (s *sorter) frames(complete func(*Row, []float64)) iter.Seq2[Frame, error] {
+	return func(yield func(Frame, error) bool) { s.merge(complete, yield) }
+}
+
+func (s *sorter) merge(complete func(*Row, []float64), yield func(Frame, error) bool) {
+	further := make([]float64, s.further)
 	runs := make([]run, s.spilled+1)
 	for i := range runs {
 		var source io.Reader = bytes.NewReader(s.last)
 		if size := int64(s.runSize()); i < s.spilled {
 			source = io.NewSectionReader(s.file, int64(i)*size, size)
 		}
-		runs[i].input = bufio.NewReaderSize(source, 64<<10)
+		runs[i].input, runs[i].record = bufio.NewReaderSize(source, 64<<10), make([]byte, s.rowSize())
 		if err := runs[i].advance(); err != nil {
 			yield(Frame{}, err)
 			return
@@ -139,7 +156,12 @@ func (s *sorter) frames(yield func(Frame, error) bool) {
 		}
 		for i := range runs {
 			for runs[i].head.Frame == f.Number {
-				f.Rows = append(f.Rows, runs[i].head)
+				if f.Rows = append(f.Rows, runs[i].head); s.further > 0 {
+					for j := range further {
+						further[j] = math.Float64frombits(binary.LittleEndian.Uint64(runs[i].record[recordSize+8*j:]))
+					}
+					complete(&f.Rows[len(f.Rows)-1], further)
+				}
 				if err := runs[i].advance(); err != nil {
 					yield(Frame{}, err)
 					return

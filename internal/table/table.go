@@ -43,12 +43,20 @@ type Table struct {
 	// Fingerprint is the same for tables that gave the same rows, whatever their Detections.
 	Fingerprint string
 	Reading     Reading
+	// Further names the columns in the rows' Extra. A truth has none. Channels names the rows' channels, if there are several.
+	Further, Channels []string
+	// Picasso is nil unless the table is in its HDF5.
+	Picasso *Picasso
 
-	sorter sorter
+	// further are the columns that were read. kept has the indexes of those in Further, and channelColumn that of the channels'.
+	further       []furtherColumn
+	kept          []int
+	channelColumn int
+	sorter        sorter
 }
 
 // Frames yields the frames that have rows, in rising order. The rows are valid until the next frame.
-func (t *Table) Frames() iter.Seq2[Frame, error] { return t.sorter.frames }
+func (t *Table) Frames() iter.Seq2[Frame, error] { return t.sorter.frames(t.complete) }
 
 // Close removes the temporary file, if there is one.
 func (t *Table) Close() error { return t.sorter.close() }
@@ -67,7 +75,7 @@ func open(ctx context.Context, path string, o options) (*Table, error) {
 	return t, nil
 }
 
-func (t *Table) add(row Row) error {
+func (t *Table) add(row Row, further []float64) error {
 	if t.Rows == 0 {
 		t.First, t.Last = math.MaxInt, math.MinInt
 		t.Left, t.Top, t.Right, t.Bottom = row.X, row.Y, row.X, row.Y
@@ -77,7 +85,7 @@ func (t *Table) add(row Row) error {
 	t.HasDetections, t.HasZUncertainty = t.HasDetections || row.Detections != 0, t.HasZUncertainty || row.ZUncertainty != 0
 	t.First, t.Last = min(t.First, row.Frame), max(t.Last, row.Frame)
 	t.Left, t.Top, t.Right, t.Bottom = min(t.Left, row.X), min(t.Top, row.Y), max(t.Right, row.X), max(t.Bottom, row.Y)
-	return t.sorter.add(row)
+	return t.sorter.add(row, further)
 }
 
 func (r *reader) readPath(path string) error {

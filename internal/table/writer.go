@@ -2,11 +2,15 @@ package table
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/punctum/punctum/internal/locs"
 )
 
 // Header is the first line of the localization table. Other programs' importers rely on it.
@@ -15,56 +19,89 @@ const Header = "id,frame,x [nm],y [nm],sigma [nm],intensity [photon],offset [pho
 // Header3D takes its place in a 3-D run.
 const Header3D = "id,frame,x [nm],y [nm],z [nm],sigma [nm],intensity [photon],offset [photon],bkgstd [photon],uncertainty_xy [nm],uncertainty_z [nm]"
 
+// ExtraColumn is one that a step adds to a table.
+type ExtraColumn struct {
+	Name  string
+	Value func(Row) float64
+}
+
 // Writer writes the localization table, and numbers its rows from 1.
 type Writer struct {
 	output  *bufio.Writer
 	line    []byte
 	rows    int64
 	columns []string
+	extras  []ExtraColumn
+	// rounded and further hold the current row's values.
+	rounded, further []float64
 	// parquet is nil unless AlsoParquet was called.
 	parquet *parquetWriter
 	hasZ    bool
 }
 
-// NewWriter starts a table that has the given columns after the usual ones.
-func NewWriter(w io.Writer, extraColumns ...string) *Writer {
-	return newWriter(w, Header, extraColumns)
-}
+// A cell must hold a number, and other programs take an uncertainty of 0 for a perfect one. So an unknown one is written as
+// one of these, in nm, which fail any useful filter and are read back as unknown.
+const UnknownUncertainty, UnknownZUncertainty = 99.999, 999.999
 
-// NewWriter3D is NewWriter for rows that have a Z.
-func NewWriter3D(w io.Writer, extraColumns ...string) *Writer {
-	return newWriter(w, Header3D, extraColumns)
-}
+func statedUncertainty(nm float64) float64 { return cmp.Or(nm, UnknownUncertainty) }
 
-func newWriter(w io.Writer, header string, extraColumns []string) *Writer {
-	output, columns := bufio.NewWriterSize(w, 64<<10), append(strings.Split(header, ","), extraColumns...)
+func statedZUncertainty(nm float64) float64 { return cmp.Or(nm, UnknownZUncertainty) }
+
+// NewWriter starts a table. The columns that steps have added follow the usual ones, and then those of the rows' Extra.
+func NewWriter(w io.Writer, hasZ bool, extras []ExtraColumn, further []string) *Writer {
+	columns := strings.Split(Header, ",")
+	if hasZ {
+		columns = strings.Split(Header3D, ",")
+	}
+	for _, extra := range extras {
+		columns = append(columns, extra.Name)
+	}
+	output, columns := bufio.NewWriterSize(w, 64<<10), withFurther(columns, further)
 	fmt.Fprintln(output, strings.Join(columns, ",")) // an error comes again with Flush
-	return &Writer{output: output, columns: columns, hasZ: header == Header3D}
+	return &Writer{output: output, columns: columns, extras: extras, hasZ: hasZ}
 }
 
-// Write adds a row, with a value for each extra column. It refuses a value that is not finite.
-func (w *Writer) Write(row Row, extra ...float64) error {
+// Write adds a row. It rounds the values, and refuses one that is not finite, except in the further columns.
+func (w *Writer) Write(row Row) error {
 	w.rows++
 	line := strconv.AppendInt(w.line[:0], w.rows, 10)
 	line = strconv.AppendInt(append(line, ','), int64(row.Frame), 10)
-	usual := []float64{row.X, row.Y, row.Sigma, row.Photons, row.Background, row.BackgroundStd, row.Uncertainty}
+	rounded := append(w.rounded[:0], row.X, row.Y, row.Sigma, row.Photons, row.Background, row.BackgroundStd, statedUncertainty(row.Uncertainty))
 	if w.hasZ {
-		usual = []float64{row.X, row.Y, row.Z, row.Sigma, row.Photons, row.Background, row.BackgroundStd, row.Uncertainty, row.ZUncertainty}
+		rounded = append(slices.Insert(rounded, 2, row.Z), statedZUncertainty(row.ZUncertainty))
 	}
-	cells := [][]float64{usual, extra}
-	for _, values := range cells {
-		for _, v := range values {
-			if math.IsNaN(v) || math.IsInf(v, 0) {
-				return fmt.Errorf("a localization of frame %d has the value %v, which a table cannot hold", row.Frame, v)
-			}
-			line = appendDecimal(append(line, ','), v)
+	for _, extra := range w.extras {
+		rounded = append(rounded, extra.Value(row))
+	}
+	for _, v := range rounded {
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			return fmt.Errorf("a localization of frame %d has the value %v, which a table cannot hold", row.Frame, v)
 		}
+		line = appendDecimal(append(line, ','), v)
 	}
-	w.line = append(line, '\n')
+	w.further = locs.Unpack(w.further[:0], row.Extra)
+	for i, v := range w.further {
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			w.further[i] = NoValue
+		}
+		line = appendExact(append(line, ','), w.further[i])
+	}
+	w.line, w.rounded = append(line, '\n'), rounded
 	if _, err := w.output.Write(w.line); err != nil || w.parquet == nil {
 		return err
 	}
-	return w.parquet.write(w.rows, row.Frame, cells)
+	return w.parquet.write(w.rows, row.Frame, rounded, w.further)
+}
+
+// appendExact writes the shortest decimal that gives the value again, in single precision if that holds it.
+func appendExact(b []byte, v float64) []byte {
+	switch {
+	case v == math.Trunc(v) && math.Abs(v) < largeValue:
+		return strconv.AppendInt(b, int64(v), 10)
+	case float64(float32(v)) == v && math.Abs(v) < 1e3:
+		return strconv.AppendFloat(b, v, 'f', -1, 32)
+	}
+	return strconv.AppendFloat(b, v, 'f', -1, 64)
 }
 
 // Flush ends the table.
