@@ -125,9 +125,10 @@ class Viewer {
   }
 
   pan(dx, dy) {
-    const within = (centre, span, size) => span >= size ? size / 2 : Math.min(Math.max(centre, span / 2), size - span / 2);
-    this.x = within(this.x + dx * this.span, this.span, this.width);
-    this.y = within(this.y + dy * this.span, this.span / this.aspect, this.height);
+    // The view stays within the first one.
+    const within = (centre, size, span) => size / 2 + Math.sign(centre - size / 2) * Math.min(Math.abs(centre - size / 2), span * (this.zoom - 1) / 2);
+    this.x = within(this.x + dx * this.span, this.width, this.span);
+    this.y = within(this.y + dy * this.span, this.height, this.span / this.aspect);
     this.draw();
   }
 

@@ -16,12 +16,14 @@ import (
 	"github.com/punctum/punctum/internal/viewer"
 )
 
-// openScene shows rows in a field of 1600 x 1000 nm, with most of them in tiles. It returns the page's path.
+// openScene shows rows in a first view of 1600 x 1000 nm, margin included, with most of them in tiles. It returns the page's path.
 func (b *browser) openScene(rows []locs.Molecule, channels ...string) string {
 	dir := b.t.TempDir()
 	stream := func(visit locs.Visitor) error { return visit(1, rows) }
-	scene := &page.Scene{Name: "Rows", Left: 7e6, Top: -500, Channels: channels, Points: must(viewer.Write(dir, stream, true, viewer.Limits{Page: 1000, Tile: 2000}))}
-	path, p := filepath.Join(dir, pageFile), page.Page{Viewer: &page.Viewer{Width: 1600, Height: 1000, Scene: scene}}
+	const width, height = 1600 / 1.08, 1000 / 1.08
+	points := must(viewer.Write(dir, stream, true, viewer.Limits{Page: 1000, Tile: 2000}))
+	scene := &page.Scene{Name: "Rows", Left: 7e6 + 800 - width/2, Top: -height / 2, Channels: channels, Points: points}
+	path, p := filepath.Join(dir, pageFile), page.Page{Viewer: &page.Viewer{Width: width, Height: height, Scene: scene}}
 	if err := atomicfile.Write(path, p.Write); err != nil {
 		b.t.Fatal(err)
 	}

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/punctum/punctum/internal/hdf5"
 	"github.com/punctum/punctum/internal/stack/czi"
 	"github.com/punctum/punctum/internal/stack/dax"
 	"github.com/punctum/punctum/internal/stack/format"
@@ -69,6 +70,8 @@ func formatOf(path string) (*format.Format, error) {
 		err = fmt.Errorf("%w: it is empty", format.ErrIncomplete)
 	} else if bytes.HasPrefix(head, []byte("PK\x03\x04")) {
 		err = errZipped
+	} else if bytes.HasPrefix(head, []byte(hdf5.Signature)) {
+		err = fmt.Errorf("it is HDF5; give a table of Picasso's to punctum report --localizations. As a stack it is %w", errUnknownFormat)
 	} else if err == nil && zarr.Format.Matches(filepath.Dir(path), nil) {
 		err = fmt.Errorf("it is one file of a Zarr store; give the store's folder, such as %s", filepath.Dir(path))
 	}

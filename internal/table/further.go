@@ -30,8 +30,8 @@ type furtherColumn struct {
 	largest, previous float64
 	// filled counts the cells that have a value.
 	filled int
-	// isOrdered says that its numbers rise from row to row.
-	isOrdered bool
+	// isCounter says that it counts the rows.
+	isCounter bool
 	// channels are the different values of the column that gives the channel. It is nil for the others.
 	channels []uint64
 }
@@ -57,7 +57,7 @@ func (r *reader) carry(h *header) {
 		at := slices.IndexFunc(r.further, func(c furtherColumn) bool { return c.name == name })
 		switch {
 		case isFirst && len(r.further) < mostFurther:
-			r.further, h.further = append(r.further, furtherColumn{name: name, isOrdered: true, previous: math.Inf(-1)}), append(h.further, i)
+			r.further, h.further = append(r.further, furtherColumn{name: name, isCounter: true}), append(h.further, i)
 			if c := h.columns[channelColumn]; c.found && c.index == i {
 				r.further[len(r.further)-1].channels = []uint64{}
 			}
@@ -116,7 +116,7 @@ func (c *furtherColumn) observe(value float64) {
 	if value-value == 0 {
 		c.largest = max(c.largest, value)
 	}
-	c.isOrdered, c.previous = c.isOrdered && value > c.previous, value
+	c.isCounter, c.previous = c.isCounter && (c.filled == 1 || value == c.previous+1), value
 	if c.channels != nil && len(c.channels) <= mostLabels && !slices.Contains(c.channels, math.Float64bits(value)) {
 		c.channels = append(c.channels, math.Float64bits(value))
 	}
@@ -135,7 +135,7 @@ func (r *reader) finishFurther(path string) {
 	t, incomplete := r.table, []string(nil)
 	for i := range r.further {
 		c := &r.further[i]
-		switch isRowNumber := plain(c.name) == "id" && c.isOrdered; {
+		switch isRowNumber := plain(c.name) == "id" && c.isCounter; {
 		case c.tooManyLabels:
 			r.warn("%s: its column %s is left out, as it has over %d different texts; tables hold only numbers", path, excerpt(c.name), mostLabels)
 			continue

@@ -36,7 +36,7 @@ func TestFurtherColumnsAreCarried(t *testing.T) {
 	for _, c := range []struct{ content, want, warning, channels string }{
 		{start + "group,p\n2,0,0,16777217,0.123456789012\n1,0,0,-1,1e-7\n", "group,p|-1,0.0000001|16777217,0.123456789012", "", ""},
 		{"frame;xnm;ynm;chi2;n\n1;0,5;0;1,25;1.200\n", "chi2,n|1.25,1200", "", ""},
-		{start + "id,,empty,bead,ok\n1,0,0,4,9,,1,True\n1,0,0,7,9,,0,FALSE\n", "bead,ok|1,1|0,0", "", ""},
+		{start + "id,,empty,bead,ok\n1,0,0,4,9,,1,True\n1,0,0,5,9,,0,FALSE\n", "bead,ok|1,1|0,0", "", ""},
 		{start + "id\n1,0,0,4\n2,0,0,4\n", "id_imported|4|4", "", ""},
 		{start + "trajectory\n1,0,0,0\n1,0,0,NaN\n", "trajectory|0|-1", `["trajectory"] have no value`, ""},
 		{start + "Channel\n1,0,0,2\n1,0,0,0\n", "Channel|2|0", "taken together", "[Channel 0 Channel 2] 2"},

@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -86,6 +87,9 @@ func (r *reader) readFile(path string, nameFrame int) error {
 	defer f.Close() //nolint:errcheck // only read
 	if isHDF5(f) {
 		return r.readPicasso(f)
+	}
+	if strings.EqualFold(filepath.Ext(path), ".yaml") {
+		return fmt.Errorf("%s: it only describes a table of Picasso's; give the .hdf5 file beside it", path)
 	}
 	return r.read(f, path, nameFrame)
 }

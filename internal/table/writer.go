@@ -41,7 +41,10 @@ type Writer struct {
 
 // A cell must hold a number, and other programs take an uncertainty of 0 for a perfect one. So an unknown one is written as
 // one of these, in nm, which fail any useful filter and are read back as unknown.
-const UnknownUncertainty, UnknownZUncertainty = 99.999, 999.999
+const (
+	UnknownUncertainty  = 99.999
+	UnknownZUncertainty = 999.999
+)
 
 func statedUncertainty(nm float64) float64 { return cmp.Or(nm, UnknownUncertainty) }
 

@@ -78,14 +78,14 @@ class Raster {
       }
       return {width, cells: fine};
     }, null);
-    return new Density(this.width, this.height, planes, sum.cells);
+    return new Density(this.width, this.height, planes, sum.cells, this.octaves.length === 1);
   }
 }
 Raster.count = 0;
 
-// A Density is a finished raster, with its margin.
+// A Density is a finished raster, with its margin. It is sharp if no Gaussian was wider than about a pixel.
 class Density {
-  constructor(width, height, planes, cells) {
+  constructor(width, height, planes, cells, isSharp) {
     Object.assign(this, {width, height, planes, cells});
     // As in the report's pictures, the densest pixels saturate. Scaled to its maximum, a view with a bead would be black.
     const brightness = i => planes === 1 ? cells[i] : Math.max(cells[i], cells[i + 1], cells[i + 2]);
@@ -95,6 +95,7 @@ class Density {
     for (let i = 0, n = 0, skip = 0; i < cells.length; i += planes) {
       if (brightness(i) > 0 && skip-- === 0) [levels[n++], skip] = [brightness(i), step - 1];
     }
+    this.isSparse = isSharp && lit < width * height / 2000;
     let rest = 0.9 * levels.sort().reduce((sum, level) => sum + level, 0);
     this.white = Math.min(quantile(levels, 0.995), levels.find(level => (rest -= level) <= 0)) || 1;
   }
@@ -114,7 +115,11 @@ class Density {
       }
     }
     const canvas = Object.assign(document.createElement("canvas"), {width, height});
-    canvas.getContext("2d").putImageData(image, 0, 0);
+    const c = canvas.getContext("2d");
+    c.putImageData(image, 0, 0);
+    // A few specks in a wide field, such as picked structures, are made two pixels wider, or they would be missed.
+    c.globalCompositeOperation = map[0][0] > 127 ? "darken" : "lighten";
+    for (const [dx, dy] of this.isSparse ? [[1, 0], [-1, 0], [0, 1], [0, -1]] : []) c.drawImage(canvas, dx, dy);
     return canvas;
   }
 }

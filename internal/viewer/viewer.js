@@ -32,7 +32,10 @@ class PointViewer extends Viewer {
     };
     this.control("save-profile").onclick = () => this.saveProfile();
     this.control("line").onclick = event => event.target.setAttribute("aria-pressed", !this.drawsLines);
-    this.control("widefield")?.addEventListener("input", () => this.layOut());
+    this.control("widefield")?.addEventListener("input", () => {
+      this.layOut();
+      this.draw();
+    });
   }
 
   get drawsLines() { return this.control("line").getAttribute("aria-pressed") === "true"; }
@@ -44,6 +47,9 @@ class PointViewer extends Viewer {
     this.panes[0].parentElement.classList.toggle("alone", alone);
     super.layOut(alone && innerWidth > 640 ? 1.6 : undefined);
   }
+
+  // A table's field ends at its outermost rows, so it gets a margin.
+  get span() { return super.span * (this.before ? 1 : 1.08); }
 
   layerOf(pane) { return pane === this.panes.length - 1 ? this.after : this.before; }
 
@@ -213,7 +219,7 @@ class PointViewer extends Viewer {
 
   get lineLength() { return this.line ? Math.hypot(this.line[1][X] - this.line[0][X], this.line[1][Y] - this.line[0][Y]) : 0; }
 
-  get band() { return this.control("band").value > 0 ? +this.control("band").value : roundDown(this.lineLength / 4); }
+  get band() { return this.control("band").value > 0 ? +this.control("band").value : roundDown(this.lineLength / 1.5); }
 
   annotate(c, layer, width, height) {
     super.annotate(c, layer, width, height);
