@@ -14,7 +14,8 @@ type Molecule = payload.Molecule
 
 // Pack returns the Extra of a row whose further columns have these values.
 func Pack(values []float64) string {
-	extra := make([]byte, 0, 8*len(values))
+	var buffer [256]byte // which spares most rows a second allocation
+	extra := buffer[:0]
 	for _, v := range values {
 		extra = binary.LittleEndian.AppendUint64(extra, math.Float64bits(v))
 	}
