@@ -33,6 +33,11 @@ type Dataset struct {
 	// A restored stack gets these axes.
 	Slices int     `key:"-"`
 	ZStep  float64 `key:"-"`
+	// ScanStep is zero unless the Frames are the slices of a scan whose own frames have their rows along z. It is then
+	// their distance in nm.
+	ScanStep float64
+	// FrameTime and Exposure are in ms, and 0 when unknown.
+	FrameTime, Exposure float64 `key:"-"`
 	// FromMetadata names the other settings of the task that came from a file.
 	FromMetadata []string `key:"-"`
 	// Selection, if set, points to the struct of settings that chose the frames. It goes in the run's
@@ -149,6 +154,7 @@ func (in *Ingest) RetryFailed(ctx context.Context) error {
 func (in *Ingest) newRun(dataset Dataset) store.Run {
 	layout := in.units.layout
 	layout.Width, layout.Height = in.frames.mean.width, in.frames.mean.height
+	layout.ScanStep = dataset.ScanStep
 	return store.Run{
 		Task: in.task.name, MethodVersion: in.task.version(), Dataset: dataset.Name, Input: dataset.Path,
 		Units: layout, Results: in.task.results.kind, FirstFrame: dataset.FirstFrame, FrameCount: in.units.Len(),
@@ -168,6 +174,11 @@ func (in *Ingest) createRun(ctx context.Context, key func() string, dataset Data
 	for i, quantity := range run.Quantities {
 		if dataset.fromMetadata(quantity.Name) {
 			run.Quantities[i].Origin = frame.Metadata
+		}
+	}
+	for _, q := range []frame.Quantity{{Name: "frame-time", Value: dataset.FrameTime}, {Name: "exposure-time", Value: dataset.Exposure}} {
+		if q.Unit, q.Origin = "ms", frame.Metadata; q.Value > 0 {
+			run.Quantities = append(run.Quantities, q)
 		}
 	}
 	run.Quantities = withAxes(run, dataset)

@@ -65,6 +65,8 @@ func (b *Batch) open(ctx context.Context, in stack.Input, several bool, track *t
 	}
 	if j.followed { // its warnings and its axes are known only at the end
 		j.dataset.Frames, j.dataset.Warnings, j.dataset.Slices = growing, nil, 1
+	} else if warning := j.movie.AlternationWarning(); warning != "" {
+		j.dataset.Warnings = append(j.dataset.Warnings, warning)
 	}
 	if warning := dataset.PixelSizeWarning(given); warning != "" {
 		j.dataset.Warnings = append(j.dataset.Warnings, warning)

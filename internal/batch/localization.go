@@ -8,6 +8,7 @@ import (
 
 	"github.com/punctum/punctum/internal/report"
 	"github.com/punctum/punctum/internal/setting"
+	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/pipeline"
 	"github.com/punctum/punctum/store"
 )
@@ -50,6 +51,9 @@ func (t localization) complete(j *job, report report.Settings) error {
 		return err
 	}
 	t.Beads.describe(&j.dataset)
+	if j.selection.Slice != stack.AllSlices { // Otherwise the frames are no time points.
+		j.dataset.FrameTime, j.dataset.Exposure = j.input.FrameTime, j.input.Exposure
+	}
 	j.task = pipeline.Localization(settings)
 	return setting.AsUsage(cmp.Or(settings.Validate(), report.CheckField(region.Width, region.Height, j.pixelSize), report.CheckDepth(settings.PSF != nil)))
 }

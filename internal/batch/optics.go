@@ -1,11 +1,13 @@
 package batch
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/stack/format"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/restore"
 )
 
@@ -35,22 +37,49 @@ func (s *completion) warn(message string, args ...any) {
 }
 
 // takeOptics takes nothing if no optics are given and the metadata do not suffice, so that the error asks for any PSF.
-func (s *completion) takeOptics(o stack.Optics) error {
-	switch {
-	case s.Optics == restore.Optics{} && (o.Aperture == 0 || o.Emission == 0):
-		return nil
-	case s.Modality == "" && o.Modality == format.Multiphoton:
-		return setting.Usagef("its metadata say multiphoton, for which no PSF is computed; pass a measured one with --psf")
-	case s.Modality == "" && o.Modality != "":
-		s.Modality, s.dataset.FromMetadata = string(o.Modality), append(s.dataset.FromMetadata, "modality")
+func (s *completion) takeOptics(o stack.Optics) {
+	if s.Optics == (restore.Optics{}) && (o.Aperture == 0 || o.Emission == 0 && (o.Modality != format.Multiphoton || o.Excitation == 0)) {
+		return
+	}
+	if s.Modality == "" && o.Modality != "" {
+		s.Modality, s.dataset.FromMetadata = modalityName(o.Modality), append(s.dataset.FromMetadata, "modality")
+	}
+	if o.Modality == format.LightSheet {
+		s.warn("it is from a light sheet: deskew it first if the sample moved obliquely, and check that --na %g is that of the detecting objective", cmp.Or(s.NA, o.Aperture))
 	}
 	s.take("na", &s.NA, o.Aperture)
 	s.take("wavelength", &s.Wavelength, o.Emission)
 	s.take("immersion-index", &s.ImmersionIndex, o.ImmersionIndex)
 	s.take("sample-index", &s.SampleIndex, o.SampleIndex)
-	if s.Modality == string(format.Confocal) {
+	switch s.Modality {
+	case modalityName(format.Confocal), modalityName(format.SpinningDisk):
+		s.take("pinhole", &s.Pinhole, o.Pinhole)
 		s.take("excitation", &s.Excitation, o.Excitation)
+	case modalityName(format.Multiphoton): // Its light seldom passes the pinhole, and the dye's one-photon peak may be recorded.
+		if o.Excitation > o.Emission {
+			s.take("excitation", &s.Excitation, o.Excitation)
+		}
 	}
+}
+
+// modalityName is the value of --modality.
+func modalityName(m format.Modality) string {
+	if m == format.Multiphoton {
+		return "two-photon"
+	}
+	return string(m)
+}
+
+// standUpright has the slices of an xz scan restored in place of its frames, since a computed PSF has its axis across
+// the slices. The report writes them back as they were scanned.
+func (s *completion) standUpright() error {
+	if s.Slices < 2 {
+		return setting.Usagef("its rows run along z, and a PSF is computed only for a whole volume of such frames; pass the PSF's xz section with --psf")
+	}
+	s.dataset.Frames = &unit.Upright{Scan: s.movie, Frames: s.Slices, Rows: s.movie.Region.Height}
+	s.dataset.ScanStep, s.input.ZStep = cmp.Or(s.input.ZStep, s.pixelSize), s.input.RowStep
+	s.Slices = s.movie.Region.Height
+	s.dataset.Slices, s.dataset.ZStep = s.Slices, s.input.ZStep
 	return nil
 }
 

@@ -88,10 +88,17 @@ func (restoration) results() store.ResultKind { return store.PixelResults }
 func (t restoration) complete(j *job, _ report.Settings) (err error) {
 	s := completion{t.Restore, j}
 	if t.computesPSF() {
-		err = s.takeOptics(j.movie.Optics)
+		s.takeOptics(j.movie.Optics)
 	}
-	if err == nil && t.takesVolumes() {
+	if t.takesVolumes() {
 		err = s.takeSlices()
+	}
+	switch {
+	case err != nil:
+	case j.input.RowsAlongZ && t.computesPSF():
+		err = s.standUpright()
+	case j.input.RowsAlongZ && t.Images.PSF != "" && !t.psf.RowsAlongZ:
+		s.warn("its rows run along z, so those of --psf must too; reslice the PSF in Fiji (Image > Stacks > Reslice) if they do not")
 	}
 	if err != nil {
 		return err

@@ -128,6 +128,9 @@ func (a *infoAction) describe(info *inputInfo, in stack.Input, batch bool) error
 	default:
 		info.Selected = &selectedPart{movie.Len(), movie.First, movie.Number(movie.Len() - 1), movie.Region}
 		info.Warnings = movie.Warnings
+		if warning := movie.AlternationWarning(); warning != "" {
+			info.Warnings = append(info.Warnings, warning)
+		}
 	}
 	if warning := d.PixelSizeWarning(a.input.PixelSize); warning != "" {
 		info.Warnings = append(info.Warnings, warning)
@@ -155,6 +158,7 @@ func describeOptics(o stack.Optics) string {
 	add("NA %.4g", o.Aperture)
 	add("excitation %.0f nm", o.Excitation)
 	add("emission %.0f nm", o.Emission)
+	add("pinhole %.3g Airy units", o.Pinhole)
 	add("immersion index %.4g", o.ImmersionIndex)
 	add("sample index %.4g", o.SampleIndex)
 	return strings.Join(parts, ", ")
@@ -188,8 +192,13 @@ func (info inputInfo) print(w io.Writer) {
 	} else {
 		line("Pixel size", "not in the metadata; to localize, pass --pixel-size in nm")
 	}
-	if info.ZStep > 0 {
+	if info.RowsAlongZ {
+		line("Rows", "along z, %g nm apart", info.RowStep)
+	} else if info.ZStep > 0 {
 		line("Z step", "%g nm", info.ZStep)
+	}
+	if info.FrameTime > 0 {
+		line("Frame time", "%.5g ms", info.FrameTime)
 	}
 	for i, optics := range info.Optics {
 		if text := describeOptics(optics); len(info.Optics) == 1 {

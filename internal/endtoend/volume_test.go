@@ -15,9 +15,11 @@ import (
 	"github.com/punctum/punctum/internal/operator"
 	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/psf"
+	"github.com/punctum/punctum/internal/shareddata"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/testbed"
 	"github.com/punctum/punctum/internal/tiff"
+	"github.com/punctum/punctum/internal/unit"
 )
 
 // writeVolumes writes a time series of volumes and returns its path.
@@ -115,4 +117,15 @@ func TestEachPositionIsARunOfItsOwn(t *testing.T) {
 		t.Fatalf("the results are %q", restored)
 	}
 	wantSameFile(t, restored[1], second.Files.Restored)
+}
+
+func TestAnXZScanIsRestoredAsTheSameVolumeScannedInXY(t *testing.T) {
+	t.Parallel()
+	restored := func(name string) frame.Volume {
+		input := shareddata.Path(t, "data/faults/metadata/"+name)
+		return must(stack.ReadFrames(summary(t, start(t, "punctum", "run", "--task", "deblur", "--json", "--out", t.TempDir(), input)).Files.Restored)).Volume()
+	}
+	if !slices.Equal(unit.SwapYZ(restored("xzy.lif")).Pix, restored("xyz.lif").Pix) {
+		t.Error("the volumes differ")
+	}
 }

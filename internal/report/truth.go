@@ -16,6 +16,7 @@ import (
 	"github.com/punctum/punctum/internal/payload"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/table"
+	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/store"
 )
 
@@ -154,15 +155,20 @@ func (t *Truth) forRun(run store.Run, input frame.Source) (*groundTruth, error) 
 		return t.positions(run.FirstFrame, lastFrame(run)), nil
 	}
 	planes := run.Units.Planes(run.FrameCount)
-	if region := t.movie.Region; region.Width != run.Width || region.Height != run.Height {
+	var images frame.Source = t.movie
+	region := t.movie.Region
+	if v := run.Units; v.ScanStep > 0 && region.Height == v.Depth && t.movie.Len()%v.Height == 0 { // The truth lies as the scan does.
+		images, region.Height = &unit.Upright{Scan: t.movie, Frames: v.Height, Rows: v.Depth}, v.Height
+	}
+	if region.Width != run.Width || region.Height != run.Height {
 		return nil, fmt.Errorf("--truth %s: it is %d x %d pixels, but %s is %d x %d; pass that stack's own truth",
 			t.path, region.Width, region.Height, run.Dataset, run.Width, run.Height)
 	}
-	if frames := t.movie.Len(); frames != 1 && frames != planes {
+	if frames := images.Len(); frames != 1 && frames != planes {
 		return nil, fmt.Errorf("--truth %s: it has %s, but %s has %s; pass a truth with as many, or with one for all",
 			t.path, countOf(frames, "frame"), run.Dataset, formatCount(planes))
 	}
-	return &groundTruth{t.path, t.images(run, input), truthDetails{Warnings: t.movie.Warnings}, input != nil}, nil
+	return &groundTruth{t.path, truthImages(run, images, input), truthDetails{Warnings: t.movie.Warnings}, input != nil}, nil
 }
 
 func (t *Truth) positions(first, last int) *groundTruth {
@@ -204,15 +210,15 @@ func depthsOf(rows []table.Row) (depths []float64) {
 	return depths
 }
 
-// images scores the input as well, unless that is nil.
-func (t *Truth) images(run store.Run, input frame.Source) iter.Seq2[store.TruthFrame, error] {
+// truthImages scores the input as well, unless that is nil.
+func truthImages(run store.Run, truth, input frame.Source) iter.Seq2[store.TruthFrame, error] {
 	return func(yield func(store.TruthFrame, error) bool) {
 		var image frame.Frame
 		for i := range run.Units.Planes(run.FrameCount) {
 			known := store.TruthFrame{Frame: run.FirstFrame + i, Input: unknownScore}
 			var err error
-			if i < t.movie.Len() {
-				image, err = t.movie.Frame(i)
+			if i < truth.Len() {
+				image, err = truth.Frame(i)
 				known.Image = image
 			}
 			// An input frame that cannot be read fails in the run itself.

@@ -95,6 +95,9 @@ func (r restoredReport) addVolumes(ctx context.Context) error {
 			return err
 		}
 	}
+	if v.ScanStep > 0 {
+		return r.writeAsScanned(ctx, volumes)
+	}
 	return r.writeRestored(volumeSlices(ctx, r.view, volumes), volumes*v.Depth, v.Depth)
 }
 

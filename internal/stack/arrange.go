@@ -2,7 +2,9 @@ package stack
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -165,7 +167,10 @@ func (j *joiner) numberTime() (longest int32, joined bool) {
 		sequence = j.inTimeOrder(m, slices.Grow(sequence[:0], int(m.to-m.from)))
 		for _, p := range sequence {
 			t, seen := tracks[track(p.At)]
-			joined = joined || seen && t.member != int32(i)
+			if seen && t.member != int32(i) {
+				joined = true
+				j.checkAlike(j.members[t.member], m)
+			}
 			gaps = gaps || seen && t.member == int32(i) && p.At[format.Time] > t.lastTime+1
 			tracks[track(p.At)] = progress{t.count + 1, int32(i), p.At[format.Time]}
 			p.At[format.Time], longest = t.count, max(longest, t.count+1)
@@ -175,6 +180,17 @@ func (j *joiner) numberTime() (longest int32, joined bool) {
 		j.warn("some time points are missing; frames are numbered without the gaps")
 	}
 	return longest, joined
+}
+
+// checkAlike notes a mismatch of two members, of which the second would continue the first in time.
+func (j *joiner) checkAlike(a, b member) {
+	if j.mismatch != nil || a.facts == b.facts && a.depth == b.depth {
+		return
+	}
+	if difference := j.difference(a, b); difference != "" {
+		j.mismatch = fmt.Errorf("%s: %q and %q differ in %s, so they are not one recording; pass --each-file to make each file a dataset",
+			j.in.Path, filepath.Base(a.path), filepath.Base(b.path), difference)
+	}
 }
 
 func (j *joiner) inTimeOrder(m member, sequence []*format.Plane) []*format.Plane {

@@ -38,6 +38,10 @@ type Description struct {
 	PixelSize float64 `json:"pixel_size_nm,omitempty"`
 	// ZStep is the distance between slices in nm. It is 0 if there is one slice or the metadata give none.
 	ZStep float64 `json:"z_step_nm,omitempty"`
+	// RowsAlongZ is set for an xz scan. RowStep is then the z step, and ZStep the distance between slices along y.
+	RowsAlongZ bool    `json:"rows_along_z,omitempty"`
+	RowStep    float64 `json:"row_step_nm,omitempty"`
+	format.Timing
 	// Optics has an entry for each channel, or none if the metadata say nothing of any.
 	Optics []Optics `json:"optics,omitempty"`
 	// Series lists all those in the file, if there are several. The other fields describe one of them.
@@ -76,6 +80,9 @@ func (j *joiner) open() (*Dataset, error) {
 		return nil, err
 	}
 	d := j.dataset()
+	if j.mismatch != nil {
+		return nil, j.mismatch
+	}
 	d.opened = opened
 	return d, nil
 }

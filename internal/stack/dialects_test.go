@@ -62,7 +62,7 @@ func TestZStepAndOptics(t *testing.T) {
 		"files that differ": {files: files{"c1.tif": volume("unit=um"), "c2.tif": volume("unit=nm")}, choose: Selection{Channel: 1}, planes: "1 2"},
 		"a file a channel": {
 			files: files{"c1.tif": ome(520), "c2.tif": ome(670)}, choose: Selection{Channel: 2}, planes: "1 2", zStep: 250,
-			optics: Optics{Aperture: 1.2, Emission: 670, ImmersionIndex: 1.33, Modality: "confocal"},
+			optics: Optics{Aperture: 1.2, Emission: 670, ImmersionIndex: 1.33, Modality: "spinning-disk"},
 		},
 	})
 }

@@ -64,6 +64,8 @@ type poller struct {
 	// begun is the number of frames up to the newest that has been begun, and size that of an input that is a file.
 	begun int
 	size  int64
+	// planes counts all, whether or not their place is known.
+	planes int
 	// overdue is what begun was at least patience ago, and the frames before the newest of those are no longer
 	// waited for. nextOverdue is what it was at the time marked.
 	overdue, nextOverdue int
@@ -189,6 +191,12 @@ func (p *poller) open(j *joiner) (*Movie, error) {
 	_ = d.Close() // it can still be read, and then keeps no file open
 	if was := p.growing.described.Load(); was != nil && len(p.frames) == 0 && (d.shape != was.shape || d.PixelSize != was.PixelSize) {
 		p.fault = p.growing.replaced(0)
+	}
+	if d.Planes != p.planes {
+		p.planes, p.active = d.Planes, time.Now()
+	}
+	if d.sizes[format.Time] == 0 {
+		return nil, fmt.Errorf("%s: its metadata do not yet say where its planes belong", p.in.Path)
 	}
 	s := p.selection
 	s.Frames.Last = 0 // one frame more shows that the last is whole

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"path/filepath"
 	"slices"
 
@@ -19,6 +20,8 @@ type member struct {
 	// These are as in format.Acquisition.
 	globalTime, slicesMayBeTime, channelsMayBeTime bool
 	files                                          int32
+	// depth is the number of slices, if it begins at the first and has a z step.
+	depth int32
 	// facts is shared by neighbours for which it is the same.
 	*facts
 }
@@ -26,6 +29,9 @@ type member struct {
 type facts struct {
 	format           string
 	pixelSize, zStep float64
+	rowsAlongZ       bool
+	rowStep          float64
+	timing           format.Timing
 	optics           []Optics
 	warnings         []string
 	// failure is why it could not be read.
@@ -42,6 +48,8 @@ type joiner struct {
 	planes   []format.Plane
 	members  []member
 	warnings []string
+	// mismatch is the error for files that would make one time-lapse, and whose metadata differ.
+	mismatch error
 	// series and chosen are as in format.Acquisition.
 	series []Series
 	chosen int
@@ -146,7 +154,13 @@ func (j *joiner) add(a format.Acquisition, f *format.Format) {
 	m := member{
 		path: a.Files[0], shape: a.Shape, files: int32(len(a.Files)), globalTime: a.GlobalTime, slicesMayBeTime: a.SlicesMayBeTime,
 		channelsMayBeTime: a.ChannelsMayBeTime, from: int32(len(j.planes)), to: int32(len(j.planes) + len(a.Planes)),
-		facts: &facts{format: cmp.Or(a.Format, f.Name), pixelSize: a.PixelSize, zStep: a.ZStep, optics: a.Optics, warnings: a.Warnings},
+		facts: &facts{format: cmp.Or(a.Format, f.Name), pixelSize: a.PixelSize, zStep: a.ZStep, optics: a.Optics, warnings: a.Warnings,
+			rowsAlongZ: a.RowsAlongZ, rowStep: a.RowStep, timing: a.Timing},
+	}
+	if a.ZStep > 0 && j.watch == nil && a.Planes[0].At[format.Slice] == 0 {
+		for _, p := range a.Planes {
+			m.depth = max(m.depth, p.At[format.Slice]+1)
+		}
 	}
 	j.series, j.chosen = a.Series, a.Chosen
 	for i := range a.Planes {
@@ -162,7 +176,7 @@ func (j *joiner) add(a format.Acquisition, f *format.Format) {
 	}
 	if n := len(j.members); n > 0 && m.warnings == nil {
 		if last := j.members[n-1].facts; last.failure == nil && last.warnings == nil && last.format == m.format &&
-			last.pixelSize == m.pixelSize && last.zStep == m.zStep && slices.Equal(last.optics, m.optics) {
+			last.pixelSize == m.pixelSize && last.zStep == m.zStep && last.rowsAlongZ == m.rowsAlongZ && slices.Equal(last.optics, m.optics) {
 			m.facts = last
 		}
 	}
@@ -227,6 +241,7 @@ func (j *joiner) dataset() *Dataset {
 	d := &Dataset{shape: shape, files: &filePool{files: j.files}, Description: Description{
 		Path: j.in.Path, Name: j.in.Name, Format: j.members[0].format, Axes: []Axis{},
 		Width: shape.Width, Height: shape.Height, Samples: shape.Samples, DType: shape.Type.String(),
+		RowsAlongZ: j.members[0].rowsAlongZ, RowStep: j.members[0].rowStep, Timing: j.members[0].timing.Or(format.Timing{}),
 	}}
 	j.arrange(d)
 	d.planes = j.planes[:0]
@@ -254,6 +269,30 @@ func (j *joiner) dataset() *Dataset {
 			fmt.Sprintf("%s: and %d more warnings about its files", d.Path, len(d.Warnings)-mostWarnings))
 	}
 	return d
+}
+
+// difference names something in which the metadata of two members contradict each other, or gives "".
+func (j *joiner) difference(a, b member) string {
+	const stepTolerance = 0.05 // A step may come from the stage's readings.
+	last := func(m member) format.Coordinate { return j.planes[m.to-1].At }
+	switch {
+	case min(a.pixelSize, b.pixelSize) > 0 && !format.SamePixelSize(a.pixelSize, b.pixelSize):
+		return fmt.Sprintf("pixel size (%.6g and %.6g nm)", a.pixelSize, b.pixelSize)
+	case min(a.zStep, b.zStep) > 0 && last(a)[format.Slice] > 0 && math.Abs(a.zStep-b.zStep) > stepTolerance*a.zStep:
+		return fmt.Sprintf("z step (%.6g and %.6g nm)", a.zStep, b.zStep)
+	case min(a.depth, b.depth) > 0 && a.depth != b.depth && a.warnings == nil && b.warnings == nil: // One that was stopped says so.
+		return fmt.Sprintf("their slices (%d and %d)", a.depth, b.depth)
+	case min(len(a.optics), len(b.optics)) > 0 && len(a.optics) != len(b.optics):
+		return fmt.Sprintf("their channels (%d and %d)", len(a.optics), len(b.optics))
+	case a.rowsAlongZ != b.rowsAlongZ:
+		return "the direction of their rows"
+	}
+	for c := range min(len(a.optics), len(b.optics)) {
+		if difference := a.optics[c].Plausible().Difference(b.optics[c].Plausible()); difference != "" {
+			return difference
+		}
+	}
+	return ""
 }
 
 // zStep is the step on which all the files agree, or 0.

@@ -116,7 +116,7 @@ func (f nd2File) picture() items {
 	}}}
 }
 
-var nd2Optics = Optics{Aperture: 1.49, Excitation: 488, Emission: 525, ImmersionIndex: 1.515, Modality: format.Confocal}
+var nd2Optics = Optics{Aperture: 1.49, Excitation: 488, Emission: 525, ImmersionIndex: 1.515, Modality: format.SpinningDisk}
 
 func (f nd2File) bytes() (data []byte) {
 	var index []byte

@@ -1,6 +1,7 @@
 package tiff
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -19,6 +20,8 @@ type Series struct {
 	Type SampleType
 	// PixelSize and ZStep are in nm. Zero leaves them unknown.
 	PixelSize, ZStep float64
+	// RowStep is the height of a pixel in nm, if that is not PixelSize.
+	RowStep float64
 	// Left and Top are where the first pixel lies in the uncropped image, in pixels.
 	Left, Top float64
 	// FirstZ is where the first slice lies, in nm.
@@ -213,9 +216,8 @@ func (w *Writer) fields(i int) []field {
 	fields = append(fields, word(tagStripOffsets, w.stripOffset(i)), short(tagSamplesPerPixel, 1),
 		long(tagRowsPerStrip, s.Height), word(tagStripByteCounts, w.stripOffset(i+1)-w.stripOffset(i)))
 	if s.PixelSize > 0 {
-		resolution := pixelsPerMicron(s.PixelSize)
-		fields = append(fields, field{TagXResolution, typeRational, resolution},
-			field{TagYResolution, typeRational, resolution}, short(TagResolutionUnit, noUnit))
+		fields = append(fields, field{TagXResolution, typeRational, pixelsPerMicron(s.PixelSize)},
+			field{TagYResolution, typeRational, pixelsPerMicron(cmp.Or(s.RowStep, s.PixelSize))}, short(TagResolutionUnit, noUnit))
 	}
 	return append(fields, short(tagSampleFormat, uint8(s.Type.Kind)))
 }

@@ -31,6 +31,8 @@ type Layout struct {
 	Depth  int `json:"depth"`
 	// BlockSide is the longest side of the overlapping blocks of a time point. With zero, each frame is a unit.
 	BlockSide int `json:"block_size,omitzero"`
+	// ScanStep is zero unless the frames are an [Upright] of the input. It is then the distance between the input's, in nm.
+	ScanStep float64 `json:"scan_step,omitzero"`
 }
 
 // Frames is the layout in which each frame is a unit.

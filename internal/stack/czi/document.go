@@ -25,6 +25,8 @@ type document struct {
 		Channels  []channel     `xml:"Dimensions>Channels>Channel"`
 		Scenes    []sceneInfo   `xml:"Dimensions>S>Scenes>Scene"`
 		Immersion format.Number `xml:"ObjectiveSettings>RefractiveIndex"`
+		Medium    string        `xml:"ObjectiveSettings>Medium"`
+		Interval  format.Number `xml:"Dimensions>T>Positions>Interval>Increment"`
 		Objective struct {
 			ID string `xml:"Id,attr"`
 		} `xml:"ObjectiveSettings>ObjectiveRef"`
@@ -33,6 +35,7 @@ type document struct {
 		ID        string        `xml:"Id,attr"`
 		Aperture  format.Number `xml:"LensNA"`
 		Immersion format.Number `xml:"ImmersionRefractiveIndex"`
+		Medium    string        `xml:"Immersion"`
 	} `xml:"Metadata>Information>Instrument>Objectives>Objective"`
 
 	sampleIndex format.Number
@@ -40,10 +43,14 @@ type document struct {
 }
 
 type channel struct {
-	Name       string        `xml:",attr"`
-	Excitation format.Number `xml:"ExcitationWavelength"`
-	Emission   format.Number `xml:"EmissionWavelength"`
-	Mode       string        `xml:"AcquisitionMode"`
+	Name         string        `xml:",attr"`
+	Excitation   format.Number `xml:"ExcitationWavelength"`
+	Emission     format.Number `xml:"EmissionWavelength"`
+	Mode         string        `xml:"AcquisitionMode"`
+	Contrast     string        `xml:"ContrastMethod"`
+	Illumination string        `xml:"IlluminationType"`
+	Pinhole      format.Number `xml:"PinholeSizeAiry"`
+	Nanoseconds  format.Number `xml:"ExposureTime"`
 }
 
 type sceneInfo struct {
@@ -94,13 +101,14 @@ func (d *document) step(axis string) float64 {
 // describe records the calibration, the names and the optics.
 func (d *document) describe(s *format.Scan, scenes []scene, channels []channelKey) {
 	s.Calibrate(d.step("X"), d.step("Y"), d.step("Z"))
+	s.Timing.FrameTime = float64(d.Image.Interval) * format.UnitTime("s")
 	for i, one := range scenes {
 		s.Labels.Set(format.Position, int32(i), d.sceneName(one.subblocks[0].position))
 	}
-	shared := format.Optics{SampleIndex: float64(d.sampleIndex), ImmersionIndex: float64(d.Image.Immersion)}
+	shared := format.Optics{SampleIndex: float64(d.sampleIndex), ImmersionIndex: cmp.Or(float64(d.Image.Immersion), format.ImmersionOf(d.Image.Medium))}
 	for _, o := range d.Objectives {
 		if o.ID == d.Image.Objective.ID || len(d.Objectives) == 1 {
-			shared.Aperture, shared.ImmersionIndex = float64(o.Aperture), float64(cmp.Or(d.Image.Immersion, o.Immersion))
+			shared.Aperture, shared.ImmersionIndex = float64(o.Aperture), cmp.Or(float64(d.Image.Immersion), float64(o.Immersion), shared.ImmersionIndex, format.ImmersionOf(o.Medium))
 		}
 	}
 	varies := func(part int) bool {
@@ -113,7 +121,10 @@ func (d *document) describe(s *format.Scan, scenes []scene, channels []channelKe
 			c = d.Image.Channels[key[0]]
 		}
 		o := shared
-		o.Excitation, o.Emission, o.Modality = float64(c.Excitation), float64(c.Emission), format.ModalityOf(c.Mode)
+		o.Excitation, o.Emission, o.Pinhole = float64(c.Excitation), float64(c.Emission), float64(c.Pinhole)
+		if o.Modality = format.ModalityOf(c.Mode, c.Contrast, c.Illumination); len(channels) == 1 {
+			s.Timing.Exposure = float64(c.Nanoseconds) * format.UnitTime("ns")
+		}
 		s.Optics = append(s.Optics, o)
 		if phases {
 			c.Name += fmt.Sprint(" phase ", key[1]+1)

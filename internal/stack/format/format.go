@@ -92,6 +92,10 @@ type Acquisition struct {
 	Planes []Plane
 	// PixelSize and ZStep are in nm, and 0 if the metadata give none.
 	PixelSize, ZStep float64
+	// RowsAlongZ is set for an xz scan. RowStep is then the z step, and ZStep the distance between planes along y.
+	RowsAlongZ bool
+	RowStep    float64
+	Timing     Timing
 	// Optics is indexed by the planes' channel, and may be shorter than that axis.
 	Optics []Optics
 	// Series is nil unless the file holds several. The acquisition is then the Chosen one.

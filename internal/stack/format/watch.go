@@ -100,6 +100,13 @@ func (w *Watch) End() {
 	w.ended = true
 }
 
+// Ended reports whether End has been called.
+func (w *Watch) Ended() bool {
+	w.mutex.Lock()
+	defer w.mutex.Unlock()
+	return w.ended
+}
+
 // Changed is when a file was last seen to have changed.
 func (w *Watch) Changed() time.Time {
 	w.mutex.Lock()

@@ -2,6 +2,7 @@ package lif
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strings"
 
@@ -23,6 +24,8 @@ type attachment struct {
 type settings struct {
 	Aperture  format.Number `xml:"NumericalAperture,attr"`
 	Immersion format.Number `xml:"RefractionIndex,attr"`
+	Medium    string        `xml:"Immersion,attr"`
+	Pinhole   format.Number `xml:"PinholeAiry,attr"`
 	Detectors []struct {
 		Channel  string `xml:",attr"`
 		IsActive string `xml:",attr"`
@@ -48,8 +51,9 @@ type window struct {
 
 // band is the light that one channel recorded. The zero value is unknown.
 type band struct {
-	name                 string
-	emission, excitation float64
+	name                          string
+	emission, excitation, pinhole float64
+	multiphoton                   bool
 }
 
 // optics returns what the channels share, and a band for each if the settings list them.
@@ -67,7 +71,8 @@ func (m *imageData) optics() (shared format.Optics, bands []band) {
 		if main == nil {
 			continue
 		}
-		shared = format.Optics{Aperture: float64(main.Aperture), ImmersionIndex: float64(main.Immersion), Modality: format.ModalityOf(a.Source)}
+		shared = format.Optics{Aperture: float64(main.Aperture), ImmersionIndex: cmp.Or(float64(main.Immersion), format.ImmersionOf(main.Medium)),
+			Modality: format.ModalityOf(a.Source), Pinhole: float64(main.Pinhole)}
 		if a.Sequences == nil {
 			return shared, main.bands(main)
 		}
@@ -98,10 +103,17 @@ func (s *settings) bands(main *settings) (bands []band) {
 		if i := slices.IndexFunc(windows, func(w window) bool { return w.Channel == d.Channel }); i >= 0 {
 			w = windows[i]
 		}
-		bands = append(bands, band{strings.TrimPrefix(w.Dye, "Leica/"), float64(w.From+w.To) / 2, s.laserBelow(w.From)})
+		b := band{name: strings.TrimPrefix(w.Dye, "Leica/"), emission: float64(w.From+w.To) / 2, excitation: s.laserBelow(w.From), pinhole: float64(s.Pinhole)}
+		if line := s.laserBelow(math.MaxFloat64); line > b.emission && s.laserBelow(infrared) == 0 {
+			b.excitation, b.multiphoton = line, true
+		}
+		bands = append(bands, b)
 	}
 	return bands
 }
+
+// infrared is the least wavelength of a multiphoton laser. Beside a visible line, a longer one is that of STED.
+const infrared = 680
 
 // laserBelow is the longest line that is switched on below a wavelength, or 0.
 func (s *settings) laserBelow(limit format.Number) (line float64) {

@@ -150,19 +150,28 @@ func (m *imageData) describe(s *format.Scan) {
 		switch axes[d.ID] {
 		case format.Slice:
 			zStep = cmp.Or(zStep, d.step())
+		case format.Time:
+			s.Timing.FrameTime = cmp.Or(s.Timing.FrameTime, float64(d.Length/(d.Size-1))*format.UnitTime(d.Unit))
 		case format.Channel:
 			spectral = min(spectral*d.Size.Count(), mostChannels)
 		}
 	}
-	s.Calibrate(list[0].step(), list[1].step(), zStep)
+	height := list[1].step()
+	if s.RowsAlongZ = list[1].ID == dimensionZ; s.RowsAlongZ {
+		s.RowStep, height = format.ZStepOf(height), cmp.Or(zStep, height)
+	}
+	s.Calibrate(list[0].step(), height, zStep)
 
 	shared, bands := m.optics()
 	if spectral != 1 || len(bands) != len(m.Channels) {
 		bands = make([]band, min(spectral*len(m.Channels), mostChannels))
 	}
 	for i, b := range bands {
-		shared.Emission, shared.Excitation = b.emission, b.excitation
-		s.Optics = append(s.Optics, shared)
+		o := shared
+		if o.Emission, o.Excitation, o.Pinhole = b.emission, b.excitation, cmp.Or(b.pinhole, o.Pinhole); b.multiphoton {
+			o.Modality = format.Multiphoton
+		}
+		s.Optics = append(s.Optics, o)
 		s.Labels.Set(format.Channel, int32(i), b.name)
 	}
 }

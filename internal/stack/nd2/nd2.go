@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"image"
+	"math"
+	"slices"
 
 	"github.com/punctum/punctum/internal/stack/codec"
 	"github.com/punctum/punctum/internal/stack/format"
@@ -40,6 +42,8 @@ type frameLayout struct {
 	// samples is the number of components in a channel: 3 for colour, which is stored blue first.
 	samples    int
 	compressed bool
+	// first and last are the file's frames at either end.
+	first, last frame
 }
 
 func (l frameLayout) size() int64 { return l.RowStride * int64(l.Bounds.Dy()) }
@@ -75,6 +79,7 @@ func scan(s *format.Scan) error {
 	if err != nil {
 		return err
 	}
+	layout.first, layout.last = c.frames[0], c.frames[len(c.frames)-1]
 	_, length, err := layout.pixelsOf(s.File, c.frames[0])
 	if err != nil {
 		return err
@@ -88,7 +93,31 @@ func scan(s *format.Scan) error {
 	}
 	describe(s, picture, loops, layout.components/layout.samples)
 	s.ReadWith(layout.draw)
-	return addPlanes(s, c, loops, layout)
+	if err := addPlanes(s, c, loops, layout); err != nil {
+		return err
+	}
+	s.Timing.FrameTime = frameTime(s)
+	return nil
+}
+
+// frameTime is the mean time between the time points, from the stamps of the first plane and its last repeat.
+func frameTime(s *format.Scan) float64 {
+	var stamps format.Steps
+	for _, p := range slices.Backward(s.Planes) {
+		if p.At != (format.Coordinate{format.Time: p.At[format.Time]}) {
+			continue
+		}
+		for _, p := range []format.Plane{s.Planes[0], p} {
+			c, err := readChunk(s.File, p.Address.Offset)
+			stamp, stampErr := s.File.Bytes(c.start, timeSize)
+			if err != nil || stampErr != nil {
+				return 0
+			}
+			stamps.Add(int(p.At[format.Time]), math.Float64frombits(le.Uint64(stamp)))
+		}
+		break
+	}
+	return stamps.Mean()
 }
 
 func readLayout(s *format.Scan, attributes, picture *node) (l frameLayout, err error) {
@@ -119,6 +148,11 @@ func readLayout(s *format.Scan, attributes, picture *node) (l frameLayout, err e
 	unpadded := l.RowStride
 	if l.RowStride = int64(attributes.count("uiWidthBytes")); l.components == 0 || l.RowStride < unpadded {
 		return l, format.Damaged("rows of %d bytes cannot hold %d pixels of %d components", l.RowStride, width, l.components)
+	}
+	// Rows are padded to 4 bytes, which may leave room for one more pixel. The width is then checked by that of a tile.
+	tile := int64(attributes.count("uiTileWidth"))
+	if room := l.RowStride / l.PixelStride; l.RowStride-unpadded >= 4 && room > int64(width) || tile > int64(width) && tile <= room {
+		s.Warn("its rows hold %d pixels, but its metadata give a width of %d; the rest is left out, so the file may be damaged", room, width)
 	}
 	return l, nil
 }
@@ -177,10 +211,34 @@ func (l frameLayout) pixelsOf(file *format.File, f frame) (offset, length int64,
 	if number, ok := frameNumber(c.name); err != nil || !ok || number != f.number {
 		return 0, 0, format.Damaged("frame %d is not at byte %d, where its index says", f.number+1, f.offset)
 	}
+	if !l.startsRight(file, f, c) {
+		return 0, 0, format.Damaged("the header of frame %d, at byte %d, does not say where its pixels begin", f.number+1, f.offset)
+	}
 	if length = c.length - timeSize; l.compressed && !codec.Zlib.CanReach(length, l.size()) || !l.compressed && length < l.size() {
 		return 0, 0, format.Damaged("the %d bytes of frame %d cannot hold the %d that its metadata say", length, f.number+1, l.size())
 	}
 	return c.start + timeSize, length, nil
+}
+
+// startsRight checks the length of the name of a frame's chunk, which alone says where the pixels are. NIS-Elements pads
+// the name so that they begin a page. Otherwise the next chunk must follow them, or another frame have the same length.
+func (l frameLayout) startsRight(file *format.File, f frame, c chunk) bool {
+	header := c.start - f.offset
+	if beginsPage(c, header) {
+		return true
+	}
+	if mark, err := file.Bytes(c.start+c.length, int64(len(chunkMark))); err == nil && string(mark) == chunkMark {
+		return true
+	}
+	return slices.ContainsFunc([]frame{l.first, l.last}, func(other frame) bool {
+		o, err := readChunk(file, other.offset)
+		otherHeader := o.start - other.offset
+		return other != f && err == nil && !beginsPage(o, otherHeader) && (otherHeader == header || otherHeader-int64(len(o.name)) == header-int64(len(c.name)))
+	})
+}
+
+func beginsPage(c chunk, header int64) bool {
+	return header+timeSize == chunkAlignment || (c.start+timeSize)%chunkAlignment == 0 && header < chunkAlignment+chunkHeaderSize+longestName
 }
 
 func (l frameLayout) draw(file *format.File, r format.Request, canvas pixel.Canvas) error {

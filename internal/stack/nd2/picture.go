@@ -2,6 +2,7 @@ package nd2
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/punctum/punctum/internal/stack/format"
 )
@@ -30,14 +31,44 @@ func describe(s *format.Scan, picture *node, l loops, channels int) {
 	if len(planes) != channels {
 		return
 	}
-	objective := format.Optics{Aperture: picture.float("dObjectiveNA"), ImmersionIndex: picture.float("dRefractIndex1")}
+	samples := picture.child("sPicturePlanes").child("sSampleSetting").list()
 	for i, plane := range planes {
-		o := objective
-		o.Emission = wavelength(plane, "m_EmissionSpectrum", 0)
-		o.Excitation, o.Modality = wavelength(plane, "m_ExcitationSpectrum", o.Emission), modality(plane)
+		var sample *node
+		if k := plane.count("uiSampleIndex"); k < len(samples) {
+			sample = samples[k]
+		}
+		// Older files describe the objective in the picture, and newer ones for each channel.
+		objective := sample.child("pObjectiveSetting")
+		name := cmp.Or(objective.value("wsObjectiveName").text, picture.value("wsObjectiveName").text)
+		o := format.Optics{
+			Aperture:       positive(picture.float("dObjectiveNA"), objective.float("dObjectiveNA")),
+			ImmersionIndex: positive(picture.float("dRefractIndex1"), objective.float("dRefractIndex"), format.ImmersionOf(name)),
+			Emission:       wavelength(plane, "m_EmissionSpectrum", 0), Modality: modality(plane),
+		}
+		limit := o.Emission
+		if o.Modality == format.Multiphoton {
+			limit = math.MaxFloat64
+		}
+		o.Excitation = wavelength(plane, "m_ExcitationSpectrum", limit)
+		magnification := positive(objective.float("dObjectiveMag"), picture.float("dObjectiveMag"), format.MagnificationOf(name))
+		o.Pinhole = o.AiryUnits(positive(plane.float("dPinholeDiameter"), 2*picture.float("dPinholeRadius"))*micron,
+			magnification*positive(sample.float("dObjectiveToPinholeZoom"), 1))
+		if channels == 1 {
+			s.Timing.Exposure = sample.float("dExposureTime")
+		}
 		s.Optics = append(s.Optics, o)
 		s.Labels.Set(format.Channel, int32(i), plane.value("sDescription").text)
 	}
+}
+
+// positive returns the first value above zero, since an unknown one is 0 or -1.
+func positive(values ...float64) float64 {
+	for _, v := range values {
+		if v > 0 {
+			return v
+		}
+	}
+	return 0
 }
 
 // wavelength reads a spectrum of the channel's dye, or else of the first filter that has one. Of several
@@ -82,13 +113,16 @@ func linesOf(spectrum *node) (lines []float64) {
 
 // modality reads the bits of version 3, or the number that older files have.
 func modality(plane *node) format.Modality {
-	const cameraBit, confocalBits, structuredBits, multiphotonBit = 0x100, 0x3e00, 0xc000, 0x10000
+	const cameraBit, confocalBits, diskBits, structuredBits, multiphotonBit = 0x100, 0x3e00, 0x400 | 0x40000000, 0xc000, 0x10000
 	if older := plane.child("eModality"); older != nil && plane.child("uiModalityMask") == nil {
-		return map[format.Number]format.Modality{0: format.Widefield, 2: format.Confocal, 3: format.Confocal, 4: format.Confocal, 5: format.Multiphoton}[older.number]
+		return map[format.Number]format.Modality{0: format.Widefield, 2: format.Confocal, 3: format.SpinningDisk, 4: format.Confocal, 5: format.Multiphoton,
+			8: format.Confocal, 9: format.Confocal, 10: format.Confocal, 11: format.Confocal, 12: format.Confocal}[older.number]
 	}
 	switch mask := plane.value("uiModalityMask").number.Length(); {
 	case mask&multiphotonBit != 0:
 		return format.Multiphoton
+	case mask&diskBits != 0:
+		return format.SpinningDisk
 	case mask&confocalBits != 0:
 		return format.Confocal
 	case mask&cameraBit != 0 && mask&structuredBits == 0:

@@ -25,6 +25,12 @@ func readImageJ(p *part, h *header) error {
 
 		p.calibrateDepth(number(values["spacing"]) * format.UnitLength(cmp.Or(values["zunit"], values["unit"])))
 
+		keys := parseInfo(imageJInfo(h))
+		if p.optics == nil && len(keys) > 0 {
+			p.optics = keys.optics(p.path, min(max(count(values["channels"]), 1), format.MaxSamples))
+		}
+		p.timing = p.timing.Or(format.Timing{FrameTime: number(values["finterval"]) * format.UnitTime(cmp.Or(values["tunit"], "s"))}).Or(keys.timing())
+
 		const perCentimetre = 3
 		unit := format.UnitLength(values["unit"])
 		// Micro-Manager names microns here but counts pixels a centimetre, and ImageJ goes along.

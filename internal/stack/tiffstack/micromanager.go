@@ -37,6 +37,8 @@ type planeJSON struct {
 	PixelSizeUm                                         *looseNumber
 	PixelSizeOld                                        *looseNumber `json:"PixelSize_um"`
 	ZStep                                               looseNumber  `json:"z-step_um"`
+	Elapsed                                             *looseNumber `json:"ElapsedTime-ms"`
+	Exposure                                            looseNumber  `json:"Exposure-ms"`
 	PositionName                                        string
 	ChNames                                             []string
 	Axes                                                namedAxes
@@ -121,8 +123,9 @@ func readMicroManager(p *part, h *header) error {
 // or the position needs a name.
 func (p *part) locateByIndex(index map[int64]format.Coordinate) func(*tiff.Directory, int64) (format.Coordinate, bool) {
 	names := p.shared.labels
-	return func(d *tiff.Directory, _ int64) (format.Coordinate, bool) {
-		at, indexed := index[d.Offset()]
+	return func(d *tiff.Directory, _ int64) (at format.Coordinate, indexed bool) {
+		defer func() { p.noteTime(d, at) }()
+		at, indexed = index[d.Offset()]
 		if _, named := names.Name(format.Position, at[format.Position]); indexed && named {
 			return at, true
 		}
@@ -132,6 +135,16 @@ func (p *part) locateByIndex(index map[int64]format.Coordinate) func(*tiff.Direc
 		}
 		names.Set(format.Position, at[format.Position], m.PositionName)
 		return at, indexed
+	}
+}
+
+// noteTime reads the clock of a few planes: the first of the time points whose number is a power of two.
+func (p *part) noteTime(d *tiff.Directory, at format.Coordinate) {
+	if t := at[format.Time]; t > 0 && t&(t-1) == 0 && at == (format.Coordinate{format.Time: t}) {
+		if m := readPlaneJSON(d); m.Elapsed != nil {
+			p.stamps.Add(int(t), float64(*m.Elapsed))
+			p.timing.Exposure = float64(m.Exposure)
+		}
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 )
 
 const (
+	formatNDTiff    = "NDTiff"
 	ndtiffIndexName = "NDTiff.index"
 	// ndtiffMark follows the TIFF header.
 	ndtiffMark = 483729
@@ -41,20 +42,45 @@ func readNDTiff(p *part, h *header) error {
 		p.shared.ndtiff = new(parseNDTiffIndex(data, p.shared.labels))
 	}
 	index, first := (*p.shared.ndtiff)[filepath.Base(p.path)], readPlaneJSON(h.Directory)
-	if index == nil && len(first.Axes) == 0 {
+	if index == nil && len(first.Axes) == 0 && !marked {
 		return nil
 	}
-	p.recognise("NDTiff")
-	p.calibrateFrom(first, readNDTiffSummary(h.file))
+	p.recognise(formatNDTiff)
+	summary := readNDTiffSummary(h.file)
+	p.calibrateFrom(first, summary)
+	p.calibrateDepth(float64(summary.ZStep) * format.UnitLength("um"))
+	// The writer keeps up to 8 KiB of the index to itself, so planes are waited for until they are in it.
+	if awaited := p.shared.watch != nil && !p.shared.watch.Ended(); len(*p.shared.ndtiff) == 0 && len(first.Axes) == 0 && !awaited {
+		p.warn("its %s is missing or empty, so its axes are not known and all planes are read as one movie; restore that file", ndtiffIndexName)
+		p.arrange(false)
+		return nil
+	}
 	p.deep = true
 	p.locate = func(d *tiff.Directory, pixelOffset int64) (format.Coordinate, bool) {
-		if at, ok := index[pixelOffset]; ok {
-			return at, true
+		at, placed := index[pixelOffset]
+		if !placed {
+			axes := readPlaneJSON(d).Axes
+			at, placed = axes.coordinate(p.shared.labels), axes != nil
 		}
-		axes := readPlaneJSON(d).Axes
-		return axes.coordinate(p.shared.labels), axes != nil
+		p.noteTime(d, at)
+		return at, placed
 	}
 	return nil
+}
+
+// keepRetaken puts each image that was taken again in the place of the first with its coordinate.
+func keepRetaken(planes []format.Plane) []format.Plane {
+	kept, places := planes[:0], make(map[format.Coordinate]int, len(planes))
+	for _, p := range planes {
+		if i, taken := places[p.At]; taken && p.Placed {
+			kept[i] = p
+			continue
+		} else if p.Placed {
+			places[p.At] = len(kept)
+		}
+		kept = append(kept, p)
+	}
+	return kept
 }
 
 // readNDTiffSummary looks after one version number (NDTiff 2) and after two (NDTiff 3).

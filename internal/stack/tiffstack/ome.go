@@ -3,6 +3,7 @@ package tiffstack
 import (
 	"cmp"
 	"errors"
+	"math"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -39,8 +40,8 @@ func readOME(p *part, h *header) error {
 	document.chooseSeries(p.shared.position)
 	first := &document.images[0]
 	p.calibrate(first.width, first.height)
-	p.calibrateDepth(first.zStep)
-	p.optics = first.optics
+	p.calibrateDepth(p.checkedStep(first))
+	p.optics, p.timing = first.optics, format.Timing{FrameTime: first.stamps.Mean()}.Or(first.timing)
 	for i, name := range first.channels {
 		p.shared.labels.Set(format.Channel, int32(i), name)
 	}
@@ -55,6 +56,22 @@ func readOME(p *part, h *header) error {
 		p.ome, p.locate, p.deep = document, nil, true
 	}
 	return nil
+}
+
+// checkedStep compares an image's z step with the places of its planes. Those are believed where it has none, or
+// the 1 µm that Bio-Formats and others write when they know none.
+func (p *part) checkedStep(m *omeImage) float64 {
+	const placeholder, tolerance = 1000, 0.05
+	spacing := format.ZStepOf(m.depths.Mean())
+	if spacing == 0 || m.zStep == 0 || math.Abs(spacing-m.zStep) <= tolerance*m.zStep {
+		return cmp.Or(m.zStep, spacing)
+	}
+	used := m.zStep
+	if used == placeholder {
+		used = spacing
+	}
+	p.warn("its z step is given as %.6g nm, but its planes lie %.6g nm apart; %.6g nm is used, so pass --z-step if that is wrong", m.zStep, spacing, used)
+	return used
 }
 
 // readOMEFile reads the document in a companion file or in another TIFF.

@@ -6,7 +6,9 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"maps"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/punctum/punctum/internal/stack/format"
@@ -19,8 +21,8 @@ type omeDocument struct {
 	// metadataFile, if not empty, is where the real document is.
 	metadataFile string
 	images       []omeImage
-	// apertures is keyed by the objective's ID.
-	apertures map[string]float64
+	// objectives is keyed by their ID.
+	objectives map[string]omeObjective
 	// files lists the paths that the runs name, once resolved.
 	files []string
 	// annotation is the ID of the last one that began.
@@ -48,9 +50,17 @@ type omeImage struct {
 	runs     []omeRun
 	// annotations are the IDs of those that it refers to.
 	annotations []string
-	// objective holds what the optics of the channels share.
-	objective format.Optics
-	optics    []format.Optics
+	objective   omeObjective
+	optics      []format.Optics
+	timing      format.Timing
+	// depths are the places of the slices of the first volume in nm, and stamps the times of its first plane in ms.
+	depths, stamps format.Steps
+}
+
+// omeObjective holds what the optics of the channels share.
+type omeObjective struct {
+	format.Optics
+	magnification float64
 }
 
 // omeShape is what an image's pages have in common.
@@ -87,7 +97,7 @@ func isOME(description []byte) bool {
 // parseOME reads a document as a stream, for it may list 100,000 planes.
 func parseOME(data []byte) (*omeDocument, error) {
 	decoder := format.NewXMLDecoder(data)
-	document := &omeDocument{apertures: map[string]float64{}}
+	document := &omeDocument{objectives: map[string]omeObjective{}}
 	var inUUID *omeRun
 	for {
 		token, err := decoder.RawToken()
@@ -136,6 +146,11 @@ func (list attributes) length(name, unit string) float64 {
 	return number(list.get(name)) * format.UnitLength(cmp.Or(list.get(name+"Unit"), unit))
 }
 
+// time reads an attribute in ms.
+func (list attributes) time(name string) float64 {
+	return number(list.get(name)) * format.UnitTime(cmp.Or(list.get(name+"Unit"), "s"))
+}
+
 // start takes in an element. For a UUID, whose text is to follow, it returns the run.
 func (d *omeDocument) start(e xml.StartElement) *omeRun {
 	attr := attributes(e.Attr)
@@ -146,9 +161,15 @@ func (d *omeDocument) start(e xml.StartElement) *omeRun {
 	case "BinaryOnly":
 		d.metadataFile = attr.get("MetadataFile")
 	case "Objective":
-		d.apertures[attr.get("ID")] = number(attr.get("LensNA"))
+		d.objectives[attr.get("ID")] = omeObjective{
+			format.Optics{Aperture: number(attr.get("LensNA")), ImmersionIndex: format.ImmersionOf(attr.get("Immersion"))}, number(attr.get("NominalMagnification")),
+		}
 	case "Image":
-		d.images = append(d.images, omeImage{name: attr.get("Name")})
+		m := omeImage{name: attr.get("Name")}
+		if len(d.objectives) == 1 { // The image need not name it.
+			m.objective = slices.Collect(maps.Values(d.objectives))[0]
+		}
+		d.images = append(d.images, m)
 	}
 	if len(d.images) == 0 {
 		return nil
@@ -157,15 +178,21 @@ func (d *omeDocument) start(e xml.StartElement) *omeRun {
 	case "StageLabel":
 		m.stage = attr.get("Name")
 	case "ObjectiveSettings":
-		m.objective = format.Optics{Aperture: d.apertures[attr.get("ID")], ImmersionIndex: number(attr.get("RefractiveIndex"))}
+		m.objective = cmp.Or(d.objectives[attr.get("ID")], m.objective)
+		m.objective.ImmersionIndex = cmp.Or(number(attr.get("RefractiveIndex")), format.ImmersionOf(attr.get("Medium")), m.objective.ImmersionIndex)
 	case "Pixels":
 		m.readPixels(attr)
 	case "Channel":
 		m.channels, m.samples = append(m.channels, attr.get("Name")), count(attr.get("SamplesPerPixel"))
-		o := m.objective
+		o := m.objective.Optics
 		o.Excitation, o.Emission = attr.length("ExcitationWavelength", "nm"), attr.length("EmissionWavelength", "nm")
-		o.Modality = format.ModalityOf(attr.get("AcquisitionMode"))
+		// Only a disk is known to lie where the objective alone has magnified the sample.
+		if o.Modality = format.ModalityOf(attr.get("AcquisitionMode"), attr.get("IlluminationType")); o.Modality == format.SpinningDisk {
+			o.Pinhole = o.AiryUnits(attr.length("PinholeSize", "um"), m.objective.magnification)
+		}
 		m.optics = append(m.optics, o)
+	case "Plane":
+		m.readPlane(attr)
 	case "TiffData":
 		m.runs = append(m.runs, readRun(attr))
 	case "UUID":
@@ -181,9 +208,26 @@ func (d *omeDocument) start(e xml.StartElement) *omeRun {
 func (m *omeImage) readPixels(attr attributes) {
 	m.width, m.height, m.zStep = attr.length("PhysicalSizeX", "um"), attr.length("PhysicalSizeY", "um"), attr.length("PhysicalSizeZ", "um")
 	m.deep, m.shape = m.zStep > 0, omeShape{count(attr.get("SizeX")), count(attr.get("SizeY")), attr.get("Type")}
+	m.timing.FrameTime = attr.time("TimeIncrement")
 	m.axes = axesOf(attr.get("DimensionOrder"), "CZT")
 	for letter, a := range axisLetters {
 		m.sizes[a] = count(attr.get("Size" + string(letter)))
+	}
+}
+
+func (m *omeImage) readPlane(attr attributes) {
+	if count(attr.get("TheC")) > 0 {
+		return
+	}
+	z, t := count(attr.get("TheZ")), count(attr.get("TheT"))
+	if t == 0 && attr.get("PositionZ") != "" {
+		m.depths.Add(z, attr.length("PositionZ", "um"))
+	}
+	if z == 0 && attr.get("DeltaT") != "" {
+		m.stamps.Add(t, attr.time("DeltaT"))
+	}
+	if len(m.channels) <= 1 {
+		m.timing.Exposure = attr.time("ExposureTime")
 	}
 }
 

@@ -45,6 +45,9 @@ type part struct {
 	calibrated bool
 	zStep      float64
 	optics     []format.Optics
+	timing     format.Timing
+	// stamps are the times of some planes, in ms.
+	stamps format.Steps
 	// The axes are given by one of order, locate and ome, or by none.
 	order  order
 	locate func(d *tiff.Directory, pixelOffset int64) (format.Coordinate, bool)
@@ -72,8 +75,8 @@ type shared struct {
 	labels *format.Labels
 	// position is the one that is to be selected, or 0.
 	position int
-	// growing says that the files may still be being written.
-	growing bool
+	// watch is nil unless the files may still be being written.
+	watch *format.Watch
 	// ndtiff is the index of the folder, once it has been read.
 	ndtiff *ndtiffIndex
 	// names are those in folder, once it has been listed.

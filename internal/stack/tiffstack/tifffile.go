@@ -17,7 +17,7 @@ var oldShape = regexp.MustCompile(`^shape=\(([\dL, ]*[\dL])[, ]*\)`)
 
 // readTifffile reads the JSON with which Python's tifffile records the shape of an array.
 func readTifffile(p *part, h *header) error {
-	if p.shared.growing {
+	if p.shared.watch != nil {
 		software, _ := h.Bytes(tiff.TagSoftware) // the scan reports a directory that is cut off
 		p.appending = bytes.HasPrefix(software, []byte("tifffile"))
 	}

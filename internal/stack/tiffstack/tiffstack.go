@@ -70,7 +70,7 @@ type scanner struct {
 	phase int
 }
 
-func (s *scanner) ExpectGrowth(*format.Watch) { s.shared.growing = true }
+func (s *scanner) ExpectGrowth(w *format.Watch) { s.shared.watch = w }
 
 func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 	a, paths, err := readAcquisition(entryPoint(path), alone, &s.shared)
@@ -98,6 +98,10 @@ func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 		}
 		found.Format, found.PixelSize = cmp.Or(found.Format, p.format), cmp.Or(found.PixelSize, p.pixelSize)
 		found.Warnings = append(found.Warnings, p.warnings...)
+	}
+	found.Timing = format.Timing{FrameTime: first.stamps.Mean()}.Or(first.timing)
+	if first.format == formatNDTiff {
+		found.Planes = keepRetaken(found.Planes)
 	}
 	return found, nil
 }

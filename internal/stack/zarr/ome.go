@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"path"
 	"slices"
 	"strconv"
@@ -17,16 +18,8 @@ import (
 // attributes is what we use of a group's or an array's. Version 0.5 nests its own under "ome".
 type attributes struct {
 	OME         *attributes `json:"ome"`
-	Multiscales []struct {
-		Name       string      `json:"name"`
-		Axes       []axis      `json:"axes"`
-		Transforms []transform `json:"coordinateTransformations"`
-		Datasets   []struct {
-			member
-			Transforms []transform `json:"coordinateTransformations"`
-		} `json:"datasets"`
-	} `json:"multiscales"`
-	Display struct {
+	Multiscales []described `json:"multiscales"`
+	Display     struct {
 		Channels []struct {
 			Label string `json:"label"`
 		} `json:"channels"`
@@ -39,6 +32,17 @@ type attributes struct {
 	} `json:"well"`
 	// Dimensions is how xarray names the axes of a bare array.
 	Dimensions []axis `json:"_ARRAY_DIMENSIONS"`
+}
+
+// described is one entry of the multiscales.
+type described struct {
+	Name       string      `json:"name"`
+	Axes       []axis      `json:"axes"`
+	Transforms []transform `json:"coordinateTransformations"`
+	Datasets   []struct {
+		member
+		Transforms []transform `json:"coordinateTransformations"`
+	} `json:"datasets"`
 }
 
 type member struct {
@@ -85,7 +89,9 @@ type multiscale struct {
 	// x and y are the dimensions of a plane. The entries that axes has for them are format.AxisCount.
 	x, y int
 	axes []format.Axis
-	// steps are in nm, and 0 if unknown.
+	// doubtful names a dimension whose meaning is not known.
+	doubtful string
+	// steps are in nm or ms, and 0 if unknown.
 	steps []float64
 }
 
@@ -141,8 +147,8 @@ func (f *finder) visit(group string, level int) error {
 	if err != nil {
 		return err
 	}
-	if m, err := f.image(group, a); m != nil || err != nil {
-		f.images = append(f.images, m)
+	if images, err := f.imagesIn(group, a); images != nil || err != nil {
+		f.images = append(f.images, images...)
 		return err
 	}
 	members := slices.Concat(a.Plate.Wells, a.Well.Images)
@@ -185,16 +191,32 @@ func within(group, name string) (string, error) {
 	return path.Join(group, name), nil
 }
 
-// image reads the image that a group is, or a bare array. It returns nil if the folder is neither.
-func (s store) image(group string, a attributes) (_ *multiscale, err error) {
-	m := &multiscale{group: group, name: group, bare: a.Multiscales == nil}
-	if m.bare {
+// imagesIn reads the images of a group, or a bare array. It returns none if the folder is neither. Some programs
+// list a multiscale for each position, and others one for each way to shrink the same image.
+func (s store) imagesIn(group string, a attributes) (images []*multiscale, err error) {
+	if a.Multiscales == nil {
+		m := &multiscale{group: group, name: group, bare: true}
 		if m.array, err = s.array(group); m.array == nil {
 			return nil, err
 		}
-		return m, m.setAxes(a.Dimensions, nil)
+		return []*multiscale{m}, m.setAxes(a.Dimensions, nil)
 	}
-	described := a.Multiscales[0]
+	seen := map[memberPath]bool{}
+	for _, d := range a.Multiscales[:min(len(a.Multiscales), mostImages)] {
+		if len(d.Datasets) > 0 && seen[d.Datasets[0].Path] {
+			continue
+		}
+		m, err := s.image(group, a, d)
+		if err != nil {
+			return nil, err
+		}
+		images, seen[d.Datasets[0].Path] = append(images, m), true
+	}
+	return images, nil
+}
+
+func (s store) image(group string, a attributes, described described) (*multiscale, error) {
+	m := &multiscale{group: group, name: group}
 	if len(described.Datasets) == 0 {
 		return nil, format.Damaged("the metadata of %.200q name no array", group)
 	}
@@ -212,6 +234,16 @@ func (s store) image(group string, a attributes) (_ *multiscale, err error) {
 		m.channels = append(m.channels, c.Label)
 	}
 	return m, m.setAxes(described.Axes, slices.Concat(described.Datasets[0].Transforms, described.Transforms))
+}
+
+var axisTypes = map[string]format.Axis{"time": format.Time, "space": format.Slice, "channel": format.Channel}
+
+// axisNames serves the axes that have no type, and positions, for which OME has none.
+var axisNames = map[string]format.Axis{
+	"t": format.Time, "time": format.Time, "frame": format.Time, "frames": format.Time, "z": format.Slice, "slice": format.Slice, "depth": format.Slice,
+	"c": format.Channel, "ch": format.Channel, "channel": format.Channel, "channels": format.Channel,
+	"p": format.Position, "pos": format.Position, "position": format.Position, "g": format.Position, "grid": format.Position,
+	"scene": format.Position, "series": format.Position, "tile": format.Position, "fov": format.Position, "well": format.Position,
 }
 
 // unnamedAxes is keyed by the number of dimensions. Five is what versions before 0.3 always have.
@@ -239,22 +271,24 @@ func (m *multiscale) setAxes(named []axis, transforms []transform) error {
 		m.x, m.y = len(named)-1, len(named)-2
 	}
 	for i, a := range named {
-		meaning, name := format.Channel, strings.ToLower(a.Name)
-		switch {
-		case i == m.x || i == m.y:
-			meaning = format.AxisCount
-		case a.Type == "time" || name == "t" || name == "time":
-			meaning = format.Time
-		case a.Type == "space" || name == "z":
-			meaning = format.Slice
+		meaning, known := axisTypes[a.Type]
+		if named, ok := axisNames[strings.ToLower(a.Name)]; ok && (!known || named == format.Position) {
+			meaning, known = named, true
 		}
-		step, scaled := format.UnitLength(a.Unit), false
-		for _, t := range transforms {
-			if len(t.Scale) == len(named) {
-				step, scaled = step*t.Scale[i], true
+		if i == m.x || i == m.y {
+			meaning = format.AxisCount
+		} else if !known {
+			if meaning = format.Channel; m.shape[i] > 1 {
+				m.doubtful = a.Name
 			}
 		}
-		if !scaled {
+		step, scaled := max(format.UnitLength(a.Unit), format.UnitTime(a.Unit)), false
+		for _, t := range transforms {
+			if len(t.Scale) == len(named) {
+				step, scaled = step*math.Abs(t.Scale[i]), true
+			}
+		}
+		if !scaled || meaning == format.Time && step == format.UnitTime(a.Unit) { // Writers put 1 for a time that they do not know.
 			step = 0
 		}
 		m.axes, m.steps = append(m.axes, meaning), append(m.steps, step)

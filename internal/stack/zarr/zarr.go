@@ -49,7 +49,7 @@ func scan(s *format.Scan) error {
 	if slices.ContainsFunc(images, func(m *multiscale) bool { return !m.like(images[0]) }) {
 		series := make([]format.Series, len(images))
 		for i, m := range images {
-			series[i] = format.Series{Name: m.name, Positions: 1, Width: m.size().X, Height: m.size().Y}
+			series[i] = format.Series{Name: m.name, Positions: m.positions(), Width: m.size().X, Height: m.size().Y}
 		}
 		images = images[s.Choose(series):][:1]
 	}
@@ -61,6 +61,10 @@ func scan(s *format.Scan) error {
 		s.Format = "Zarr"
 	}
 	s.Calibrate(first.step(first.x), first.step(first.y), first.step(slices.Index(first.axes, format.Slice)))
+	s.Timing.FrameTime = first.step(slices.Index(first.axes, format.Time))
+	if first.doubtful != "" {
+		s.Warn("its axis %.40q has no known meaning, and is read as channels; check the axes that `punctum info` shows", first.doubtful)
+	}
 	for i, name := range first.channels {
 		s.Labels.Set(format.Channel, int32(i), name)
 	}
@@ -92,10 +96,13 @@ func addPlanes(s *format.Scan, st store, images []*multiscale) error {
 			empty = append(empty, m.path)
 			continue
 		}
-		s.Labels.Set(format.Position, int32(position), m.name)
+		within := m.positions()
+		if within == 1 {
+			s.Labels.Set(format.Position, int32(position), m.name)
+		}
 		for i := range grid.Count() {
 			at, _ := grid.Locate(i)
-			at[format.Position] = int32(position)
+			at[format.Position] += int32(position * within)
 			if err := s.Add(at, format.Address{Index: int32(position), Offset: int64(i)}); err != nil {
 				return err
 			}
@@ -157,6 +164,11 @@ func (m *multiscale) grid() (g format.Grid) {
 		}
 	}
 	return g
+}
+
+// positions counts those along the image's own axes.
+func (m *multiscale) positions() int {
+	return slices.DeleteFunc(m.grid(), func(d format.Dimension) bool { return d.Axis != format.Position }).Count()
 }
 
 func (m *multiscale) like(other *multiscale) bool {
