@@ -11,6 +11,7 @@ package stack
 import (
 	"errors"
 	"fmt"
+	"image"
 	"time"
 
 	"github.com/punctum/punctum/frame"
@@ -42,6 +43,8 @@ type Description struct {
 	RowsAlongZ bool    `json:"rows_along_z,omitempty"`
 	RowStep    float64 `json:"row_step_nm,omitempty"`
 	format.Timing
+	// Origin is the place of the first pixel on the camera's chip, in binned pixels, or nil if unknown.
+	Origin *image.Point `json:"-"`
 	// Optics has an entry for each channel, or none if the metadata say nothing of any.
 	Optics []Optics `json:"optics,omitempty"`
 	// Series lists all those in the file, if there are several. The other fields describe one of them.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"image"
 	"math"
 	"path/filepath"
 	"slices"
@@ -31,6 +32,7 @@ type facts struct {
 	pixelSize, zStep float64
 	rowsAlongZ       bool
 	rowStep          float64
+	origin           *image.Point
 	timing           format.Timing
 	optics           []Optics
 	warnings         []string
@@ -155,7 +157,7 @@ func (j *joiner) add(a format.Acquisition, f *format.Format) {
 		path: a.Files[0], shape: a.Shape, files: int32(len(a.Files)), globalTime: a.GlobalTime, slicesMayBeTime: a.SlicesMayBeTime,
 		channelsMayBeTime: a.ChannelsMayBeTime, from: int32(len(j.planes)), to: int32(len(j.planes) + len(a.Planes)),
 		facts: &facts{format: cmp.Or(a.Format, f.Name), pixelSize: a.PixelSize, zStep: a.ZStep, optics: a.Optics, warnings: a.Warnings,
-			rowsAlongZ: a.RowsAlongZ, rowStep: a.RowStep, timing: a.Timing},
+			rowsAlongZ: a.RowsAlongZ, rowStep: a.RowStep, timing: a.Timing, origin: a.Origin},
 	}
 	if a.ZStep > 0 && j.watch == nil && a.Planes[0].At[format.Slice] == 0 {
 		for _, p := range a.Planes {
@@ -241,7 +243,7 @@ func (j *joiner) dataset() *Dataset {
 	d := &Dataset{shape: shape, files: &filePool{files: j.files}, Description: Description{
 		Path: j.in.Path, Name: j.in.Name, Format: j.members[0].format, Axes: []Axis{},
 		Width: shape.Width, Height: shape.Height, Samples: shape.Samples, DType: shape.Type.String(),
-		RowsAlongZ: j.members[0].rowsAlongZ, RowStep: j.members[0].rowStep, Timing: j.members[0].timing.Or(format.Timing{}),
+		RowsAlongZ: j.members[0].rowsAlongZ, RowStep: j.members[0].rowStep, Origin: j.members[0].origin, Timing: j.members[0].timing.Or(format.Timing{}),
 	}}
 	j.arrange(d)
 	d.planes = j.planes[:0]

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -186,5 +187,38 @@ func TestChannelsInTurnAreNoticed(t *testing.T) {
 		if got := movie.AlternationWarning(); strings.Contains(got, fmt.Sprint(channels, " channels in turn")) != (channels > 1) || channels == 1 && got != "" {
 			t.Errorf("%d channels give the warning %q", channels, got)
 		}
+	}
+}
+
+func TestTheStagesPlacesAndTheCamerasOrigin(t *testing.T) {
+	positions := func(path string) []float64 {
+		stacks, err := ReadZStacks(t.Context(), []string{path}, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return stacks[0].Positions
+	}
+	microManager := tt.New(false, false)
+	for n := range 3 {
+		microManager.AddPage(numbered(n), tt.Text(51123, fmt.Sprintf(`{"FrameIndex":%d,"ZPositionUm":%d,"ROI":"40-12-8-6"}`, n, n*n)))
+	}
+	path := one(microManager.Data).write(t)
+	if got, origin := positions(path), mustOpen(t, path).Origin; !slices.Equal(got, []float64{0, 1000, 4000}) || fmt.Sprint(origin) != "(40,12)" {
+		t.Errorf("Micro-Manager's planes are at %v, and its origin at %v", got, origin)
+	}
+	if got := positions(one(pages(1, 3)).write(t)); got != nil {
+		t.Errorf("plain planes are at %v", got)
+	}
+	if origin := mustOpen(t, one(nd2File{frames: upTo(2), camera: true}.bytes()).write(t)).Origin; fmt.Sprint(origin) != "(2,0)" {
+		t.Errorf("the ND2's origin is %v", origin)
+	}
+	if got := positions(one(nd2File{frames: upTo(2), drive: []float64{5, 5.5}}.bytes()).write(t)); !slices.Equal(got, []float64{5000, 5500}) {
+		t.Errorf("the ND2's planes are at %v", got)
+	}
+	if got := positions(shareddata.Path(t, "data/faults/metadata/placeholder.ome.tif")); len(got) != 24 || math.Round(got[9]) != 2250 {
+		t.Errorf("the OME-TIFF's planes are at %v", got)
+	}
+	if got := positions(shareddata.Path(t, "data/vendor/nd2/confocal_t3z10c2.nd2")); got != nil {
+		t.Errorf("a drive that did not move puts the planes at %v", got)
 	}
 }

@@ -82,6 +82,8 @@ type nd2File struct {
 	colour, camera bool
 	// origin is added to the offsets of all chunks but the first, as if there were a gap after it.
 	origin int64
+	// drive is the place of the focus at each frame.
+	drive []float64
 }
 
 func (f nd2File) picture() items {
@@ -158,6 +160,9 @@ func (f nd2File) bytes() (data []byte) {
 	}
 	if f.stopped {
 		return shortened(data, 1)
+	}
+	if f.drive != nil {
+		add("CustomData|Z1!", pack(f.drive))
 	}
 	compression := map[bool]int{true: 0, false: 2}[f.compressed]
 	addTree("ImageAttributes", "!", slices.Concat(f.attributes, items{

@@ -16,6 +16,8 @@ type ZStack struct {
 	// Source describes the dataset that it is a part of.
 	Source Description
 	Planes frame.Frames
+	// Positions has the stage's z at each plane in nm. It is nil unless all state one, and not all the same.
+	Positions []float64
 }
 
 // ReadZStacks reads whole the z-stacks in some files and folders. The planes may be called slices or time
@@ -106,6 +108,20 @@ func (r *zStackReader) readMovie(ctx context.Context, m *Movie) error {
 		}
 		last := &r.stacks[len(r.stacks)-1]
 		last.Planes = append(last.Planes, plane)
+		p := d.planes[m.planes[i]]
+		_ = d.files.use(int(p.File), func(r format.Reader) error { // the plane has just been read
+			if r.Focus != nil {
+				if z, stated := r.Focus(p.Address); stated {
+					last.Positions = append(last.Positions, z)
+				}
+			}
+			return nil
+		})
+	}
+	for i, s := range r.stacks {
+		if len(s.Positions) < len(s.Planes) || slices.Min(s.Positions) == slices.Max(s.Positions) {
+			r.stacks[i].Positions = nil
+		}
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ package format
 
 import (
 	"fmt"
+	"image"
 	"io"
 
 	"github.com/punctum/punctum/internal/stack/pixel"
@@ -67,6 +68,8 @@ type Reader struct {
 	io.Closer
 	// Draw fills the canvas with values as they are stored.
 	Draw func(Request, pixel.Canvas) error
+	// Focus, if not nil, returns the stage's z at a plane in nm, and whether the file states it.
+	Focus func(Address) (float64, bool)
 }
 
 // Request names one sample of each pixel of a plane.
@@ -95,7 +98,9 @@ type Acquisition struct {
 	// RowsAlongZ is set for an xz scan. RowStep is then the z step, and ZStep the distance between planes along y.
 	RowsAlongZ bool
 	RowStep    float64
-	Timing     Timing
+	// Origin is the place of the first pixel on the camera's chip, in binned pixels, or nil if unknown.
+	Origin *image.Point
+	Timing Timing
 	// Optics is indexed by the planes' channel, and may be shorter than that axis.
 	Optics []Optics
 	// Series is nil unless the file holds several. The acquisition is then the Chosen one.

@@ -19,6 +19,8 @@ type Scan struct {
 	Labels *Labels
 	// Watch is nil unless it may still be being written.
 	Watch *Watch
+	// Focus is for ReadWith to give to its Reader.
+	Focus func(Address) (float64, bool)
 
 	position int
 }
@@ -119,7 +121,7 @@ func (s *Scan) Add(at Coordinate, address Address) error {
 
 // ReadWith sets Open, for a format whose planes are drawn from the scanned file.
 func (s *Scan) ReadWith(draw func(*File, Request, pixel.Canvas) error) {
-	size := s.File.Size
+	size, focus := s.File.Size, s.Focus
 	s.Open = func(path string) (Reader, error) {
 		f, err := OpenFile(path)
 		if err != nil {
@@ -128,6 +130,6 @@ func (s *Scan) ReadWith(draw func(*File, Request, pixel.Canvas) error) {
 		if f.Size < size {
 			return Reader{}, errors.Join(ErrChanged, f.Close())
 		}
-		return Reader{f, func(r Request, c pixel.Canvas) error { return draw(f, r, c) }}, nil
+		return Reader{Closer: f, Draw: func(r Request, c pixel.Canvas) error { return draw(f, r, c) }, Focus: focus}, nil
 	}
 }

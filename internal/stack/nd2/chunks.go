@@ -28,6 +28,9 @@ const (
 	pictureChunk    = "ImageMetadataSeq|0"
 )
 
+// driveChunks hold the place of a focus drive at each frame, in micrometres.
+var driveChunks = [...]string{"CustomData|Z", "CustomData|Z1", "CustomData|Z2"}
+
 var le = binary.LittleEndian
 
 type chunk struct {
@@ -79,7 +82,7 @@ func (c *contents) add(name string, offset int64) {
 		return
 	}
 	switch name = strings.Replace(name, "LV", "", 1); name {
-	case attributesChunk, experimentChunk, pictureChunk:
+	case attributesChunk, experimentChunk, pictureChunk, driveChunks[0], driveChunks[1], driveChunks[2]:
 		c.metadata[name] = offset
 	}
 }
@@ -165,4 +168,23 @@ func (c *contents) tree(f *format.File, name string) (*node, error) {
 		return nil, format.Damaged("its %s cannot be read (%v)", name, err)
 	}
 	return root, nil
+}
+
+// focus returns the stage's z at a plane, from the drive that moved furthest. It is nil if none moved.
+func (c *contents) focus(f *format.File) (focus func(format.Address) (float64, bool)) {
+	furthest := 0.0
+	for _, name := range driveChunks {
+		found, err := readChunk(f, c.metadata[name])
+		if err != nil || found.name != name {
+			continue
+		}
+		data, _ := f.Bytes(found.start, found.length) // the image does not need them
+		places := make([]float64, max(len(data)/8, 1))
+		if _, err := binary.Decode(data, le, places); err == nil && slices.Max(places)-slices.Min(places) > furthest {
+			furthest, focus = slices.Max(places)-slices.Min(places), func(a format.Address) (float64, bool) {
+				return places[min(int(a.Index), len(places)-1)] * format.UnitLength("um"), int(a.Index) < len(places)
+			}
+		}
+	}
+	return focus
 }

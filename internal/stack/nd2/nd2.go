@@ -92,6 +92,10 @@ func scan(s *format.Scan) error {
 		return err
 	}
 	describe(s, picture, loops, layout.components/layout.samples)
+	if region, _ := cameraRegion(picture); region.Size() == layout.Bounds.Size() {
+		s.Origin = &region.Min
+	}
+	s.Focus = c.focus(s.File)
 	s.ReadWith(layout.draw)
 	if err := addPlanes(s, c, loops, layout); err != nil {
 		return err
@@ -157,15 +161,23 @@ func readLayout(s *format.Scan, attributes, picture *node) (l frameLayout, err e
 	return l, nil
 }
 
+// cameraRegion returns the part of the chip that was read, in binned pixels, and the camera's mode.
+func cameraRegion(picture *node) (region image.Rectangle, mode *node) {
+	camera := picture.child("sPicturePlanes").child("sSampleSetting").first().child("pCameraSetting").child("FormatQuality")
+	sensor, mode := camera.child("rectSensorUser"), camera.child("fmtDesc")
+	across, down := max(1, mode.count("dBinningX")), max(1, mode.count("dBinningY"))
+	region.Min = image.Pt(sensor.count("left")/across, sensor.count("top")/down)
+	region.Max = region.Min.Add(image.Pt((sensor.count("right")-sensor.count("left"))/across, (sensor.count("bottom")-sensor.count("top"))/down))
+	return region, mode
+}
+
 // attributesFromCamera stands in for the attributes. NIS-Elements writes them before the frames while it
 // acquires, but only after them when it saves a copy. The region of the camera is believed only if it gives
 // the exact length of a frame.
 func attributesFromCamera(s *format.Scan, picture *node, first frame) (*node, error) {
 	planes := picture.child("sPicturePlanes")
-	camera := planes.child("sSampleSetting").first().child("pCameraSetting").child("FormatQuality")
-	sensor, mode := camera.child("rectSensorUser"), camera.child("fmtDesc")
-	width := (sensor.count("right") - sensor.count("left")) / max(1, mode.count("dBinningX"))
-	height := (sensor.count("bottom") - sensor.count("top")) / max(1, mode.count("dBinningY"))
+	region, mode := cameraRegion(picture)
+	width, height := region.Dx(), region.Dy()
 	components, bits := planes.count("uiCompCount"), (mode.count("uiBpc")+7)&^7
 	rowBytes := (width*components*bits/8 + 3) &^ 3
 	if c, err := readChunk(s.File, first.offset); err != nil || rowBytes < 1 || c.length != timeSize+int64(rowBytes)*int64(height) {

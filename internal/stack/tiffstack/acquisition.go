@@ -167,3 +167,21 @@ func (p *part) promised() int {
 	}
 	return 0
 }
+
+// depths gives the stage's z that OME-XML states, by file and by a plane's Index. The planes must have their places.
+func (a *acquisition) depths() (depths map[string]map[int32]float64) {
+	i := slices.IndexFunc(a.parts, func(p *part) bool { return len(p.focus) > 0 })
+	if i < 0 {
+		return nil
+	}
+	depths = map[string]map[int32]float64{}
+	for _, p := range a.parts {
+		depths[p.path] = map[int32]float64{}
+		for _, plane := range p.planes {
+			if z, stated := a.parts[i].focus[plane.At]; stated {
+				depths[p.path][plane.Address.Index] = z
+			}
+		}
+	}
+	return depths
+}

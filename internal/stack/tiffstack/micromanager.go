@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"fmt"
+	"image"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -39,9 +41,12 @@ type planeJSON struct {
 	ZStep                                               looseNumber  `json:"z-step_um"`
 	Elapsed                                             *looseNumber `json:"ElapsedTime-ms"`
 	Exposure                                            looseNumber  `json:"Exposure-ms"`
-	PositionName                                        string
-	ChNames                                             []string
-	Axes                                                namedAxes
+	ZPositionUm                                         *looseNumber
+	// ROI is the camera's region, as "x-y-width-height".
+	ROI          json.RawMessage
+	PositionName string
+	ChNames      []string
+	Axes         namedAxes
 }
 
 // looseNumber is a number that version 1.4 sometimes puts in quotes.
@@ -91,6 +96,15 @@ func (p *part) calibrateFrom(sources ...planeJSON) {
 	p.calibrated = p.calibrated || stated
 }
 
+// origin returns the corner of the camera's region, if that has the size of the frames.
+func (m planeJSON) origin(shape format.Shape) *image.Point {
+	var corner, size image.Point
+	if _, err := fmt.Sscanf(string(m.ROI), `"%d-%d-%d-%d"`, &corner.X, &corner.Y, &size.X, &size.Y); err != nil || size != image.Pt(shape.Width, shape.Height) {
+		return nil
+	}
+	return &corner
+}
+
 // readMicroManager reads Micro-Manager's stacks and its files of one plane.
 func readMicroManager(p *part, h *header) error {
 	if p.format != "" {
@@ -105,6 +119,7 @@ func readMicroManager(p *part, h *header) error {
 	}
 	p.recognise(formatMicroManager)
 	first := readPlaneJSON(h.Directory)
+	p.firstPlane = first
 	p.calibrateFrom(first, summary)
 	p.calibrateDepth(float64(summary.ZStep) * format.UnitLength("um"))
 	for i, name := range summary.ChNames {

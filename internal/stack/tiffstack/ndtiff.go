@@ -47,6 +47,7 @@ func readNDTiff(p *part, h *header) error {
 	}
 	p.recognise(formatNDTiff)
 	summary := readNDTiffSummary(h.file)
+	p.firstPlane = first
 	p.calibrateFrom(first, summary)
 	p.calibrateDepth(float64(summary.ZStep) * format.UnitLength("um"))
 	// The writer keeps up to 8 KiB of the index to itself, so planes are waited for until they are in it.

@@ -42,6 +42,13 @@ func readOME(p *part, h *header) error {
 	p.calibrate(first.width, first.height)
 	p.calibrateDepth(p.checkedStep(first))
 	p.optics, p.timing = first.optics, format.Timing{FrameTime: first.stamps.Mean()}.Or(first.timing)
+	p.focus = map[format.Coordinate]float64{}
+	for i, m := range document.images {
+		for at, z := range m.focus {
+			at[format.Position] = int32(i)
+			p.focus[at] = z
+		}
+	}
 	for i, name := range first.channels {
 		p.shared.labels.Set(format.Channel, int32(i), name)
 	}

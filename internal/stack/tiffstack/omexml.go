@@ -55,6 +55,8 @@ type omeImage struct {
 	timing      format.Timing
 	// depths are the places of the slices of the first volume in nm, and stamps the times of its first plane in ms.
 	depths, stamps format.Steps
+	// focus has the stage's z in nm at the first mostFocused planes.
+	focus map[format.Coordinate]float64
 }
 
 // omeObjective holds what the optics of the channels share.
@@ -215,11 +217,20 @@ func (m *omeImage) readPixels(attr attributes) {
 	}
 }
 
+// mostFocused is more than the planes of any bead stack.
+const mostFocused = 20_000
+
 func (m *omeImage) readPlane(attr attributes) {
-	if count(attr.get("TheC")) > 0 {
+	c, z, t := count(attr.get("TheC")), count(attr.get("TheZ")), count(attr.get("TheT"))
+	if attr.get("PositionZ") != "" && len(m.focus) < mostFocused {
+		if m.focus == nil {
+			m.focus = map[format.Coordinate]float64{}
+		}
+		m.focus[format.Coordinate{format.Time: int32(t), format.Channel: int32(c), format.Slice: int32(z)}] = attr.length("PositionZ", "um")
+	}
+	if c > 0 {
 		return
 	}
-	z, t := count(attr.get("TheZ")), count(attr.get("TheT"))
 	if t == 0 && attr.get("PositionZ") != "" {
 		m.depths.Add(z, attr.length("PositionZ", "um"))
 	}

@@ -46,6 +46,9 @@ type part struct {
 	zStep      float64
 	optics     []format.Optics
 	timing     format.Timing
+	firstPlane planeJSON
+	// focus has the stage's z in nm at the planes that OME-XML describes.
+	focus map[format.Coordinate]float64
 	// stamps are the times of some planes, in ms.
 	stamps format.Steps
 	// The axes are given by one of order, locate and ome, or by none.

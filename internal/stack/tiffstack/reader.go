@@ -30,9 +30,19 @@ func openTIFF(path string) (*tiff.File, io.Closer, error) {
 	return f, handle, nil
 }
 
-func openReader(path string) (format.Reader, error) {
+// openReader takes the stage's z at those planes of the file that OME-XML describes, by their Index.
+func openReader(path string, depths map[int32]float64) (format.Reader, error) {
 	f, closer, err := openTIFF(path)
-	return format.Reader{Closer: closer, Draw: func(r format.Request, canvas pixel.Canvas) error {
+	focus := func(a format.Address) (float64, bool) {
+		if d, err := f.Directory(a.Offset); err == nil && a.Shift == 0 {
+			if z := readPlaneJSON(d).ZPositionUm; z != nil {
+				return float64(*z) * format.UnitLength("um"), true
+			}
+		}
+		z, stated := depths[a.Index]
+		return z, stated
+	}
+	return format.Reader{Closer: closer, Focus: focus, Draw: func(r format.Request, canvas pixel.Canvas) error {
 		directory, err := f.Directory(r.Address.Offset)
 		if err != nil {
 			return err

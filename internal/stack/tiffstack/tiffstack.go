@@ -79,10 +79,12 @@ func (s *scanner) Scan(path string, alone bool) (format.Acquisition, error) {
 	}
 	s.place(a)
 	o, first := a.order(), a.parts[0]
+	depths := a.depths()
 	found := format.Acquisition{
 		Files: paths[:len(a.parts)], Skipped: slices.Concat(paths[len(a.parts):], a.unrelated), Shape: first.shape, Planes: first.planes,
 		GlobalTime: a.ome != nil, SlicesMayBeTime: o.Has(format.Slice) && !o.Has(format.Time) && !first.deep,
-		Open: openReader, ZStep: first.zStep, Optics: first.optics,
+		Open: func(path string) (format.Reader, error) { return openReader(path, depths[path]) }, Origin: first.firstPlane.origin(first.shape),
+		ZStep: first.zStep, Optics: first.optics,
 	}
 	found.ChannelsMayBeTime = first.format == formatImageJ || first.format == formatOME
 	if first.ome != nil {
