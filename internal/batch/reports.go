@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/internal/report"
+	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/store"
 )
@@ -15,8 +16,10 @@ import (
 // were written, and an error only if all failed or ctx ended.
 type Reports struct {
 	Request report.Request
-	Ledger  *Ledger
-	Log     *slog.Logger
+	// Align lays the others over the first.
+	Align  bool
+	Ledger *Ledger
+	Log    *slog.Logger
 	// OnFailure is called with each failure that is not returned. Equal ones in a row count once.
 	OnFailure func(error)
 }
@@ -24,25 +27,26 @@ type Reports struct {
 // OfTables reports on localization tables from any program.
 func (r Reports) OfTables(ctx context.Context, tables []stack.Input, foreign report.Foreign) ([]report.Summary, error) {
 	r.Request.Batch = len(tables) > 1
-	return r.each(ctx, len(tables), func(i int) (report.Summary, error) {
-		return report.WriteForeign(ctx, tables[i], foreign, r.Request)
+	return r.each(ctx, len(tables), func(i int, request report.Request) (report.Summary, error) {
+		return report.WriteForeign(ctx, tables[i], foreign, request)
 	})
 }
 
 // OfRuns reports on runs in a database.
 func (r Reports) OfRuns(ctx context.Context, db *store.DB, ids []int64) ([]report.Summary, error) {
-	request := r.Request
 	runs := make([]store.Run, len(ids))
 	for i, id := range ids {
 		var err error
 		if runs[i], err = db.Run(ctx, id); err != nil {
 			return nil, err
 		}
-		request.Batch = request.Batch || runs[i].Input != runs[0].Input
+		if r.Align && runs[i].Results != store.RowResults {
+			return nil, setting.Usagef("--align lays localizations over each other, and run %d has none; choose the runs with --run", id)
+		}
+		r.Request.Batch = r.Request.Batch || runs[i].Input != runs[0].Input
 	}
-	suited := func(run store.Run) bool { return report.TruthSuits(request.Truth, run.Results) }
-	return r.each(ctx, len(runs), func(i int) (report.Summary, error) {
-		request := request
+	suited := func(run store.Run) bool { return report.TruthSuits(r.Request.Truth, run.Results) }
+	return r.each(ctx, len(runs), func(i int, request report.Request) (report.Summary, error) {
 		if !suited(runs[i]) && slices.ContainsFunc(runs, suited) {
 			r.Log.Warn(fmt.Sprintf("run %d is not scored against %s, which is the truth for another task", runs[i].ID, request.Truth))
 			request.Truth = ""
@@ -52,11 +56,14 @@ func (r Reports) OfRuns(ctx context.Context, db *store.DB, ids []int64) ([]repor
 }
 
 // each goes on past a report that fails, so that it does not cost the others.
-func (r Reports) each(ctx context.Context, count int, write func(int) (report.Summary, error)) ([]report.Summary, error) {
+func (r Reports) each(ctx context.Context, count int, write func(int, report.Request) (report.Summary, error)) ([]report.Summary, error) {
+	if r.Align {
+		return r.overlaid(count, write)
+	}
 	var summaries []report.Summary
 	var failures []error
 	for i := range count {
-		if summary, err := write(i); err == nil {
+		if summary, err := write(i, r.Request); err == nil {
 			summaries = append(summaries, summary)
 			r.Ledger.record(i, summary)
 		} else if ctx.Err() != nil {
@@ -73,6 +80,29 @@ func (r Reports) each(ctx context.Context, count int, write func(int) (report.Su
 		default:
 			return nil, asUsage(err)
 		}
+	}
+	return summaries, nil
+}
+
+// overlaid writes the first report last, since it shows the others. It needs them all.
+func (r Reports) overlaid(count int, write func(int, report.Request) (report.Summary, error)) (summaries []report.Summary, err error) {
+	if count < 2 {
+		return nil, setting.Usagef("--align lays runs or tables over the first, so it needs two or more; repeat --run or --localizations")
+	}
+	var overlay report.Overlay
+	defer overlay.Close()
+	summaries = make([]report.Summary, count)
+	for next := 1; next <= count; next++ {
+		i, request := next%count, r.Request
+		if i == 0 {
+			request.Shows = &overlay
+		} else {
+			request.Joins = &overlay
+		}
+		if summaries[i], err = write(i, request); err != nil {
+			return nil, asUsage(err)
+		}
+		r.Ledger.record(i, summaries[i])
 	}
 	return summaries, nil
 }

@@ -20,6 +20,8 @@ var reportCommand = command{
 	examples: []string{
 		"",
 		"--run 2 --drift --merge --min-photons 300 --render-pixel 5",
+		"--run 1 --run 2 --drift --align",
+		"--run 1 --track --frame-time 10",
 		"--truth truth.csv --tolerance 25,50,100",
 		"--localizations thunderstorm.csv --truth truth.csv",
 	},
@@ -42,6 +44,7 @@ type reportAction struct {
 	content struct {
 		truthFlag
 		report.Settings
+		Align bool `setting:"align" help:"lay the runs or tables over the first, by their fiducials or their shared structure"`
 	}
 	// inherited names the flags of punctum run that are not on the command line.
 	inherited map[string]bool
@@ -74,7 +77,7 @@ func (a *reportAction) execute(ctx context.Context, term *terminal, _ []string) 
 	if flag := firstGiven(&request.TruthSettings); flag != "" && request.Truth == "" {
 		return setting.Usagef("--%s says how to read a truth file; name that file with --truth", flag)
 	}
-	reports := batch.Reports{Request: request, Ledger: &a.ledger, Log: term.log, OnFailure: term.fail}
+	reports := batch.Reports{Request: request, Align: a.content.Align, Ledger: &a.ledger, Log: term.log, OnFailure: term.fail}
 	if len(a.source.Tables) == 0 {
 		if err := a.refuseTableFlags(); err != nil {
 			return err

@@ -50,19 +50,37 @@ func (n *Index) Build(count int, at func(i int) (x, y float64), reach float64) {
 
 // Near calls found with the number and the squared distance of each place within reach of x and y.
 func (n *Index) Near(x, y float64, found func(i int, squared float64)) {
+	n.NearSome(x, y, math.MaxInt, found)
+}
+
+// NearSome is Near at a bounded cost. Where more than most places lie about, it tries one in every stride of them.
+func (n *Index) NearSome(x, y float64, most int, found func(i int, squared float64)) (stride int) {
 	if len(n.places) == 0 {
-		return
+		return 1
 	}
 	span := func(offset float64, cells int) (first, end int) {
 		return int(min(max((offset-n.reach)/n.cell, 0), float64(cells))), int(min(max((offset+n.reach)/n.cell+1, 0), float64(cells)))
 	}
 	left, right := span(x-n.left, n.columns)
 	top, bottom := span(y-n.top, n.rows)
+	about := 0
 	for row := top; row < bottom; row++ {
-		for _, p := range n.places[n.starts[row*n.columns+left]:n.starts[row*n.columns+right]] {
+		about += int(n.starts[row*n.columns+right] - n.starts[row*n.columns+left])
+	}
+	skipped := 0
+	if stride = 1; about > most {
+		stride = about/most + 1
+		skipped = int(math.Float64bits(x+y) * 0x9e3779b97f4a7c15 >> 33 % uint64(stride)) // so that each place has its turn
+	}
+	for row := top; row < bottom; row++ {
+		places := n.places[n.starts[row*n.columns+left]:n.starts[row*n.columns+right]]
+		for ; skipped < len(places); skipped += stride {
+			p := &places[skipped]
 			if squared := (p.x-x)*(p.x-x) + (p.y-y)*(p.y-y); squared <= n.reach*n.reach {
 				found(p.number, squared)
 			}
 		}
+		skipped -= len(places)
 	}
+	return stride
 }

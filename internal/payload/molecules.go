@@ -25,6 +25,8 @@ type Molecule struct {
 	Bead, Blink, Channel, Dye int
 	// Detections is the number of localizations that were merged into this one. Zero counts as one.
 	Detections int
+	// Track counts from 1 in a table whose moving molecules were linked.
+	Track int
 	// Extra holds the values of an imported table's further columns, as locs.Pack joins them. It is a string so
 	// that molecules can be compared.
 	Extra string

@@ -1,16 +1,9 @@
 package process
 
-import (
-	"fmt"
-	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/floats"
-)
+import "math"
 
 // Each row of a bead is the bead's place on the sample plus the drift of the frame. Both are fitted by
-// alternating least squares, with Cauchy weights against rows that a molecule has pulled aside. The
-// drift is then smoothed as a random walk with jumps, as far as its uncertainty calls for.
+// alternating least squares, with Cauchy weights against rows that a molecule has pulled aside.
 
 const (
 	beadRounds = 10
@@ -18,75 +11,94 @@ const (
 	beadWobble = 1
 	// A row that misses by cauchySigmas standard deviations has half its weight.
 	cauchySigmas = 3
-	// A frame that misses the walk's prediction by jumpSigmas standard deviations begins a new walk.
-	jumpSigmas = 5
+	// A move of jumpSigmas standard deviations, and of leastBeadJump nm, from one frame with beads to the next is a jump.
+	jumpSigmas, leastBeadJump = 5, 20
+	// A bead whose z is less certain than vaguestBeadDepth, in nm, is too large or too far from focus to follow.
+	vaguestBeadDepth = 100
+	// creepSpans is the number of spans of time over which a bead's rows are averaged to see it creep.
+	creepSpans = 8
 )
 
-// estimate is the drift of one frame, with its variance on each axis.
-type estimate struct {
-	event
-	variance float64
+// drift follows the beads that are not loose. It is nil if they have no row.
+func (t *BeadTracks) drift(loose []bool) *measuredPath {
+	var lateral, axial []beadRow
+	for _, r := range t.rows {
+		if loose[r.bead] {
+			continue
+		}
+		if lateral = append(lateral, r); r.showsDepth() {
+			axial = append(axial, beadRow{event: event{r.frame, position{r.z, r.z}}, bead: r.bead, variance: r.zVariance})
+		}
+	}
+	if lateral == nil {
+		return nil
+	}
+	fixes, zFixes := beadFixes(lateral, t.beads), beadFixes(axial, t.beads)
+	if 2*len(zFixes) < len(fixes) {
+		zFixes = nil
+	}
+	var jumps []int
+	apart := func(a, b fix) bool {
+		return a.minus(b.position).squared() > max(jumpSigmas*jumpSigmas*(a.variance+b.variance), leastBeadJump*leastBeadJump)
+	}
+	for i := 1; i < len(fixes); i++ {
+		if !apart(fixes[i-1], fixes[i]) {
+			continue
+		}
+		if i+1 < len(fixes) && !apart(fixes[i-1], fixes[i+1]) { // It came back at once, so a molecule pulled it aside.
+			fixes[i].variance = fixes[i].minus(fixes[i-1].position).squared()
+		} else {
+			jumps = append(jumps, int(fixes[i].time))
+		}
+	}
+	return newMeasuredPath(fixes, zFixes, jumps)
 }
 
-// Drift returns the drift of every frame, with a knot for each in which a bead was seen. If that is
-// fewer than half of them, the error is a *NoDriftError.
-func (t *BeadTracks) Drift() (Drift, error) {
-	if len(t.rows) == 0 {
-		return nil, &NoDriftError{"no bead has a localization in most frames"}
+// creep returns how far each bead strays from a drift, in nm: half the greatest distance between its places in two spans of time.
+func (t *BeadTracks) creep(drift Drift) []float64 {
+	spans, creep := make([][creepSpans][]position, t.beads), make([]float64, t.beads)
+	for _, r := range t.rows {
+		span := &spans[r.bead][(r.frame-t.first)*creepSpans/(t.last-t.first+1)]
+		*span = append(*span, r.minus(drift.At(float64(r.frame)).lateral()))
 	}
-	estimates := t.estimates()
-	if frames := t.last - t.first + 1; 2*len(estimates) < frames {
-		return nil, &NoDriftError{fmt.Sprintf("beads were localized in only %d of %d frames", len(estimates), frames)}
+	for bead := range spans {
+		var places []position
+		for _, rows := range spans[bead] {
+			if len(rows) < 5 {
+				continue
+			}
+			at := position{quantileOf(rows, 0.5, func(p position) float64 { return p.x }), quantileOf(rows, 0.5, func(p position) float64 { return p.y })}
+			for _, other := range places {
+				creep[bead] = max(creep[bead], math.Sqrt(at.minus(other).squared())/2)
+			}
+			places = append(places, at)
+		}
 	}
-	estimates = smoothWalk(estimates)
-	var drift Drift
-	for _, e := range estimates {
-		drift = append(drift, Knot{Frame: float64(e.frame), X: e.x - estimates[0].x, Y: e.y - estimates[0].y})
-	}
-	// The sample is taken to stand still before the first row of a bead and after the last.
-	if estimates[0].frame > t.first {
-		drift = slices.Insert(drift, 0, Knot{Frame: float64(t.first)})
-	}
-	if end := drift[len(drift)-1]; end.Frame < float64(t.last) {
-		drift = append(drift, Knot{Frame: float64(t.last), X: end.X, Y: end.Y})
-	}
-	return drift, nil
-}
-
-// disagreement is how far the beads stray from a common drift beyond their uncertainties, as an RMS distance in nm.
-func (t *BeadTracks) disagreement(drift Drift) float64 {
-	places, squares := t.Summaries(drift), make([]float64, len(t.rows))
-	for i, r := range t.rows {
-		d := drift.At(float64(r.frame))
-		squares[i] = r.minus(position{places[r.bead].X + d.X, places[r.bead].Y + d.Y}).squared() - 2*r.variance
-	}
-	// The worst rows are those that a molecule has pulled aside, which the drift ignores.
-	slices.Sort(squares)
-	kept := squares[:len(squares)-len(squares)/20]
-	return math.Sqrt(max(floats.Sum(kept), 0) / float64(max(len(kept), 1)))
+	return creep
 }
 
 func (r beadRow) weight(misfit position) float64 {
 	return 1 / (r.variance + beadWobble*beadWobble + misfit.squared()/(cauchySigmas*cauchySigmas))
 }
 
-func (t *BeadTracks) estimates() (estimates []estimate) {
-	places := make([]weightedMean, t.beads)
+// beadFixes has one for each frame with a row.
+func beadFixes(rows []beadRow, beads int) (fixes []fix) {
+	places := make([]weightedMean, beads)
 	for round := range beadRounds {
 		// The first round places each bead by its rows so far, since no earlier round has.
 		next := places
 		if round > 0 {
-			next = make([]weightedMean, t.beads)
+			next = make([]weightedMean, beads)
 		}
 		var drift position
-		estimates = estimates[:0]
-		for rest := t.rows; len(rest) > 0; {
+		fixes = fixes[:0]
+		for rest := rows; len(rest) > 0; {
 			count := 1
 			for count < len(rest) && rest[count].frame == rest[0].frame {
 				count++
 			}
-			e := estimateFrame(rest[:count], places, drift)
-			drift, estimates = e.position, append(estimates, e)
+			f := frameFix(rest[:count], places, drift)
+			drift, fixes = f.position, append(fixes, f)
 			for _, r := range rest[:count] {
 				place, misfit := r.minus(drift), position{}
 				if places[r.bead].weight > 0 {
@@ -98,60 +110,39 @@ func (t *BeadTracks) estimates() (estimates []estimate) {
 		}
 		places = next
 	}
-	return estimates
+	return withSeenScatter(fixes)
 }
 
-// estimateFrame starts from the drift of the frame before, so that of two beads that disagree it
+// withSeenScatter raises the variances of fixes that scatter from frame to frame by more than they state.
+func withSeenScatter(fixes []fix) []fix {
+	ratios := []float64{1}
+	for i := 2; i < len(fixes); i++ {
+		a, b, c := fixes[i-2], fixes[i-1], fixes[i]
+		// The median of χ² with two degrees of freedom is 2 ln 2.
+		ratios = append(ratios, a.plus(b.position, -2).plus(c.position, 1).squared()/(a.variance+4*b.variance+c.variance)/(2*math.Ln2))
+	}
+	scale := max(quantileOf(ratios, 0.5, func(r float64) float64 { return r }), 1)
+	for i := range fixes {
+		fixes[i].variance *= scale
+	}
+	return fixes
+}
+
+// frameFix starts from the drift of the frame before, so that of two beads that disagree it
 // believes the one that has not moved.
-func estimateFrame(rows []beadRow, places []weightedMean, before position) estimate {
-	e := estimate{event{rows[0].frame, before}, rows[0].variance}
+func frameFix(rows []beadRow, places []weightedMean, before position) fix {
+	f := fix{float64(rows[0].frame), before, rows[0].variance}
 	for range 5 {
 		var shifts weightedMean
 		for _, r := range rows {
 			if place := places[r.bead]; place.weight > 0 {
 				shift := r.minus(place.mean())
-				shifts.add(shift, r.weight(shift.minus(e.position)))
+				shifts.add(shift, r.weight(shift.minus(f.position)))
 			}
 		}
 		if shifts.weight > 0 {
-			e.position, e.variance = shifts.mean(), 1/shifts.weight
+			f.position, f.variance = shifts.mean(), 1/shifts.weight
 		}
 	}
-	return e
-}
-
-// smoothWalk is the Rauch-Tung-Striebel smoother, for the likeliest variance of a step.
-func smoothWalk(measured []estimate) []estimate {
-	filtered, predicted := make([]estimate, len(measured)), make([]float64, len(measured))
-	best, least := 0.0, math.Inf(1)
-	for step := 1e-4; step < 1e4; step *= 2 {
-		if misfit := filterWalk(measured, step, filtered, predicted); misfit < least {
-			best, least = step, misfit
-		}
-	}
-	filterWalk(measured, best, filtered, predicted)
-	for i := len(filtered) - 2; i >= 0; i-- {
-		filtered[i].position = filtered[i].towards(filtered[i+1].position, filtered[i].variance/predicted[i+1])
-	}
-	return filtered
-}
-
-// filterWalk is the Kalman filter of a walk whose step has the given variance a frame. It fills in the
-// estimates and the variances of their predictions, and returns minus twice the log-likelihood.
-func filterWalk(measured []estimate, step float64, filtered []estimate, predicted []float64) (misfit float64) {
-	filtered[0] = measured[0]
-	for i := 1; i < len(measured); i++ {
-		before, m := filtered[i-1], measured[i]
-		predicted[i] = before.variance + step*float64(m.frame-before.frame)
-		variance := predicted[i] + m.variance
-		surprise := m.minus(before.position).squared() / variance
-		misfit += min(surprise, jumpSigmas*jumpSigmas) + 2*math.Log(variance)
-		if surprise > jumpSigmas*jumpSigmas {
-			filtered[i], predicted[i] = m, math.Inf(1)
-			continue
-		}
-		gain := predicted[i] / variance
-		filtered[i] = estimate{event{m.frame, before.towards(m.position, gain)}, gain * m.variance}
-	}
-	return misfit
+	return f
 }

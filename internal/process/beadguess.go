@@ -27,8 +27,6 @@ const (
 	trackMemory = 10
 	// leastTrackScore is the score for each frame of its spans below which a bead has no rows.
 	leastTrackScore = 0.25
-	// unknownUncertainty stands in for that of a row which states none, in nm.
-	unknownUncertainty = 10
 )
 
 // BeadSpan is roughly where a bead is, in nm, in the frames from First to Last.

@@ -24,6 +24,10 @@ type beadRow struct {
 	z, zVariance float64
 }
 
+func (r beadRow) showsDepth() bool {
+	return r.zVariance > 0 && r.zVariance < vaguestBeadDepth*vaguestBeadDepth
+}
+
 func isBead(p locs.Molecule) bool { return p.Bead != 0 }
 
 // SplitBeads takes the rows of so many beads out of a table, and keeps them in memory.
@@ -48,8 +52,11 @@ func SplitBeads(table locs.Table, beads int) (Input, error) {
 
 // BeadSummary describes the rows of one bead: their number, and their mean place in nm.
 type BeadSummary struct {
-	Rows int
-	X, Y float64
+	Rows    int
+	X, Y, Z float64
+	// HasZ says that most rows show their depth.
+	HasZ           bool
+	number, depths int
 }
 
 // Summaries has one for each bead that was sought, after the drift, which may be nil, is subtracted.
@@ -57,9 +64,14 @@ func (t *BeadTracks) Summaries(drift Drift) []BeadSummary {
 	beads := make([]BeadSummary, t.beads)
 	for _, r := range t.rows {
 		b := &beads[r.bead]
-		b.Rows++
+		b.Rows, b.number = b.Rows+1, r.bead
 		d := drift.At(float64(r.frame))
 		b.X, b.Y = b.X+(r.x-d.X-b.X)/float64(b.Rows), b.Y+(r.y-d.Y-b.Y)/float64(b.Rows)
+		if r.showsDepth() {
+			b.depths++
+			b.Z += (r.z - d.Z - b.Z) / float64(b.depths)
+		}
+		b.HasZ = 2*b.depths > b.Rows
 	}
 	return beads
 }

@@ -1,6 +1,10 @@
 package process
 
-import "errors"
+import (
+	"cmp"
+	"fmt"
+	"slices"
+)
 
 // The values of --drift-from, besides auto.
 const (
@@ -8,70 +12,142 @@ const (
 	FromMolecules = "molecules"
 )
 
-// mostDisagreement is that of beads which get no warning, in nm: about the uncertainty of a dim molecule.
-const mostDisagreement = 15
+const (
+	// A bead is loose if it creeps by leastCreep nm, and by creepRatio times what the others do or the molecules' path may err.
+	leastCreep, creepRatio = 5, 3
+	// mostDisagreement is the creep of beads that nothing can outvote and that get no warning, in nm: about the uncertainty of a dim molecule.
+	mostDisagreement = 15
+	// mostUnseenFrames at the end may lack a bead without a warning.
+	mostUnseenFrames = 20
+	// leastAdvantage is that of one path over another which the molecules clearly prefer.
+	leastAdvantage = 4
+)
 
-// mostUnseenFrames at the end may lack a bead without a warning.
-const mostUnseenFrames = 20
-
-// removeDrift warns and leaves the table as it is if the molecules cannot show the drift.
+// removeDrift fits one path to the beads and the molecules. If neither shows it, it warns and leaves the table as it is.
 func removeDrift(r *Result, s Settings) (err error) {
 	if !s.Drift {
 		return nil
 	}
-	if r.Beads != nil && s.DriftFrom != FromMolecules {
-		if err := r.followBeads(s); err != nil && s.DriftFrom == FromBeads {
+	var spots []spot
+	var path *measuredPath
+	var whyNot error
+	if s.DriftFrom != FromBeads {
+		if spots, err = spotsOf(r.Table, true); err != nil {
 			return err
-		} else if err != nil {
-			r.warn("the drift is estimated from the molecules, since %v", err)
 		}
-	}
-	if r.Drift == nil {
-		if r.Drift, err = EstimateDrift(r.Rows, r.Field, s.DriftSegments); err != nil {
-			return r.warnOfNoDrift("drift", err)
-		}
+		path, whyNot = blinkDrift(spots, r.HasZ, s.DriftSegments)
 		r.DriftFrom = FromMolecules
 	}
-	r.Rows = Correct(r.Rows, r.Drift)
-	r.did("drift removed")
-	if !r.HasZ {
+	if r.Beads != nil && s.DriftFrom != FromMolecules {
+		if both, err := r.withBeads(path, spots); err == nil {
+			path, r.DriftFrom = both, FromBeads
+		} else if s.DriftFrom == FromBeads {
+			return err
+		} else if path == nil {
+			whyNot = fmt.Errorf("%w, and %w", err, whyNot)
+		}
+	}
+	if path == nil {
+		r.DriftFrom = ""
+		r.warn("drift was not corrected: %v", whyNot)
 		return nil
 	}
-	var axial Drift
-	if r.DriftFrom == FromBeads {
-		if axial, err = r.Beads.AxialDrift(); err != nil {
-			r.warn("the drift in z is estimated from the molecules, since the beads are too large or too far from focus to show theirs")
-		}
+	if r.DriftInZ = path.zFixes != nil; r.HasZ && !r.DriftInZ {
+		r.warn("drift in z was not corrected: no bead is small and sharp enough to show it, and the molecules were not asked or share too little structure in depth")
 	}
-	if axial == nil {
-		if axial, err = estimateAxialDrift(r.Rows, s.DriftSegments); err != nil {
-			return r.warnOfNoDrift("drift in z", err)
-		}
-	}
-	r.Rows, r.Drift, r.DriftInZ = Correct(r.Rows, axial), r.Drift.plus(axial), true
+	r.Drift = path.fromStart()
+	r.Rows = Correct(r.Rows, r.Drift)
+	r.did("drift removed")
 	return nil
 }
 
-func (r *Result) warnOfNoDrift(what string, err error) error {
-	if !errors.As(err, new(*NoDriftError)) {
-		return err
+// withBeads returns the path of the beads that are not loose, joined with that of the molecules unless that is nil.
+func (r *Result) withBeads(molecules *measuredPath, spots []spot) (*measuredPath, error) {
+	t, blinks := r.Beads, thinned(spots, mostRoughSpots, nil)
+	loose := make([]bool, t.beads)
+	for beads := t.drift(loose); beads != nil; beads = t.drift(loose) {
+		advantage := 0.0
+		if molecules != nil {
+			advantage = blinks.pathAdvantage(molecules.Drift, beads.Drift)
+		}
+		bead, creep, others := t.worst(beads.Drift, loose)
+		disagreement, against := creep, "the other beads"
+		isLoose := false
+		if len(others) >= 2 && creep > leastCreep/2.0 { // It pulls the others along, so they are judged without it.
+			rest := slices.Clone(loose)
+			rest[bead] = true
+			without := t.drift(rest).Drift
+			_, _, others = t.worst(without, rest)
+			creep = t.creep(without)[bead]
+			isLoose = creep > max(leastCreep, creepRatio*slices.Max(append(others, 0)))
+		}
+		if !isLoose && advantage > leastAdvantage {
+			bead, creep, _ = t.worst(molecules.Drift, loose)
+			isLoose, against = creep > max(leastCreep, creepRatio*molecules.standardError), "the molecules"
+		}
+		if isLoose {
+			loose[bead], r.looseBeads = true, append(r.looseBeads, bead)
+			at := t.Summaries(nil)[bead]
+			r.warn("bead %d, near x = %.0f and y = %.0f nm, creeps by about %.0f nm against %s, so the drift does not follow it; it is probably loose", bead+1, at.X, at.Y, 2*creep, against)
+			continue
+		}
+		if disagreement > mostDisagreement {
+			r.warn("the beads disagree on the drift by %.0f nm, so it may be that far off; one may be loose or out of focus. Compare with --drift-from molecules", disagreement)
+		}
+		if molecules != nil && t.agree(molecules, loose) {
+			return newMeasuredPath(joinFixes(molecules.fixes, beads.fixes, molecules.Drift, Knot.lateral),
+				joinFixes(molecules.zFixes, beads.zFixes, molecules.Drift, func(k Knot) position { return position{k.Z, k.Z} }), slices.Concat(beads.jumps, beads.unseen(molecules.jumps))), nil
+		}
+		if frames := t.last - t.first + 1; 2*len(beads.fixes) < frames {
+			return nil, &NoDriftError{fmt.Sprintf("beads were localized in only %d of %d frames", len(beads.fixes), frames)}
+		}
+		if unseen := t.last - int(beads.fixes[len(beads.fixes)-1].time); unseen > mostUnseenFrames {
+			r.warn("no bead was followed in the last %d frames, so any drift or jump in them is not corrected. Compare with --drift-from molecules", unseen)
+		}
+		return beads, nil
 	}
-	r.warn("%s was not corrected: %v", what, err)
-	return nil
+	return nil, &NoDriftError{"no bead has a localization in most frames"}
 }
 
-func (r *Result) followBeads(s Settings) (err error) {
-	if r.Drift, err = r.Beads.Drift(); err != nil {
-		return err
+// worst returns the bead that creeps most against a drift, and the creeps of the others in rising order. Loose ones do not count.
+func (t *BeadTracks) worst(drift Drift, loose []bool) (bead int, creep float64, others []float64) {
+	for i, c := range t.creep(drift) {
+		if !loose[i] && c > 0 {
+			if others = append(others, c); c > creep {
+				bead, creep = i, c
+			}
+		}
 	}
-	if r.DriftFrom = FromBeads; s.DriftSegments != 0 {
-		r.warn("--drift-segments has no effect, since the drift follows the beads; leave it out, or add --drift-from molecules")
+	slices.Sort(others)
+	return bead, creep, others[:max(len(others)-1, 0)]
+}
+
+// agree reports whether a path of molecules is that of the beads, where those were seen.
+func (t *BeadTracks) agree(molecules *measuredPath, loose []bool) bool {
+	_, creep, others := t.worst(molecules.Drift, loose)
+	others = append(others, creep)
+	return others[len(others)/2] <= max(mostDisagreement, creepRatio*molecules.standardError)
+}
+
+// unseen returns the jumps at frames where a path of beads has no fix on both sides.
+func (p *measuredPath) unseen(jumps []int) []int {
+	has := func(frame int) bool {
+		_, found := slices.BinarySearchFunc(p.fixes, float64(frame), func(f fix, time float64) int { return cmp.Compare(f.time, time) })
+		return found
 	}
-	if apart := r.Beads.disagreement(r.Drift); apart > mostDisagreement {
-		r.warn("the beads disagree on the drift by %.0f nm, so it may be that far off; one may be loose or out of focus. Compare with --drift-from molecules", apart)
+	return slices.DeleteFunc(slices.Clone(jumps), func(frame int) bool { return has(frame-1) && has(frame) })
+}
+
+// joinFixes adds the beads' fixes to those of the molecules, once they are moved onto the molecules' path.
+func joinFixes(molecules, beads []fix, path Drift, axes func(Knot) position) []fix {
+	var offset weightedMean
+	for _, f := range beads {
+		offset.add(f.minus(axes(path.At(f.time))), 1)
 	}
-	if unseen := r.Beads.last - r.Beads.rows[len(r.Beads.rows)-1].frame; unseen > mostUnseenFrames {
-		r.warn("no bead was followed in the last %d frames, so any drift or jump in them is not corrected. Compare with --drift-from molecules", unseen)
+	all := slices.Clone(molecules)
+	for _, f := range beads {
+		all = append(all, fix{f.time, f.minus(offset.mean()), f.variance})
 	}
-	return nil
+	slices.SortStableFunc(all, func(a, b fix) int { return cmp.Compare(a.time, b.time) })
+	return all
 }

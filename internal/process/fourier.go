@@ -4,8 +4,6 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/dsp/fourier"
-
-	"github.com/punctum/punctum/internal/locs"
 )
 
 // torus is a square image whose opposite edges meet. Folding a wider field onto it keeps the field's
@@ -28,8 +26,8 @@ func (t *torus) index(column, row int) int {
 func (t *torus) signed(i int) int { return (i+t.size/2)&(t.size-1) - t.size/2 }
 
 // add shares a weight among the four pixels around a point.
-func (t *torus) add(p locs.Molecule, weight complex128) {
-	x, y := p.X/t.pixel, p.Y/t.pixel
+func (t *torus) add(p position, weight complex128) {
+	x, y := p.x/t.pixel, p.y/t.pixel
 	left, top := math.Floor(x), math.Floor(y)
 	right, lower := complex(x-left, 0), weight*complex(y-top, 0)
 	column, row := int(left), int(top)

@@ -4,12 +4,11 @@ import (
 	"cmp"
 	"math"
 	"slices"
-
-	"github.com/punctum/punctum/internal/locs"
+	"sort"
 )
 
 // A jump of the stage is a change point in the path of the sample. The commonest displacement between
-// the blinks before and after a time proposes one. The overlap (see overlap.go) then places it at a
+// the blinks before and after a time proposes one. The overlap (see jumpfit.go) then places it at a
 // frame and measures it, and it is kept if it explains the blinks clearly better than a smooth path.
 
 const (
@@ -23,8 +22,8 @@ const (
 	windows, leastWindow = 16, 800
 	// leastSide is the fewest blinks at either end of the acquisition that can propose a jump.
 	leastSide = 25
-	// The search holds at most mostBlinks in memory, and measures a jump from mostRows localizations.
-	mostBlinks, mostRows = 1 << 15, 1 << 13
+	// The search uses at most mostBlinks, and measures a jump from mostRows on each side.
+	mostBlinks, mostRows = 1 << 14, 1 << 11
 )
 
 // jump is a sudden move, in nm, between the given frame and the one before.
@@ -47,62 +46,30 @@ func (d Drift) Jumps() (jumps []Knot) {
 func (d Drift) withJumps(jumps []jump) Drift {
 	for _, j := range jumps {
 		at := float64(j.frame)
-		d = d.plus(Drift{{Frame: at - 2}, {Frame: at - 1}, {at, j.x, j.y, 0}, {at + 1, j.x, j.y, 0}})
+		d = d.plus(Drift{{Frame: at - 1}, {at, j.x, j.y, 0}})
 	}
 	return d
 }
 
-// withoutJumps moves the points after each jump back.
-func withoutJumps(s locs.Stream, jumps []jump) locs.Stream {
-	if len(jumps) == 0 {
-		return s
-	}
-	return Correct(s, Drift{}.withJumps(jumps))
-}
-
 // findJumps finds the jumps of the sample, the clearest first.
-func findJumps(s locs.Stream) ([]jump, error) {
-	var jumps []jump
+func findJumps(spots []spot) (jumps []jump) {
 	for len(jumps) < mostJumps {
-		corrected := withoutJumps(s, jumps)
-		blinks, _, err := samplePoints(Merge(corrected, Linking{Gap: 1}), 0, math.MaxInt, mostBlinks)
-		if err != nil {
-			return nil, err
-		}
-		j, window := clearestJump(blinks)
+		earlier := Drift{}.withJumps(jumps)
+		j, window := clearestJump(thinned(spots, mostBlinks, earlier))
 		if window == nil {
 			break
 		}
-		if j, err = refineJump(corrected, j, window.first(), window.last()); err != nil {
-			return nil, err
+		// All the blinks about it place it better than a sample.
+		at := sort.Search(len(spots), func(i int) bool { return spots[i].frame >= j.frame })
+		if len(spots) > mostBlinks {
+			reach := max(mostRows, 16*len(spots)/mostBlinks)
+			if near := thinned(spots[max(at-reach, 0):min(at+reach, len(spots))], math.MaxInt, earlier); near.first() < j.frame {
+				j.frame = near.bestFrame(j.position)
+			}
 		}
 		jumps = append(jumps, j)
 	}
-	return jumps, nil
-}
-
-// samplePoints returns the points of the frames from first to last: all of them, or evenly spaced ones if
-// they are more than limit.
-func samplePoints(s locs.Stream, first, last, limit int) (points timeline, whole bool, err error) {
-	seen, stride := 0, 1
-	err = s(func(frame int, all []locs.Molecule) error {
-		if frame < first || frame > last {
-			return nil
-		}
-		for _, p := range all {
-			if seen%stride == 0 {
-				points = append(points, event{frame, position{p.X, p.Y}})
-			}
-			if seen++; len(points) > limit {
-				for i := 0; i < len(points); i += 2 {
-					points[i/2] = points[i]
-				}
-				points, stride = points[:(len(points)+1)/2], 2*stride
-			}
-		}
-		return nil
-	})
-	return points, stride == 1, err
+	return jumps
 }
 
 // clearestJump returns the jump with the most evidence and the blinks around it, or none of them.
@@ -115,10 +82,13 @@ func clearestJump(blinks timeline) (clearest jump, around timeline) {
 	for end := side / 4; end >= leastSide && end < len(blinks); end /= 2 {
 		cuts = append(cuts, end, len(blinks)-end)
 	}
+	var search neighbours
 	most := float64(leastJumpEvidence)
 	for _, cut := range cuts {
 		before, after := blinks[max(cut-side, 0):cut], blinks[cut:min(cut+side, len(blinks))]
-		j := jump{position: commonestDisplacement(before, after)}
+		search.index(distinct(before.positions()), largestJump)
+		var j jump
+		j.position, _ = commonestDisplacement(&search, distinct(after.positions()), position{}, largestJump, overlapWidth)
 		if math.Hypot(j.x, j.y) < leastJump {
 			continue
 		}
@@ -135,28 +105,6 @@ func clearestJump(blinks timeline) (clearest jump, around timeline) {
 	return clearest, around
 }
 
-// commonestDisplacement returns the peak of the histogram of displacements from one set of points to another.
-func commonestDisplacement(from, to timeline) (peak position) {
-	const half = largestJump/overlapWidth + 2
-	const size = 2*half + 1
-	counts := make([]float64, size*size)
-	var search neighbours
-	search.index(from.positions(), largestJump)
-	for _, e := range to {
-		search.near(e.position, func(i int, _ float64) {
-			counts[int((e.y-from[i].y)/overlapWidth+half+0.5)*size+int((e.x-from[i].x)/overlapWidth+half+0.5)]++
-		})
-	}
-	row := func(i int) float64 { return counts[i-1] + 2*counts[i] + counts[i+1] }
-	highest := 0.0
-	for i := size + 1; i < len(counts)-size-1; i++ {
-		if smoothed := row(i-size) + 2*row(i) + row(i+size); smoothed > highest {
-			peak, highest = position{float64(i%size-half) * overlapWidth, float64(i/size-half) * overlapWidth}, smoothed
-		}
-	}
-	return peak
-}
-
 // judge fits a proposed jump, and returns by how many standard deviations it beats the best smooth path.
 func (t timeline) judge(j jump) (_ jump, evidence float64) {
 	broken := t.fit(motion{jump: j})
@@ -167,27 +115,9 @@ func (t timeline) judge(j jump) (_ jump, evidence float64) {
 	// The overlap has many maxima, so the smooth path starts from several. The two halves of a
 	// steady drift are displaced by half of its whole way.
 	for _, start := range []motion{t.nearestParabola(broken), {way: broken.way, bend: broken.bend}, {}, {way: position{2 * j.x, 2 * j.y}}} {
-		if evidence = min(evidence, t.advantage(broken, t.fit(start))); evidence < leastJumpEvidence {
+		if evidence = min(evidence, t.advantage(t.without(broken), t.without(t.fit(start)))); evidence < leastJumpEvidence {
 			break
 		}
 	}
 	return broken.jump, evidence
-}
-
-// refineJump places and measures a jump from the localizations of ever fewer frames around it, until
-// it can use them all. Unlike blinks, these show the molecules that shine through the jump.
-func refineJump(s locs.Stream, j jump, first, last int) (jump, error) {
-	const fewestFrames = 8
-	for {
-		points, whole, err := samplePoints(s, first, last, mostRows)
-		if err != nil || len(points) == 0 || points.first() == points.last() {
-			return j, err
-		}
-		j.frame = points.bestFrame(j.position)
-		if whole || last-first <= fewestFrames {
-			return points.fit(motion{jump: j}).jump, nil
-		}
-		reach := (last - first) / 4
-		first, last = max(j.frame-reach, first), min(j.frame+reach, last)
-	}
 }

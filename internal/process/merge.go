@@ -17,6 +17,8 @@ type Linking struct {
 	Gap int
 	// InDepth keeps apart those whose z differs by more than its uncertainties allow.
 	InDepth bool
+	// Longest is the most frames of a blink, after which another begins. Zero is no limit.
+	Longest int
 }
 
 // The automatic radius is linkSigmas standard deviations of the pair's distance, which misses one
@@ -29,6 +31,10 @@ const (
 
 // axialRatio is how much further apart than in x and y two may be in z, where errors are about that much larger.
 const axialRatio = 2.5
+
+// A row is tried against mostTried of the blinks about it, and may join the mostCandidates nearest. Both bound the cost
+// of rows so crowded that no link between them means anything.
+const mostTried, mostCandidates = 256, 8
 
 // mostWaiting bounds the blinks that wait behind one that never ends, such as a bead's. Past it the
 // oldest are cut.
@@ -143,7 +149,7 @@ type pair struct {
 // link gives each point to an open blink, nearest pairs first, or begins a blink with it. It returns
 // the blink of each point, in a slice that it reuses, and the blinks that it began.
 func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun []blink) {
-	l.open = slices.DeleteFunc(l.open, func(b *blink) bool { return frame-b.last > l.Gap+1 })
+	l.open = slices.DeleteFunc(l.open, func(b *blink) bool { return frame-b.last > l.Gap+1 || l.Longest > 0 && frame-b.first >= l.Longest })
 	l.owners = append(l.owners[:0], make([]*blink, len(points))...)
 	unlinked := len(points)
 	for _, pair := range l.candidates(points) {
@@ -157,6 +163,7 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 	for i, p := range points {
 		if l.owners[i] == nil {
 			p.Detections = max(p.Detections, 1)
+			p.Frame = frame
 			begun = append(begun, blink{Molecule: p, first: frame, last: frame})
 			l.owners[i] = &begun[len(begun)-1]
 			l.open = append(l.open, l.owners[i])
@@ -172,17 +179,23 @@ func (l *linker) candidates(points []locs.Molecule) []pair {
 	}
 	l.search.index(l.positions, cmp.Or(l.Radius, largestRadius))
 	l.pairs = l.pairs[:0]
+	nearer := func(a, b pair) int { return cmp.Compare(a.squared, b.squared) }
 	for j, p := range points {
-		l.search.near(position{p.X, p.Y}, func(i int, squared float64) {
-			if dz := (p.Z - l.open[i].Z) / axialRatio; l.InDepth && dz*dz > squaredRadius(l.open[i].ZUncertainty/axialRatio, p.ZUncertainty/axialRatio) {
+		first := len(l.pairs)
+		l.search.NearSome(p.X, p.Y, mostTried, func(i int, squared float64) {
+			if dz := (p.Z - l.open[i].Z) / axialRatio; p.Channel != l.open[i].Channel || l.InDepth && dz*dz > squaredRadius(l.open[i].ZUncertainty/axialRatio, p.ZUncertainty/axialRatio) {
 				return
 			}
 			if l.Radius > 0 || squared <= squaredRadius(l.open[i].Uncertainty, p.Uncertainty) {
 				l.pairs = append(l.pairs, pair{int32(i), int32(j), squared})
 			}
 		})
+		if len(l.pairs) > first+mostCandidates {
+			slices.SortFunc(l.pairs[first:], nearer)
+			l.pairs = l.pairs[:first+mostCandidates]
+		}
 	}
-	slices.SortFunc(l.pairs, func(a, b pair) int { return cmp.Compare(a.squared, b.squared) })
+	slices.SortFunc(l.pairs, nearer)
 	return l.pairs
 }
 

@@ -9,9 +9,9 @@ func (p position) minus(q position) position { return position{p.x - q.x, p.y - 
 
 func (p position) squared() float64 { return p.x*p.x + p.y*p.y }
 
-// towards returns the position that lies the given share of the way to another.
-func (p position) towards(q position, share float64) position {
-	return position{p.x + share*(q.x-p.x), p.y + share*(q.y-p.y)}
+// plus adds a multiple of another position.
+func (p position) plus(q position, times float64) position {
+	return position{p.x + times*q.x, p.y + times*q.y}
 }
 
 // event is a position in a frame.

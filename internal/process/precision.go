@@ -118,12 +118,17 @@ type distances struct {
 	counts [distanceBins + 1]float64
 	// pairs counts them all, close or not.
 	pairs float64
+	bins  []int
 }
 
 func (d *distances) add(later *neighbours, earlier []position) {
 	d.pairs += float64(len(later.positions)) * float64(len(earlier))
 	for _, p := range earlier {
-		later.near(p, func(_ int, squared float64) { d.counts[int(math.Sqrt(squared)/DistanceStep)]++ })
+		d.bins = d.bins[:0]
+		stride := later.NearSome(p.x, p.y, mostTried, func(_ int, squared float64) { d.bins = append(d.bins, int(math.Sqrt(squared)/DistanceStep)) })
+		for _, bin := range d.bins {
+			d.counts[bin] += float64(stride)
+		}
 	}
 }
 

@@ -5,13 +5,14 @@
 package process
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/punctum/punctum/internal/locs"
 )
 
 // steps lead from the raw table to the processed one, in this order. Each does nothing unless the settings ask for it.
-var steps = []func(*Result, Settings) error{keepFrames, removeDrift, mergeBlinks, filterRows}
+var steps = []func(*Result, Settings) error{keepFrames, removeDrift, mergeBlinks, filterRows, trackMolecules}
 
 // Input is a table without its beads, and what else the steps may use.
 type Input struct {
@@ -20,6 +21,8 @@ type Input struct {
 	Beads *BeadTracks
 	// SetApart holds the first and last frames of the stretches that are left out, unless KeepFrames is given.
 	SetApart [][2]int
+	// FrameTime and ExposureTime are those that the stack states, in ms, or zero.
+	FrameTime, ExposureTime float64
 }
 
 // Result is the processed table, and what the steps found on the way.
@@ -31,6 +34,10 @@ type Result struct {
 	Drift     Drift
 	DriftFrom string
 	DriftInZ  bool
+	// Tracking is nil unless tracks were linked.
+	Tracking *Tracking
+
+	looseBeads []int
 }
 
 // Apply takes a table through the steps. If the settings ask for the drift of beads that cannot show it, the error is a *NoDriftError.
@@ -53,4 +60,14 @@ func (r *Result) did(format string, args ...any) {
 
 func (r *Result) warn(format string, args ...any) {
 	r.Warnings = append(r.Warnings, fmt.Sprintf(format, args...))
+}
+
+// errEnough ends the reading of a stream of which only the start is needed.
+var errEnough = errors.New("enough rows were read")
+
+func unlessEnough(err error) error {
+	if errors.Is(err, errEnough) {
+		return nil
+	}
+	return err
 }

@@ -84,64 +84,11 @@ func TestNeighboursAgreeWithBruteForce(t *testing.T) {
 	}
 }
 
-func TestDriftIsRecovered(t *testing.T) {
-	for name, c := range map[string]struct {
-		settings simulate.Settings
-		limit    float64
-	}{
-		"200 nm":     {simulate.Settings{Seed: 1, Frames: 1000, Molecules: new(15.0), BlinkFrames: 2, Drift: 200}, 10},
-		"none":       {simulate.Settings{Seed: 2, Frames: 1000, Molecules: new(15.0), BlinkFrames: 2}, 5},
-		"short":      {simulate.Settings{Seed: 3, Frames: 100, Drift: 200}, 10},
-		"wide field": {simulate.Settings{Seed: 4, Frames: 100, Width: 400, Height: 200, FilamentCount: 20, Drift: 200}, 10},
-	} {
-		if testing.Short() && name != "short" {
-			continue
-		}
-		s := localized(t, c.settings, 12)
-		set := s.Settings()
-		drift, err := EstimateDrift(s.Stream, locs.Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
-		if err != nil {
-			t.Errorf("%s: %v", name, err)
-			continue
-		}
-		sum := 0.0
-		for frame := 1; frame <= s.frames; frame++ {
-			x, y := drift.At(float64(frame)).X, drift.At(float64(frame)).Y
-			trueX, trueY := s.Drift(frame)
-			sum += (x-trueX)*(x-trueX) + (y-trueY)*(y-trueY)
-		}
-		rms := math.Sqrt(sum / float64(s.frames))
-		t.Logf("%s: %.1f nm RMS", name, rms)
-		if !(rms <= c.limit) {
-			t.Errorf("%s: more than %g nm", name, c.limit)
-		}
-	}
-}
-
-func TestDriftIsNotGuessed(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 2))
-	lines := make([][]locs.Molecule, 200)
-	for i := range 4000 {
-		along := 6400 * random.Float64()
-		lines[i%200] = append(lines[i%200], locs.Molecule{X: along, Y: 1000 + 700*float64(random.IntN(3)) + 15*random.NormFloat64()})
-	}
-	for name, s := range map[string]locs.Stream{
-		"no structure":   localized(t, simulate.Settings{Frames: 400, Structure: simulate.Uniform, BlinkFrames: 4, Drift: 200}, 10).Stream,
-		"few points":     localized(t, simulate.Settings{Frames: 50, Molecules: new(2.0)}, 10).Stream,
-		"one frame":      localized(t, simulate.Settings{Frames: 1, Molecules: new(5000.0)}, 10).Stream,
-		"parallel lines": streamOf(lines...),
-		"empty":          streamOf(),
-	} {
-		if drift, err := EstimateDrift(s, testField, 0); !errors.As(err, new(*NoDriftError)) {
-			t.Errorf("%s: got %v, %v", name, drift, err)
-		}
-	}
-}
-
 func TestMergeCountsBlinks(t *testing.T) {
 	for _, structure := range []string{simulate.Filaments, simulate.Uniform} {
 		s := localized(t, simulate.Settings{Frames: 2000, Structure: structure, Molecules: new(5.0), BlinkFrames: 4}, 12)
-		_, before, _ := census(s.Stream)
+		before := 0
+		_ = s.Each(func(locs.Molecule) { before++ })
 		merged, detections, previous := 0, 0, 0
 		err := Merge(s.Stream, Linking{})(func(frame int, points []locs.Molecule) error {
 			if frame <= previous {
@@ -182,7 +129,7 @@ func TestMergingAgainAddsUpDetections(t *testing.T) {
 	s := streamOf([]locs.Molecule{{X: 100, Detections: 3}, {X: 900, Detections: 5}}, []locs.Molecule{{X: 110, Detections: 2}}, []locs.Molecule{{X: 104}})
 	var got []locs.Molecule
 	err := Merge(Merge(s, Linking{}), Linking{})(func(_ int, points []locs.Molecule) error { got = append(got, points...); return nil })
-	if err != nil || len(got) != 2 || got[0] != (locs.Molecule{X: 104, Detections: 6}) || got[1].Detections != 5 {
+	if err != nil || len(got) != 2 || got[0] != (locs.Molecule{Frame: 1, X: 104, Detections: 6}) || got[1].Detections != 5 {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
@@ -307,36 +254,18 @@ func TestLongBlinksDoNotImproveResolution(t *testing.T) {
 	}
 }
 
-func TestFourPositionsTellDriftFromNoise(t *testing.T) {
-	random := rand.New(rand.NewPCG(5, 5))
-	for _, drift := range []float64{0, 200} {
-		moving := 0
-		for range 100 {
-			var measured []Knot
-			for share := 0.125; share < 1; share += 0.25 {
-				measured = append(measured, Knot{Frame: 400 * share, X: drift*math.Sqrt(share) + 12*random.NormFloat64(), Y: 12 * random.NormFloat64()})
-			}
-			if path := smoothPath(measured, 1, 400, finestDriftPixel); math.Abs(path[len(path)-1].X-path[0].X) > 10 {
-				moving++
-			}
-		}
-		if drift == 0 && moving > 5 || drift > 0 && moving < 95 {
-			t.Errorf("with a drift of %g nm, %d of 100 paths move", drift, moving)
-		}
+func TestMergeWeightsDepthAndKeepsOtherDepthsApart(t *testing.T) {
+	at := func(z, uncertainty float64) []locs.Molecule {
+		return []locs.Molecule{{Uncertainty: 10, Z: z, ZUncertainty: uncertainty}}
 	}
-}
-
-func TestSmoothingFollowsAJerk(t *testing.T) {
-	random := rand.New(rand.NewPCG(5, 5))
-	step := func(frame float64) float64 { return 150 * math.Floor(frame/1000) }
-	var measured []Knot
-	for frame := 50.0; frame < 2000; frame += 100 {
-		measured = append(measured, Knot{Frame: frame, X: step(frame) + 2*random.NormFloat64(), Y: 2 * random.NormFloat64()})
+	var merged []locs.Molecule
+	err := Merge(streamOf(at(0, 10), at(50, 20), at(400, 20)), Linking{InDepth: true})(func(_ int, points []locs.Molecule) error {
+		merged = append(merged, points...)
+		return nil
+	})
+	if err != nil || len(merged) != 2 || merged[1].Z != 400 {
+		t.Fatalf("%+v, %v", merged, err)
 	}
-	path := smoothPath(measured, 1, 2000, finestDriftPixel)
-	for _, frame := range []float64{250, 750, 1250, 1750} {
-		if x, y := path.At(frame).X, path.At(frame).Y; math.Hypot(x-step(frame), y) > 10 {
-			t.Errorf("frame %g is at (%.0f, %.0f)", frame, x, y)
-		}
-	}
+	within(t, "z", merged[0].Z, 10, 1e-9)
+	within(t, "its uncertainty", merged[0].ZUncertainty, math.Sqrt(80), 1e-9)
 }

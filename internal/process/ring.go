@@ -42,6 +42,7 @@ type Rings struct {
 
 // MeasureRings measures the resolution. It is empty for a table of very few points.
 func MeasureRings(s locs.Stream, field locs.Field) (Rings, error) {
+	s = withoutLongGaps(s)
 	first, last, total := math.MaxInt, 0, 0
 	var columns []float64
 	err := s(func(frame int, points []locs.Molecule) error {
@@ -78,6 +79,17 @@ func MeasureRings(s locs.Stream, field locs.Field) (Rings, error) {
 		}
 		clear(halves.values)
 		halves.pixel = pixel
+	}
+}
+
+// withoutLongGaps renumbers frames so that a gap in the numbering, as between two acquisitions, does not fill the blocks.
+func withoutLongGaps(s locs.Stream) locs.Stream {
+	return func(visit locs.Visitor) error {
+		before, skipped := 0, 0
+		return s(func(frame int, rows []locs.Molecule) error {
+			before, skipped = frame, skipped+max(frame-before-ringFollow, 0)
+			return visit(frame-skipped, rows)
+		})
 	}
 }
 
@@ -126,7 +138,7 @@ func split(s locs.Stream, halves *torus, field locs.Field, first, last int) erro
 				half = (owners[i].first - first) / block
 			}
 			edge := taper((p.X-field.Left)/field.Width) * taper((p.Y-field.Top)/field.Height)
-			halves.add(p, weights[half&1]*complex(edge, 0))
+			halves.add(position{p.X, p.Y}, weights[half&1]*complex(edge, 0))
 		}
 		return nil
 	})

@@ -10,9 +10,9 @@ import (
 // Settings list the steps between the raw table and the picture, in the order in which they apply.
 type Settings struct {
 	KeepFrames      stack.Range `setting:"keep-frames" unit:"A:B" help:"keep only the localizations of frames A to B"`
-	Drift           bool        `setting:"drift" help:"estimate the drift from the beads or the molecules, and remove it"`
-	DriftFrom       string      `setting:"drift-from" choices:"auto,beads,molecules" help:"what --drift follows (default: auto, which takes beads where there are any)"`
-	DriftSegments   int         `setting:"drift-segments" unit:"N" min:"4" max:"64" help:"number of spans of time that --drift compares (default: up to 20, as the data allow)"`
+	Drift           bool        `setting:"drift" help:"estimate the drift from the beads and the molecules, and remove it"`
+	DriftFrom       string      `setting:"drift-from" choices:"auto,beads,molecules" help:"what --drift follows (default: auto, which takes both)"`
+	DriftSegments   int         `setting:"drift-segments" unit:"N" min:"4" max:"8192" help:"most steps of time in which --drift follows the molecules (default: as many as they support)"`
 	Merge           bool        `setting:"merge" help:"join the localizations of a molecule that shines for consecutive frames"`
 	MergeRadius     float64     `setting:"merge-radius" unit:"NM" above:"0" max:"1e6" help:"furthest apart that --merge joins (default: from the uncertainties, 30 to 150)"`
 	MergeGap        int         `setting:"merge-gap" unit:"N" min:"0" max:"100" help:"dark frames that --merge bridges (default: none)"`
@@ -22,6 +22,9 @@ type Settings struct {
 	MinZ            *float64    `setting:"min-z" unit:"NM" min:"-1e10" max:"1e10" help:"drop localizations with a lower z"`
 	MaxZ            *float64    `setting:"max-z" unit:"NM" min:"-1e10" max:"1e10" help:"drop localizations with a higher z"`
 	MaxZUncertainty float64     `setting:"max-uncertainty-z" unit:"NM" above:"0" help:"drop localizations whose z is less certain"`
+	Track           bool        `setting:"track" help:"link moving molecules into tracks, and fit their diffusion"`
+	TrackGap        *int        `setting:"track-gap" unit:"N" min:"0" max:"20" help:"dark frames that --track bridges (default: 2)"`
+	FrameTime       float64     `setting:"frame-time" unit:"MS" min:"1e-4" max:"1e8" help:"time from one frame to the next, for --track, in ms (default: from the stack's metadata)"`
 }
 
 // Validate reports wrong usage.
@@ -35,6 +38,10 @@ func (s Settings) Validate() error {
 		return errors.New("--drift-segments has no effect with --drift-from beads, which follows every frame; leave it out")
 	case (s.MergeRadius != 0 || s.MergeGap != 0) && !s.Merge:
 		return errors.New("--merge-radius and --merge-gap have no effect without --merge; add it")
+	case (s.TrackGap != nil || s.FrameTime != 0) && !s.Track:
+		return errors.New("--track-gap and --frame-time have no effect without --track; add it")
+	case s.Track && s.Merge:
+		return errors.New("--merge would join the rows that --track links; leave it out")
 	case s.MaxPhotons != 0 && s.MinPhotons > s.MaxPhotons:
 		return fmt.Errorf("--min-photons %g is above --max-photons %g, which keeps nothing; swap them", s.MinPhotons, s.MaxPhotons)
 	case s.MinZ != nil && s.MaxZ != nil && *s.MinZ > *s.MaxZ:

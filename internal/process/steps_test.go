@@ -1,6 +1,7 @@
 package process
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -27,5 +28,30 @@ func TestFramesThatAreSetApartComeBackWithKeepFrames(t *testing.T) {
 		if err != nil || result.Rows.Each(func(m locs.Molecule) { got = locs.Unpack(got, m.Extra) }) != nil || !slices.Equal(got, c.want) {
 			t.Errorf("%+v keeps %v; %v", c.settings, got, err)
 		}
+	}
+}
+
+func TestAGapInTheFrameNumbersLeavesTheResolution(t *testing.T) {
+	whole, _ := ringSample(8000, 10, 1)
+	for from, wantStrays := range map[int]bool{400: true, 200: false} {
+		var gapped locs.Stream = func(visit locs.Visitor) error {
+			return whole(func(frame int, rows []locs.Molecule) error { return visit(frame+1_000_000*min(frame/from, 1), rows) })
+		}
+		within(t, "resolution", resolutionOf(t, gapped), resolutionOf(t, whole), 0.1)
+		if _, last, strays, err := FrameSpan(gapped); err != nil || strays > 0 != wantStrays || last < 400 != wantStrays {
+			t.Errorf("with a gap before frame %d, %d rows lie beyond %d; %v", from, strays, last, err)
+		}
+	}
+}
+
+func TestCrowdedRowsHaveFewCandidates(t *testing.T) {
+	random, rows := rand.New(rand.NewPCG(1, 1)), make([]locs.Molecule, 5000)
+	for i := range rows {
+		rows[i] = locs.Molecule{X: 20 * random.NormFloat64(), Y: 20 * random.NormFloat64()}
+	}
+	var l linker
+	l.link(1, rows)
+	if l.link(2, rows); len(l.pairs) == 0 || len(l.pairs) > mostCandidates*len(rows) {
+		t.Errorf("%d pairs", len(l.pairs))
 	}
 }

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strconv"
@@ -9,6 +10,7 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/process"
+	"github.com/punctum/punctum/localize"
 )
 
 // A bead's circle is circleRadii of its radii wide, which holds its bright rings.
@@ -36,13 +38,52 @@ func withBeadNumbers(l localized) (locs.Stream, error) {
 	return process.MarkBeads(l.Rows, rough)
 }
 
+// splitMolecules returns a table with its beads numbered, and the rows that are processed and measured. Those are
+// the molecules, without any of an imported table whose frame numbers are far astray.
+func splitMolecules(d *document, s Settings, l localized) (_ localized, molecules process.Input, err error) {
+	// usualRadius stands in for that of a bead whose rows have no width, in nm.
+	const usualRadius = 150
+	span, strays := l.Table, 0
+	if l.imported() {
+		first, last := 0, 0
+		if first, last, strays, err = process.FrameSpan(l.Rows); strays > 0 {
+			span.First, span.Last = first, last
+			d.warn("the frame number of %s lies far from those of all the others, %d to %d, so only the raw table has them; mend the numbers, or pass --frames %[2]d:%[3]d",
+				countOf(strays, "row"), first, last)
+		}
+	}
+	if l.imported() && !s.Track && err == nil { // With --track, a molecule that stays is a molecule.
+		var found []process.Fiducial
+		l.Rows, found, err = process.FindBeads(span)
+		for _, bead := range found {
+			l.model.Beads = append(l.model.Beads, localize.Bead{Photons: bead.Photons, Radius: cmp.Or(bead.Radius, usualRadius)})
+		}
+	}
+	if err = cmp.Or(err, s.checkBeads(l, d.summary.Dataset)); err != nil {
+		return l, molecules, err
+	}
+	if span.Rows = l.Rows; strays > 0 {
+		span.Rows = func(visit locs.Visitor) error {
+			return l.Rows(func(frame int, rows []locs.Molecule) error {
+				if frame < span.First || frame > span.Last {
+					return nil
+				}
+				return visit(frame, rows)
+			})
+		}
+	}
+	molecules, err = process.SplitBeads(span, len(l.model.Beads))
+	molecules.FrameTime, molecules.ExposureTime = l.frameTime, l.exposureTime
+	return l, molecules, err
+}
+
 // checkBeads refuses to follow beads where there are none.
 func (s Settings) checkBeads(l localized, dataset string) error {
 	switch {
 	case s.DriftFrom != process.FromBeads || len(l.model.Beads) > 0:
 		return nil
 	case l.imported():
-		return usagef("--drift-from beads: beads are recognized in a stack, and %s is a table; use --drift-from molecules", dataset)
+		return usagef("--drift-from beads: no place in %s has a row in most frames, as a bead would; use --drift-from molecules", dataset)
 	}
 	return usagef("--drift-from beads: run %d found no bead that lasts through %s; use --drift-from molecules", l.run.ID, dataset)
 }

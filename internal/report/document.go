@@ -13,6 +13,8 @@ type document struct {
 	folder  folder
 	summary Summary
 	page    page.Page
+	// These are those of the request.
+	joins, shows *Overlay
 }
 
 func (d *document) add(sections ...page.Section) {

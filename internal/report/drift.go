@@ -50,9 +50,9 @@ func driftChart(result process.Result) page.Chart {
 	if result.DriftInZ {
 		series = append(series, z)
 	}
-	note := "By redundant cross-correlation, from the first frame."
+	note := "From the overlap of the blinks, since the first frame."
 	if result.DriftFrom == process.FromBeads {
-		note = "From the beads, frame by frame."
+		note = "From the beads, and the molecules where they agree, since the first frame."
 	}
 	if jumps := drift.Jumps(); len(jumps) > mostJumps {
 		note += " The sample jumps " + countOf(len(jumps), "time") + "."

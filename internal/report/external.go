@@ -36,7 +36,7 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 	if err != nil {
 		return Summary{}, err
 	}
-	defer func() { _ = rows.Close() }() // it was only read
+	defer request.closeAfter(func() { _ = rows.Close() }) // it was only read
 	if f.PixelSize = rows.Reading.PixelSize; f.ROI.Width > 0 && f.PixelSize == 0 {
 		return Summary{}, usagef("--roi is in pixels, and the table does not say how large they are; pass --pixel-size in nm")
 	}
@@ -59,6 +59,7 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 	absolute, _ := filepath.Abs(in.Path) // it is only hashed into the folder's name
 	frames := l.Last - l.First + 1
 	d := &document{
+		joins: request.Joins, shows: request.Shows,
 		folder:  newFolder(request.Out, in.Name, "table", absolute, false),
 		summary: Summary{Dataset: in.Name, Task: localizeTask, State: "complete", Frames: Frames{Total: frames, Done: frames}, Warnings: rows.Warnings},
 	}

@@ -19,6 +19,8 @@ type facts struct {
 	zoom int
 	// fwhm is the PSF's, and zStep the stack's, in nm. Each is zero if it is unknown.
 	fwhm, zStep float64
+	// frameTime and exposureTime are in ms, and zero if the stack does not state them.
+	frameTime, exposureTime float64
 	// slices is the number of frames in a time point.
 	slices int
 	// inCounts is true if the camera's gain is unknown.
@@ -38,6 +40,7 @@ func factsOf(run store.Run) facts {
 	}
 	f := facts{
 		paper: settings.Preset == "paper", zoom: settings.Zoom, fwhm: q["fwhm"].Value, zStep: q["z-step"].Value, slices: max(1, int(q["slices"].Value)),
+		frameTime: q["frame-time"].Value, exposureTime: q["exposure-time"].Value,
 		inCounts: q["camera-gain"].Origin == frame.Assumed, noise: noise{q["background-noise"].Value, q["camera-gain"].Value},
 	}
 	for _, field := range setting.Fields(&f.selection) {

@@ -27,6 +27,8 @@ const (
 	depthPictureFile = "depth.png"
 	volumeFile       = "volume.tif"
 	psfFile          = "psf.tif"
+	tracksFile       = "tracks.csv"
+	combinedFile     = "combined.csv"
 	driftFile        = "drift.csv"
 	frameScoresFile  = "frame-scores.csv"
 	settingsFile     = "settings.toml"
@@ -39,7 +41,7 @@ const (
 // for a note.
 var dataFiles = []string{
 	tableFile, processedFile, parquetName(tableFile), parquetName(processedFile), picassoFile, restoredFile, pictureFile, renderingFile,
-	depthPictureFile, volumeFile, driftFile, frameScoresFile,
+	depthPictureFile, volumeFile, driftFile, frameScoresFile, tracksFile, combinedFile, parquetName(combinedFile), hdf5Name(combinedFile), table.YAMLPath(combinedFile),
 	hdf5Name(tableFile), hdf5Name(processedFile), table.YAMLPath(tableFile), table.YAMLPath(processedFile),
 }
 
@@ -108,6 +110,9 @@ func (f Files) links() (links []page.Link) {
 		{f.LocalizationsParquet, "the same, as Parquet"},
 		{f.Processed, "the localizations after processing"},
 		{f.ProcessedParquet, "the same, as Parquet"},
+		{f.Tracks, "the same with their tracks, for Spot-On and trackpy"},
+		{f.Combined, "all the aligned tables, each as a channel"},
+		{f.CombinedHDF5, "the same, for Picasso"},
 		{f.HDF5, "for Picasso, with the YAML file beside it"},
 		{f.Picasso, "the rendered localizations, for Picasso's importer"},
 		{f.Restored, "the restored frames, as 32-bit floats in the input's units"},

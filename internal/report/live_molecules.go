@@ -55,7 +55,7 @@ func newLiveMolecules(run store.Run) (*liveMolecules, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &liveMolecules{table: table, canvas: render.NewCanvas(grid), measured: table.First - 1, tracker: process.NewDriftTracker(table.Field)}
+	m := &liveMolecules{table: table, canvas: render.NewCanvas(grid), measured: table.First - 1, tracker: new(process.DriftTracker)}
 	for _, t := range m.timelines() {
 		*t = newTimeline(table.First, table.First)
 	}

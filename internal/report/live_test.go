@@ -60,7 +60,7 @@ func TestALivePageCountsEachMoleculeOnceAndFollowsTheDrift(t *testing.T) {
 	}
 	view := must(fx.db.View(t.Context(), live.run.ID))
 	defer view.Close()
-	drift, m := must(process.EstimateDrift(must(storedTable(t.Context(), view)).Rows, live.molecules.table.Field, 0)), live.molecules
+	drift, m := must(process.Apply(process.Input{Table: must(storedTable(t.Context(), view)).Table}, Processing{Drift: true})).Drift, live.molecules
 	xs, ys := m.driftX.series("", 0), m.driftY.series("", 0)
 	start := drift.At(xs.X[0])
 	for i, at := range xs.X {

@@ -103,10 +103,10 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	if err != nil {
 		return &UsageError{err}
 	}
-	if err := cmp.Or(s.checkBorder(l.Field), s.checkBeads(l, d.summary.Dataset)); err != nil {
+	if err := s.checkBorder(l.Field); err != nil {
 		return err
 	}
-	molecules, err := process.SplitBeads(l.Table, len(l.model.Beads))
+	l, molecules, err := splitMolecules(d, s, l)
 	if err != nil {
 		return err
 	}
@@ -116,7 +116,11 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	var measures errgroup.Group
 	defer measures.Wait() //nolint:errcheck // only after another error
 	measures.Go(func() (err error) {
-		q.precision, err = process.MeasurePrecision(molecules.Rows, l.First, l.Last)
+		q.precision, err = process.MeasurePrecision(molecules.Rows, molecules.First, molecules.Last)
+		return err
+	})
+	measures.Go(func() (err error) {
+		q.moves, err = process.Moves(molecules.Rows)
 		return err
 	})
 	stats, err := addRawTable(d, s, l)
@@ -128,7 +132,7 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	}
 	measures.Go(func() (err error) {
 		if !l.paper {
-			q.check, err = process.CheckRows(molecules.Rows, l.First, l.Last, stats.sample.seen, l.fwhm)
+			q.check, err = process.CheckRows(molecules.Rows, molecules.First, molecules.Last, stats.sample.seen, l.fwhm)
 		}
 		return err
 	})
@@ -139,13 +143,21 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		return err
 	}
 	measures.Go(func() (err error) {
-		q.rings, err = process.MeasureRings(result.Rows, l.Field)
+		q.rings, err = process.MeasureRings(result.Rows, result.Field)
 		return err
 	})
 	if err := addProcessed(d, s, l, result); err != nil {
 		return err
 	}
-	if err := addPictures(d, s, l, result, grid); err != nil {
+	pictured := result
+	if d.joins != nil {
+		d.joins.layers = append(d.joins.layers, layer{result, d.layerName()})
+	} else if d.shows != nil {
+		if pictured.Table, err = addOverlay(d, s, l, result, d.shows.layers); err != nil {
+			return err
+		}
+	}
+	if err := addPictures(d, s, l, pictured, grid); err != nil {
 		return err
 	}
 	if err := measures.Wait(); err != nil || stats.sample.seen == 0 {

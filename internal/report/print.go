@@ -61,13 +61,25 @@ func (s Summary) printHead(w io.Writer) {
 	}
 	if s.SelfCheck != nil && s.SelfCheck.Poor {
 		fmt.Fprint(w, "; the fit is poor, so no resolution is given")
+	} else if s.Moving {
+		fmt.Fprint(w, "; the molecules move, so no resolution is given")
 	} else if s.Resolution > 0 {
 		fmt.Fprintf(w, "; resolution %s nm", formatDigits(s.Resolution, 2))
 	}
 	if s.Precision > 0 {
 		fmt.Fprintf(w, "; precision %s nm", formatDigits(s.Precision, 2))
 	}
-	fmt.Fprintln(w)
+	if fmt.Fprintln(w); s.Tracks != nil {
+		fmt.Fprint(w, "  "+countOf(*s.Tracks, "track"))
+		for _, p := range s.Diffusion {
+			fmt.Fprintf(w, "; %.0f %% at %s µm²/s", 100*p.Share, formatDigits(p.Coefficient, 2))
+		}
+		fmt.Fprintln(w)
+	}
+	for _, a := range s.Alignment {
+		fmt.Fprintf(w, "  %s is laid over it by the %s: shifted by %.1f, %.1f nm and turned by %.3f°, with an error of %s nm\n",
+			oneLine(a.Dataset), a.From, a.X, a.Y, a.Rotation, formatDigits(a.Error, 2))
+	}
 }
 
 func (s Summary) printScores(w io.Writer) error {
@@ -94,7 +106,8 @@ func (s Summary) printScores(w io.Writer) error {
 func (s Summary) printFiles(w io.Writer) {
 	for _, file := range [][2]string{
 		{"table", s.Files.Localizations}, {"", s.Files.LocalizationsParquet}, {"processed", s.Files.Processed}, {"", s.Files.ProcessedParquet},
-		{"Picasso", s.Files.HDF5}, {"picture", s.Files.Picture}, {"depth", s.Files.DepthPicture}, {"restored", s.Files.Restored}, {"report", s.Files.Report},
+		{"Picasso", s.Files.HDF5}, {"tracks", s.Files.Tracks}, {"combined", s.Files.Combined}, {"", s.Files.CombinedHDF5},
+		{"picture", s.Files.Picture}, {"depth", s.Files.DepthPicture}, {"restored", s.Files.Restored}, {"report", s.Files.Report},
 	} {
 		if file[1] != "" {
 			fmt.Fprintf(w, "  %-10s %s\n", file[0], oneLine(file[1]))

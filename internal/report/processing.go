@@ -29,12 +29,15 @@ func addProcessed(d *document, s Settings, l localized, result process.Result) (
 	} else if flag != "" && l.InCounts {
 		d.warn("%s is applied to counts, not photons, since the camera's gain is unknown; for photons, pass --camera-gain to punctum run", flag)
 	}
-	result.Rows = result.Rows.Filter(func(locs.Molecule) bool { rows++; return true })
-	files.Processed, files.ProcessedParquet, err = d.writeTable(processedFile, result.Table, s.parquetMetadata(l.run, true))
+	counted := result.Table
+	counted.Rows = result.Rows.Filter(func(locs.Molecule) bool { rows++; return true })
+	files.Processed, files.ProcessedParquet, err = d.writeTable(processedFile, counted, s.parquetMetadata(l.run, true))
 	if d.summary.Processed = &rows; rows == 0 && *d.summary.Localizations > d.summary.beadRows() {
 		d.warn("the filters keep no localization (%s); loosen them", done)
 	}
 	d.headline(page.Headline{Label: "After processing", Value: formatCount(rows), Note: done})
-	d.add(section)
-	return err
+	if d.add(section); err != nil || result.Tracking == nil {
+		return err
+	}
+	return addTracks(d, result)
 }

@@ -14,6 +14,8 @@ type quality struct {
 	rings     process.Rings
 	precision process.Precision
 	check     process.Check
+	// moves says that the molecules do, so that they draw no structure.
+	moves bool
 }
 
 func addQuality(d *document, l localized, q quality) {
@@ -30,8 +32,12 @@ func addQuality(d *document, l localized, q quality) {
 		d.headline(check.headline())
 	}
 	addModel(d, l, q.check)
-	whyNot := "too little data"
-	if check := d.summary.SelfCheck; check != nil && check.Poor {
+	whyNot, whyNoPrecision := "too little data", "too few long blinks"
+	if q.moves {
+		d.summary.Moving, d.summary.Resolution, d.summary.Precision = true, 0, 0
+		rings, precision = process.Rings{}, process.Precision{}
+		whyNot, whyNoPrecision = "not given, as the molecules move", "not given; --track follows them"
+	} else if check := d.summary.SelfCheck; check != nil && check.Poor {
 		// False rows repeat, which is just what the correlation rewards.
 		rings, whyNot = process.Rings{}, "not given, as the fit is poor"
 		// Summaries of the release's runs and of tables keep the field that they always had.
@@ -41,7 +47,7 @@ func addQuality(d *document, l localized, q quality) {
 	}
 	d.headline(
 		lengthHeadline("Resolution", rings.Resolution, method, whyNot),
-		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", "too few long blinks"))
+		lengthHeadline("Precision", precision.Sigma, "nearest neighbours", whyNoPrecision))
 	section := page.Section{Title: "Resolution and precision"}
 	if rings.Correlation != nil {
 		section.Charts = append(section.Charts, frcChart(rings))

@@ -29,6 +29,8 @@ type Request struct {
 	Batch bool
 	// Reused is the number of frames that were done before the command began.
 	Reused int
+	// Joins is an overlay to which the table is added, and Shows one that is laid over it. Either may be nil.
+	Joins, Shows *Overlay
 }
 
 // UsageError says that the flags do not suit what is reported on. Nothing is wrong with the files.
@@ -42,9 +44,9 @@ func Write(ctx context.Context, db *store.DB, runID int64, request Request) (Sum
 	if err != nil {
 		return Summary{}, err
 	}
-	defer view.Close()
+	defer request.closeAfter(view.Close)
 	run := view.Run
-	var d document
+	d := document{joins: request.Joins, shows: request.Shows}
 	if d.summary, err = summarize(ctx, view, request.Reused); err != nil {
 		return Summary{}, err
 	}

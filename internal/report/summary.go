@@ -33,6 +33,14 @@ type Summary struct {
 	Drift      *float64 `json:"drift_nm,omitempty"`
 	AxialDrift *float64 `json:"axial_drift_nm,omitempty"`
 	Volume     *Volume  `json:"volume,omitempty"`
+	// Moving says that the molecules move from frame to frame, so that there is no resolution or precision.
+	Moving bool `json:"molecules_move,omitzero"`
+	// Tracks counts those with more than one row, and FrameTime is the one that gave their Diffusion.
+	Tracks    *int        `json:"tracks,omitempty"`
+	FrameTime float64     `json:"frame_time_ms,omitzero"`
+	Diffusion []Diffusion `json:"diffusion,omitempty"`
+	// Alignment has one for each table that was laid over this one.
+	Alignment []Alignment `json:"alignment,omitempty"`
 	// DriftFrom is beads or molecules.
 	DriftFrom  string      `json:"drift_from,omitempty"`
 	Beads      []Bead      `json:"beads,omitempty"`
@@ -96,6 +104,26 @@ type SelfCheck struct {
 	Misfit *float64 `json:"misfit,omitempty"`
 }
 
+// Diffusion is a population of molecules, with its share of those that shine at any one time.
+type Diffusion struct {
+	Coefficient float64 `json:"coefficient_um2_s"`
+	Share       float64 `json:"share"`
+}
+
+// Alignment is how a table was laid over the first: turned about the middle of that one's field, from x towards y, and shifted.
+type Alignment struct {
+	Channel int    `json:"channel"`
+	Dataset string `json:"dataset"`
+	// From is beads or structure.
+	From     string  `json:"from"`
+	Beads    int     `json:"beads,omitzero"`
+	X        float64 `json:"shift_x_nm"`
+	Y        float64 `json:"shift_y_nm"`
+	Z        float64 `json:"shift_z_nm,omitzero"`
+	Rotation float64 `json:"rotation_degrees"`
+	Error    float64 `json:"error_nm"`
+}
+
 // Frames counts the selected frames. Reused ones were done before the command began.
 type Frames struct {
 	Total  int `json:"total"`
@@ -111,6 +139,9 @@ type Files struct {
 	// LocalizationsParquet and ProcessedParquet hold the same two tables.
 	LocalizationsParquet string `json:"localizations_parquet,omitempty"`
 	ProcessedParquet     string `json:"processed_parquet,omitempty"`
+	Tracks               string `json:"tracks,omitempty"`
+	Combined             string `json:"combined,omitempty"`
+	CombinedHDF5         string `json:"combined_hdf5,omitempty"`
 	// HDF5 is the processed table, or else the raw one, as Picasso saves it. Its YAML file is beside it.
 	HDF5         string `json:"hdf5,omitempty"`
 	Picasso      string `json:"picasso,omitempty"`

@@ -22,6 +22,8 @@ type scoring struct {
 	truth, file          string
 	tolerance, axial     float64
 	border, frames, bead interval
+	drift                string
+	diffusion            interval
 	after, omit          int
 	all, affine, swap    bool
 }
@@ -74,6 +76,8 @@ func parseCase(line string) (c scoredCase, err error) {
 	flags.Float64Var(&c.axial, "axial", 0, "nm within which it must also match in z")
 	flags.Var(&c.border, "border", "NM,WIDTH_NM: a margin that does not count, and the side of the field")
 	flags.Var(&c.bead, "bead", "X,Y: nothing counts within 500 nm of this bead, which the truth lacks")
+	flags.StringVar(&c.drift, "drift", "", "the true drift of each frame, for a run with --drift")
+	flags.Var(&c.diffusion, "diffusion", "D,D: the two true coefficients in µm²/s, for a run with --track")
 	flags.BoolVar(&c.all, "all", false, "count the dimmest quarter of the truth too")
 	flags.BoolVar(&c.affine, "affine", false, "take out a stretch and a shear of the field")
 	flags.Var(&c.frames, "frames", "A:B: score only these frames of the truth")

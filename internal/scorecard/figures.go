@@ -31,6 +31,9 @@ var measures = []measure{
 	{"covered", 0, 1, 1, 0},     // % of the errors in x and y that lie within two stated uncertainties
 	{name: "outside"},           // rows in the frames that are not scored
 	{"psnr", 2, 1, 0.05, 0.002}, // dB
+	{"drift", 2, -1, 0.1, 0.05}, // root mean square error in nm, on the worse axis
+	{"links", 1, 1, 1, 0},       // % of the links between rows that join two of one true molecule
+	{"diffusion", 0, -1, 3, 0},  // % by which the worst coefficient is off
 	{name: "verdict"},           // of the self-check: passed, poor or none; or refused
 	{name: "stated-false", decimals: 1},
 	{name: "poor-frames"},

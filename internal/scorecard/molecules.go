@@ -19,6 +19,7 @@ import (
 type molecule struct {
 	score.Point
 	frame, photons, uncertainty, bead float64
+	blink, track                      float64
 }
 
 func readMolecules(path string) ([]molecule, error) {
@@ -33,7 +34,7 @@ func readMolecules(path string) ([]molecule, error) {
 	var m molecule
 	var rows []molecule
 	columns := map[string]*float64{"frame": &m.frame, "x [nm]": &m.X, "y [nm]": &m.Y, "z [nm]": &m.Z,
-		"intensity [photon]": &m.photons, "uncertainty_xy [nm]": &m.uncertainty, "bead": &m.bead}
+		"intensity [photon]": &m.photons, "uncertainty_xy [nm]": &m.uncertainty, "bead": &m.bead, "blink": &m.blink, "track": &m.track}
 	for _, record := range records[1:] {
 		for i, cell := range record {
 			if field := columns[records[0][i]]; field != nil {

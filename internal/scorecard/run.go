@@ -38,6 +38,9 @@ type summary struct {
 	Runs         []struct {
 		Files     map[string]json.RawMessage
 		Warnings  []string
+		Diffusion []struct {
+			Coefficient float64 `json:"coefficient_um2_s"`
+		}
 		SelfCheck *struct {
 			Poor       bool
 			FalseShare *float64 `json:"false_share"`
@@ -115,6 +118,9 @@ func (r *runner) run(c scoredCase) (result, error) {
 	score, key := c.scoreImage, "restored"
 	if strings.HasSuffix(c.truth, ".csv") {
 		score, key = c.scoreTable, "localizations"
+	}
+	if err := c.scoreSteps(res.figures, s, inputs); err != nil {
+		return res, err
 	}
 	var path string
 	if key = cmp.Or(c.file, key); json.Unmarshal(s.Runs[0].Files[key], &path) != nil {

@@ -4,83 +4,16 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"os"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/shareddata"
 	"github.com/punctum/punctum/internal/simulate"
 )
-
-// seeds is the number of samples of each kind.
-const seeds = 3
-
-// pathError returns the RMS and the largest distance between two paths, once their mean offset is taken out.
-func pathError(drift Drift, frames int, truth func(frame int) (x, y float64)) (rms, largest float64) {
-	var misses []position
-	var offset weightedMean
-	for frame := 1; frame <= frames; frame++ {
-		x, y := drift.At(float64(frame)).X, drift.At(float64(frame)).Y
-		trueX, trueY := truth(frame)
-		misses = append(misses, position{x - trueX, y - trueY})
-		offset.add(misses[frame-1], 1)
-	}
-	for _, miss := range misses {
-		squared := miss.minus(offset.mean()).squared()
-		rms, largest = rms+squared/float64(frames), max(largest, squared)
-	}
-	return math.Sqrt(rms), math.Sqrt(largest)
-}
-
-func TestAJumpIsFoundAtItsFrame(t *testing.T) {
-	for name, settings := range map[string]simulate.Settings{
-		"short":            {Specimen: "thin", Frames: 300, Drift: 150, Jump: 360},
-		"early":            {Frames: 1000, Molecules: new(15.0), BlinkFrames: 2, Drift: 200, Jump: 360, JumpFrame: 23},
-		"small":            {Frames: 1000, Molecules: new(15.0), BlinkFrames: 2, Drift: 200, Jump: 100, JumpFrame: 333},
-		"large":            {Frames: 500, Molecules: new(15.0), BlinkFrames: 2, Jump: 1200},
-		"one-frame blinks": {Frames: 200, Drift: 100, Jump: 200},
-		"long":             {Frames: 6000, Width: 200, Height: 200, BlinkFrames: 2, Drift: 500, Jump: 360},
-	} {
-		s := localized(t, settings, 12)
-		set := s.Settings()
-		drift, err := EstimateDrift(s.Stream, locs.Field{Width: 100 * float64(set.Width), Height: 100 * float64(set.Height)}, 0)
-		rms, largest := pathError(drift, s.frames, s.Drift)
-		t.Logf("%s: %.1f nm RMS, at most %.1f", name, rms, largest)
-		if err != nil || rms > 15 || largest > 45 {
-			t.Errorf("%s: %.1f nm RMS, at most %.1f; %v", name, rms, largest, err)
-		}
-	}
-}
-
-func TestSeveralJumpsAreFound(t *testing.T) {
-	s := localized(t, simulate.Settings{Frames: 1000, Molecules: new(15.0), BlinkFrames: 2}, 12)
-	back := []jump{{200, position{300, 0}}, {500, position{-100, 150}}, {600, position{100, -150}}}
-	drift, err := EstimateDrift(withoutJumps(s.Stream, back), testField, 0)
-	if _, largest := pathError(drift.withJumps(back), s.frames, s.Drift); err != nil || largest > 15 {
-		t.Errorf("off by up to %.1f nm; %v", largest, err)
-	}
-}
-
-func TestSmoothDriftHasNoJumps(t *testing.T) {
-	for name, settings := range map[string]simulate.Settings{
-		"still":         {Specimen: "thin"},
-		"short":         {Specimen: "thin", Drift: 400},
-		"fast":          {Frames: 100, Drift: 1000},
-		"few frames":    {Frames: 20, Molecules: new(200.0), Drift: 200},
-		"long blinks":   {Frames: 1000, Molecules: new(15.0), BlinkFrames: 10, Drift: 600},
-		"two filaments": {Frames: 200, FilamentCount: 2, Molecules: new(10.0), Drift: 200},
-		"no structure":  {Frames: 200, Structure: simulate.Uniform, BlinkFrames: 3, Drift: 200},
-	} {
-		for settings.Seed = 1; settings.Seed <= seeds; settings.Seed++ {
-			if jumps, err := findJumps(localized(t, settings, 12).Stream); err != nil || len(jumps) > 0 {
-				t.Errorf("%s, seed %d: got %v, %v", name, settings.Seed, jumps, err)
-			}
-		}
-	}
-}
 
 // beadSample is a table with beads, and what is known about it.
 type beadSample struct {
@@ -152,7 +85,8 @@ func (s beadSample) check(t *testing.T, name string, beads []Bead) {
 			wrong++
 		}
 	})
-	drift, err := tracks.Drift()
+	result, err := Apply(Input{Table: locs.Table{Rows: streamOf()}, Beads: tracks}, Settings{Drift: true, DriftFrom: FromBeads})
+	drift := result.Drift
 	rms, largest := pathError(drift, len(s.frames), s.trueDrift)
 	t.Logf("%s: %.1f nm RMS, at most %.1f; %d rows mistaken", name, rms, largest, wrong)
 	if err != nil || largest > 15 || wrong > len(s.beads)*len(s.frames)/50 {
@@ -201,7 +135,7 @@ func TestMoleculesDoNotStandInForABeadWithoutRows(t *testing.T) {
 	for _, specimen := range []string{"thin", "paint", "dense"} {
 		s := newBeadSample(truthOf(t, simulate.Settings{Specimen: specimen, Beads: 6}), 2, 1)
 		tracks, _ := followBeads(t, streamOf(s.frames...), append(s.rough(), nil))
-		if _, err := tracks.Drift(); len(tracks.rows) > 0 || !errors.As(err, new(*NoDriftError)) {
+		if _, err := Apply(Input{Beads: tracks}, Settings{Drift: true, DriftFrom: FromBeads}); len(tracks.rows) > 0 || !errors.As(err, new(*NoDriftError)) {
 			t.Errorf("%s: %d rows were taken for beads; %v", specimen, len(tracks.rows), err)
 		}
 	}
@@ -231,11 +165,11 @@ func TestTheSharedJump(t *testing.T) {
 	}
 	s := newBeadSample(truth, 2, 0.02)
 	s.check(t, "from beads", s.rough())
-	drift, err := EstimateDrift(streamOf(s.frames...).Filter(func(p locs.Molecule) bool { return !s.isBead[p] }), testField, 0)
+	drift := driftOf(t, locs.Table{Rows: streamOf(s.frames...).Filter(func(p locs.Molecule) bool { return !s.isBead[p] })}).Drift
 	rms, largest := pathError(drift, 200, s.trueDrift)
 	t.Logf("from molecules: %.1f nm RMS, at most %.1f", rms, largest)
-	if err != nil || rms > 15 || largest > 45 {
-		t.Errorf("the jump was not followed from molecules; %v", err)
+	if rms > 15 || largest > 45 {
+		t.Error("the jump was not followed from molecules")
 	}
 }
 
@@ -248,4 +182,78 @@ func TestABeadIsFollowedFarFromItsRoughPositions(t *testing.T) {
 		beads[i] = Bead{first, last}
 	}
 	s.check(t, "known only at the ends", beads)
+}
+
+// withFoundBeads takes a table through the search for fiducials and the correction of drift.
+func withFoundBeads(t *testing.T, frames [][]locs.Molecule, hasZ bool) (Result, int) {
+	table := locs.Table{Rows: streamOf(frames...), First: 1, Last: len(frames), HasZ: hasZ}
+	var found []Fiducial
+	table.Rows, found, _ = FindBeads(table)
+	in, _ := SplitBeads(table, len(found))
+	result, err := Apply(in, Settings{Drift: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result, len(found)
+}
+
+func TestALooseBeadIsOutvotedAndNamed(t *testing.T) {
+	for name, c := range map[string]struct {
+		settings simulate.Settings
+		creep    float64
+		want     string
+	}{
+		"by the molecules":  {simulate.Settings{Beads: 1}, 200, "against the molecules"},
+		"one of two":        {simulate.Settings{Beads: 2}, 150, "against the molecules"},
+		"by the beads":      {simulate.Settings{Beads: 4, Structure: simulate.Uniform}, 60, "against the other beads"},
+		"none, over a jump": {simulate.Settings{Beads: 2, Jump: 400}, 0, ""},
+	} {
+		c.settings.Frames, c.settings.Molecules, c.settings.BlinkFrames, c.settings.Drift = 300, new(10.0), 2, 150
+		truth := truthOf(t, c.settings)
+		for i, molecules := range truth {
+			molecules[len(molecules)-c.settings.Beads].X += c.creep * float64(i) / 300
+		}
+		result, beads := withFoundBeads(t, newBeadSample(truth, 2, 0.02).frames, false)
+		rms, _ := pathError(result.Drift, 300, localized(t, c.settings, 0).Drift)
+		t.Logf("%s: %.1f nm; %q", name, rms, result.Warnings)
+		if named := strings.Join(result.Warnings, ""); beads != c.settings.Beads || rms > 8 || !strings.Contains(named, c.want) || len(result.Warnings) != min(len(c.want), 1) {
+			t.Errorf("%s: %d beads", name, beads)
+		}
+	}
+}
+
+func TestMoleculesCarryTheDriftOnWhenTheBeadsHaveBleached(t *testing.T) {
+	settings := simulate.Settings{Frames: 600, Molecules: new(10.0), BlinkFrames: 2, Drift: 400, Beads: 1}
+	s := newBeadSample(truthOf(t, settings), 2, 0)
+	for i, rows := range s.frames {
+		if rows[len(rows)-1].Bead = 1; i >= 200 {
+			s.frames[i] = rows[:len(rows)-1]
+		}
+	}
+	in, _ := SplitBeads(locs.Table{Rows: streamOf(s.frames...)}, 1)
+	result, err := Apply(in, Settings{Drift: true})
+	if rms, _ := pathError(result.Drift, 600, s.trueDrift); err != nil || rms > 4 || result.Warnings != nil {
+		t.Errorf("off by %.1f nm; %q, %v", rms, result.Warnings, err)
+	}
+}
+
+func TestBeadsShowTheDriftInDepth(t *testing.T) {
+	s := localized(t, simulate.Settings{PSF: simulate.Astigmatic, Structure: simulate.Uniform, Frames: 300, Molecules: new(3.0), Beads: 2, AxialDrift: 200}, 4)
+	var frames [][]locs.Molecule
+	_ = s.Stream(func(_ int, rows []locs.Molecule) error { frames = append(frames, rows); return nil })
+	if result, _ := withFoundBeads(t, frames, true); s.axialError(result.Drift) > 10 {
+		t.Errorf("off by %.1f nm", s.axialError(result.Drift))
+	}
+}
+
+func TestMoleculesAreNoFiducials(t *testing.T) {
+	for name, s := range map[string]sample{
+		"dense":       localized(t, simulate.Settings{Frames: 200, Molecules: new(250.0), FilamentCount: 4}, 15),
+		"long blinks": localized(t, simulate.Settings{Frames: 1000, Molecules: new(15.0), BlinkFrames: 60}, 5),
+		"origami":     {Stream: origami(1, 3000, 3, 1.5, still), frames: 3000},
+	} {
+		if _, found, err := FindBeads(locs.Table{Rows: s.Stream, First: 1, Last: s.frames}); found != nil || err != nil {
+			t.Errorf("%s: %d beads; %v", name, len(found), err)
+		}
+	}
 }
