@@ -1,3 +1,6 @@
+// On a fine screen the picture is drawn with no more pixels than this, and stretched, to keep zooming quick.
+const MOST_PIXELS = 1.5e6;
+
 // A PointLayer is the picture of the localizations that was drawn last. Until the next is ready, it is moved and stretched.
 class PointLayer {
   constructor(scene) { Object.assign(this, {name: scene.name, circles: scene.circles, pixel: 2, colours: [], background: [0, 0, 0], low: 0, top: 1, unit: "per µm²"}); }
@@ -153,7 +156,8 @@ class PointViewer extends Viewer {
   draw() {
     this.describe(this.after.drawn);
     super.draw();
-    const pane = this.panes.at(-1), view = this.view(pane.width, pane.height), key = JSON.stringify(view);
+    const pane = this.panes.at(-1), shrink = Math.min(1, Math.sqrt(MOST_PIXELS / (pane.width * pane.height)));
+    const view = this.view(Math.round(shrink * pane.width), Math.round(shrink * pane.height)), key = JSON.stringify(view);
     if (key === this.wanted) return;
     // A change that follows another closely is part of a gesture.
     const now = performance.now(), pause = now - this.changed < 150 ? 60 : 0;
