@@ -12,6 +12,9 @@ import (
 // Molecule is one localization: the fixed columns, the ids that the fit knows, and any further columns.
 type Molecule = payload.Molecule
 
+// NoValue stands in a further column for an empty cell, as trackers and clusterers mark a row that belongs nowhere.
+const NoValue = -1
+
 // Pack returns the Extra of a row whose further columns have these values.
 func Pack(values []float64) string {
 	var buffer [256]byte // which spares most rows a second allocation

@@ -83,7 +83,7 @@ func TestCombinedTablesKeepTheirRowsAndColumns(t *testing.T) {
 	all := Combine([]locs.Table{first, second}, []string{"a", "b"})
 	var got []float64
 	err := all.Rows.Each(func(m locs.Molecule) { got = locs.Unpack(append(got, m.X, float64(m.Channel)), m.Extra) })
-	if want := []float64{2, 2, 9, 8, 1, 1, 7, 0, 3, 2, 6, 5}; err != nil || !slices.Equal(got, want) || !slices.Equal(all.Further, []string{"group", "n"}) {
+	if want := []float64{2, 2, 9, 8, 1, 1, 7, -1, 3, 2, 6, 5}; err != nil || !slices.Equal(got, want) || !slices.Equal(all.Further, []string{"group", "n"}) {
 		t.Errorf("%v under %q; %v", got, all.Further, err)
 	}
 	if err := all.Rows(func(int, []locs.Molecule) error { return errEnough }); !errors.Is(err, errEnough) {

@@ -9,7 +9,7 @@ import (
 )
 
 // Combine joins tables that share their coordinates, frame by frame. Each becomes a channel with one of the names. It has all their
-// further columns, which are zero in the rows of a table that lacks one.
+// further columns, which are locs.NoValue in the rows of a table that lacks one.
 func Combine(tables []locs.Table, names []string) locs.Table {
 	all := tables[0]
 	all.Channels, all.Further, all.SkipsEmpty = names, nil, true
@@ -61,10 +61,11 @@ func covering(a, b locs.Field) locs.Field {
 
 // asChannel numbers a table's rows as a channel, and gives them these further columns.
 func asChannel(t locs.Table, channel int, further []string) locs.Stream {
-	same, values := slices.Equal(t.Further, further), make([]float64, len(further))
+	same := slices.Equal(t.Further, further)
 	return t.Rows.Edit(func(_ int, rows []locs.Molecule) []locs.Molecule {
 		for i := range rows {
 			if rows[i].Channel = channel; !same {
+				values := slices.Repeat([]float64{locs.NoValue}, len(further))
 				for k, v := range locs.Unpack(nil, rows[i].Extra) {
 					values[slices.Index(further, t.Further[k])] = v
 				}

@@ -4,11 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
+	"slices"
 	"strconv"
 
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/process"
+	"github.com/punctum/punctum/internal/table"
 )
 
 // poorAlignment is the error that gets a warning, in nm: about the width of a labelled structure.
@@ -25,6 +28,8 @@ type Overlay struct {
 type layer struct {
 	process.Result
 	name string
+	// picasso is nil unless it came from Picasso's files.
+	picasso *table.Picasso
 }
 
 // Close releases the tables.
@@ -77,6 +82,13 @@ func addOverlay(d *document, s Settings, l localized, first process.Result, laye
 		}
 		if next.HasZ != first.HasZ {
 			d.warn("only one of %s and %s has z; the other is given a z of 0", names[0], next.name)
+		}
+		if s.Format == hdf5Format { // Picasso keeps each channel in a file of its own.
+			source, steps := localized{picasso: next.picasso, cameraPixel: l.cameraPixel}, append(slices.Clip(next.Done), "aligned with "+names[0])
+			if found.HDF5, err = d.writeHDF5(fmt.Sprintf("channel%d.csv", found.Channel), source, tables[found.Channel-1], steps); err != nil {
+				return combined, err
+			}
+			shown.Links = append(shown.Links, page.Path(filepath.Base(found.HDF5)))
 		}
 		d.summary.Alignment = append(d.summary.Alignment, found)
 		d.headline(page.Headline{Label: "Alignment error", Value: formatDigits(a.Error, 2), Unit: "nm", Note: next.name + ", by " + by})

@@ -151,7 +151,7 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	}
 	pictured := result
 	if d.joins != nil {
-		d.joins.layers = append(d.joins.layers, layer{result, d.layerName()})
+		d.joins.layers = append(d.joins.layers, layer{result, d.layerName(), l.picasso})
 	} else if d.shows != nil {
 		if pictured.Table, err = addOverlay(d, s, l, result, d.shows.layers); err != nil {
 			return err

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -106,4 +107,29 @@ func TestAPicassoFileThatCannotBeReadSaysWhy(t *testing.T) {
 	fx.check(os.Rename(filepath.Join(fx.dir, "alone.hdf5"), filepath.Join(fx.dir, "renamed.dat")))
 	s := must(fx.foreign(filepath.Join(fx.dir, "renamed.dat"), "", Foreign{PixelSize: 100}))
 	contains(t, "the table", read(s.Files.Localizations), "\n1,1,150,150,")
+}
+
+func TestAlignedRoundsGoBackToPicassoEachWithItsColumns(t *testing.T) {
+	fx, overlay, random := newFixture(t), new(Overlay), rand.New(rand.NewPCG(1, 2))
+	defer overlay.Close()
+	round := func(name, last string, shift float64) string {
+		var rows [][]float64
+		for i := range 3000 {
+			site := rand.New(rand.NewPCG(uint64(random.IntN(150)), 0))
+			rows = append(rows, []float64{float64(i), shift + 5 + 30*site.Float64() + 0.05*random.NormFloat64(), 5 + 30*site.Float64() + 0.05*random.NormFloat64(), 0.05, 0.05, 0.5})
+		}
+		fx.file(name+".yaml", "Round: "+name+"\nPixelsize: 100\n")
+		return fx.picassoFile(name+".hdf5", "frame,x,y,lpx,lpy,"+last, rows...)
+	}
+	joins, shows := asHDF5, asHDF5
+	joins.Joins, shows.Shows = overlay, overlay
+	must(fx.foreignWith(round("second", "score", 4), joins))
+	s := must(fx.foreignWith(round("first", "ellipticity", 0), shows))
+	contains(t, "combined.csv", read(s.Files.Combined), ",channel,lpx,lpy,ellipticity,score\n", ",1,0.05,0.05,0.5,-1\n", ",2,0.05,0.05,-1,0.5\n")
+	contains(t, "the second round's YAML", read(table.YAMLPath(s.Alignment[0].HDF5)), "Round: second", "aligned with first")
+	aligned := must(table.LocalizationSettings{}.Open(t.Context(), s.Alignment[0].HDF5, 0))
+	near(t, "its right edge", aligned.Right, 3520, 80)
+	if fx.check(aligned.Close()); aligned.Rows != 3000 || strings.Join(aligned.Further, ",") != "lpx,lpy,score" || strings.Contains(strings.Join(s.Warnings, ""), "Picasso") {
+		t.Errorf("%d rows with %q, and the warnings %q", aligned.Rows, aligned.Further, s.Warnings)
+	}
 }

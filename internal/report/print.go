@@ -113,4 +113,9 @@ func (s Summary) printFiles(w io.Writer) {
 			fmt.Fprintf(w, "  %-10s %s\n", file[0], oneLine(file[1]))
 		}
 	}
+	for _, a := range s.Alignment {
+		if a.HDF5 != "" {
+			fmt.Fprintf(w, "  %-10s %s\n", "aligned", oneLine(a.HDF5))
+		}
+	}
 }

@@ -122,6 +122,8 @@ type Alignment struct {
 	Z        float64 `json:"shift_z_nm,omitzero"`
 	Rotation float64 `json:"rotation_degrees"`
 	Error    float64 `json:"error_nm"`
+	// HDF5 is the aligned table alone, for Picasso.
+	HDF5 string `json:"hdf5,omitempty"`
 }
 
 // Frames counts the selected frames. Reused ones were done before the command began.

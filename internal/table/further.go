@@ -13,12 +13,8 @@ import (
 	"github.com/punctum/punctum/internal/setting"
 )
 
-const (
-	// NoValue stands in a further column for an empty cell, as trackers and clusterers mark a row that belongs nowhere.
-	NoValue = -1
-	// mostFurther bounds the further columns, and mostLabels the different texts in one.
-	mostFurther, mostLabels = 250, 100
-)
+// mostFurther bounds the further columns, and mostLabels the different texts in one.
+const mostFurther, mostLabels = 250, 100
 
 // furtherColumn is one that holds none of the quantities of a row, and is carried beside them.
 type furtherColumn struct {
@@ -157,7 +153,7 @@ func (r *reader) finishFurther(path string) {
 		}
 	}
 	if incomplete != nil {
-		r.warn("%s: some cells of its columns %.80q have no value, and are written to CSV as %d", path, incomplete, NoValue)
+		r.warn("%s: some cells of its columns %.80q have no value, and are written to CSV as %d", path, incomplete, locs.NoValue)
 	}
 	if r.notes.leftOut != nil {
 		r.warn("%s: its columns %.80q are left out, as only the first header's first %d further columns are kept", path, r.notes.leftOut, mostFurther)

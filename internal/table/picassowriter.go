@@ -112,10 +112,15 @@ func (w *PicassoWriter) chooseColumns(extras []ExtraColumn) {
 			continue
 		}
 		addExact(name, func(_ *Row, further []float64) float64 {
-			if v := further[i]; !isNew || v-v == 0 {
+			// Picasso would drop a row for a missing value, or a negative ellipticity.
+			switch v := further[i]; {
+			case name == "ellipticity" && (v == locs.NoValue || isNew && v-v != 0):
+				return 0
+			case isNew && v-v != 0:
+				return locs.NoValue
+			default:
 				return v
 			}
-			return NoValue // Picasso would drop the row
 		})
 	}
 	for i := range w.columns {

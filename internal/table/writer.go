@@ -85,7 +85,7 @@ func (w *Writer) Write(row Row) error {
 	w.further = locs.Unpack(w.further[:0], row.Extra)
 	for i, v := range w.further {
 		if math.IsNaN(v) || math.IsInf(v, 0) {
-			w.further[i] = NoValue
+			w.further[i] = locs.NoValue
 		}
 		line = appendExact(append(line, ','), w.further[i])
 	}
