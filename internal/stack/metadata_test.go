@@ -222,3 +222,22 @@ func TestTheStagesPlacesAndTheCamerasOrigin(t *testing.T) {
 		t.Errorf("a drive that did not move puts the planes at %v", got)
 	}
 }
+
+func TestEachMultiscaleOfAnotherArrayIsAPosition(t *testing.T) {
+	store := zarr2("a.zarr", "", plainChunk)
+	for name, data := range zarr2("a.zarr", "", func(t, row, column int) []byte { return plainChunk(t+2, row, column) }) {
+		store[strings.Replace(name, "/s0/", "/p1/", 1)] = data
+	}
+	listing := func(paths ...string) files {
+		var list []string
+		for _, path := range paths {
+			list = append(list, fmt.Sprintf(`{"name":%q,"datasets":[{"path":%[1]q}]}`, path))
+		}
+		return store.with(files{"a.zarr/.zattrs": fmt.Appendf(nil, `{"multiscales":[%s]}`, strings.Join(list, ","))})
+	}
+	checkLayouts(t, map[string]layout{
+		"two":           {files: listing("s0", "p1"), choose: Selection{Position: 2}, planes: "5 6 7"},
+		"the same":      {files: listing("s0", "s0"), planes: "1 2 3"},
+		"one not begun": {files: listing("s0", "p2"), planes: "1 2 3", warning: `"p2", are missing`},
+	})
+}

@@ -193,10 +193,10 @@ func within(group, name string) (string, error) {
 
 // imagesIn reads the images of a group, or a bare array. It returns none if the folder is neither. Some programs
 // list a multiscale for each position, and others one for each way to shrink the same image.
-func (s store) imagesIn(group string, a attributes) (images []*multiscale, err error) {
+func (f *finder) imagesIn(group string, a attributes) (images []*multiscale, err error) {
 	if a.Multiscales == nil {
 		m := &multiscale{group: group, name: group, bare: true}
-		if m.array, err = s.array(group); m.array == nil {
+		if m.array, err = f.array(group); m.array == nil {
 			return nil, err
 		}
 		return []*multiscale{m}, m.setAxes(a.Dimensions, nil)
@@ -206,8 +206,11 @@ func (s store) imagesIn(group string, a attributes) (images []*multiscale, err e
 		if len(d.Datasets) > 0 && seen[d.Datasets[0].Path] {
 			continue
 		}
-		m, err := s.image(group, a, d)
-		if err != nil {
+		m, err := f.image(group, a, d)
+		if images != nil && errors.Is(err, format.ErrIncomplete) {
+			f.missing = append(f.missing, d.Name)
+			continue
+		} else if err != nil {
 			return nil, err
 		}
 		images, seen[d.Datasets[0].Path] = append(images, m), true
@@ -236,7 +239,7 @@ func (s store) image(group string, a attributes, described described) (*multisca
 	return m, m.setAxes(described.Axes, slices.Concat(described.Datasets[0].Transforms, described.Transforms))
 }
 
-var axisTypes = map[string]format.Axis{"time": format.Time, "space": format.Slice, "channel": format.Channel}
+var axisTypes = map[string]format.Axis{"time": format.Time, "space": format.Slice, "channel": format.Channel, "position": format.Position}
 
 // axisNames serves the axes that have no type, and positions, for which OME has none.
 var axisNames = map[string]format.Axis{
