@@ -1,4 +1,6 @@
 const PROFILE_BINS = 600, FWHM_IN_SIGMAS = 2.3548;
+// WIDTH_NOISE is the scatter of a measured width in per cent, times the root of the peak's rows, as seen on simulated Gaussians.
+const WIDTH_NOISE = 120;
 
 // A Profile counts the localizations in a band by their distance along it. It counts positions, not the drawn Gaussians,
 // which would widen every peak.
@@ -28,38 +30,45 @@ class Profile {
     const bin = this.length / PROFILE_BINS;
     return [...this.counts].sort(([a], [b]) => a - b).map(([channel, counts]) => {
       const {smooth, peaks} = measureProfile(counts);
-      return {channel, counts, smooth, bin, rows: counts.reduce((a, b) => a + b), peaks: peaks.map(p => ({centre: (p.centre + 0.5) * bin, fwhm: p.fwhm * bin}))};
+      return {channel, counts, smooth, bin, rows: counts.reduce((a, b) => a + b), peaks: peaks.map(p => ({centre: (p.centre + 0.5) * bin, fwhm: p.fwhm * bin, rows: p.rows}))};
     });
   }
 }
 
-// measureProfile smooths counts as little as the highest peak's width and count allow, which it finds by starting too wide.
-// It returns the peaks' centres and their full widths at half maximum, less the smoothing, in bins.
+// measureProfile finds the peaks with as little smoothing as the highest one's width and count allow, which it learns by starting
+// too wide. Noise makes a peak higher and so narrower, so it measures them with twice that, unless some then merge. It returns their
+// centres and their full widths at half maximum, less the smoothing, in bins.
 function measureProfile(counts) {
   let best;
   for (let round = 0, sigma = counts.length / 25; round < 8; round++) {
-    const bell = Array.from({length: Math.ceil(4 * sigma)}, (_, i) => Math.exp(-((i / sigma) ** 2) / 2));
-    const smooth = counts.map((_, i) => {
-      let sum = 0, weight = 0;
-      for (let j = Math.max(i + 1 - bell.length, 0); j < Math.min(i + bell.length, counts.length); j++) {
-        sum += bell[Math.abs(i - j)] * counts[j];
-        weight += bell[Math.abs(i - j)];
-      }
-      return sum / weight;
-    });
-    const peaks = findPeaks(smooth, sigma), [highest] = peaks, rows = highest && highest.height * highest.fwhm;
-    if (highest || !best) best = {smooth, peaks: peaks.sort((a, b) => a.centre - b.centre)};
-    const next = highest ? Math.max(0.8 * highest.fwhm / FWHM_IN_SIGMAS * rows ** -0.2, 0.5) : sigma / 1.5;
+    const found = findPeaks(counts, sigma), [highest] = found.peaks;
+    if (highest || !best) best = found;
+    const next = highest ? Math.max(0.8 * highest.fwhm / FWHM_IN_SIGMAS * highest.rows ** -0.2, 0.5) : sigma / 1.5;
     if (highest && Math.abs(next / sigma - 1) < 0.05) break;
     sigma = Math.max(next, sigma / 2);
   }
+  const smoother = findPeaks(counts, 2 * best.sigma);
+  if (best.peaks.length && smoother.peaks.length === best.peaks.length) best = smoother;
+  best.peaks.sort((a, b) => a.centre - b.centre);
   return best;
 }
 
-// findPeaks returns, highest first, the maxima from which the curve falls half way to its floor on both sides. They must stand
+function smoothed(counts, sigma) {
+  const bell = Array.from({length: Math.ceil(4 * sigma)}, (_, i) => Math.exp(-((i / sigma) ** 2) / 2));
+  return counts.map((_, i) => {
+    let sum = 0, weight = 0;
+    for (let j = Math.max(i + 1 - bell.length, 0); j < Math.min(i + bell.length, counts.length); j++) {
+      sum += bell[Math.abs(i - j)] * counts[j];
+      weight += bell[Math.abs(i - j)];
+    }
+    return sum / weight;
+  });
+}
+
+// findPeaks returns, highest first, the maxima from which the smoothed counts fall half way to their floor on both sides. They must stand
 // four standard deviations of counting noise above the floor, and be a fifth as high as the highest.
-function findPeaks(curve, sigma) {
-  const floor = quantile(curve.slice().sort(), 0.15), top = Math.max(...curve) - floor, peaks = [];
+function findPeaks(counts, sigma) {
+  const curve = smoothed(counts, sigma), floor = quantile(curve.slice().sort(), 0.15), top = Math.max(...curve) - floor, peaks = [];
   curve.forEach((value, i) => {
     const height = value - floor, noise = Math.sqrt((value + floor) / (2 * Math.sqrt(Math.PI) * sigma));
     if (!(value > curve[i - 1] && value >= curve[i + 1] && height > 4 * noise && height > top / 5)) return;
@@ -69,9 +78,9 @@ function findPeaks(curve, sigma) {
       return curve[j] <= half ? j - step * (half - curve[j]) / (curve[j - step] - curve[j]) : NaN;
     });
     const fwhm = Math.sqrt(Math.max((right - left) ** 2 - (FWHM_IN_SIGMAS * sigma) ** 2, 1));
-    if (fwhm) peaks.push({centre: (left + right) / 2, fwhm, height});
+    if (fwhm) peaks.push({centre: (left + right) / 2, fwhm, height, rows: height * (right - left)});
   });
-  return peaks.sort((a, b) => b.height - a.height);
+  return {sigma, smooth: curve, peaks: peaks.sort((a, b) => b.height - a.height)};
 }
 
 function describeCurve({rows, peaks, bin}) {
@@ -79,7 +88,8 @@ function describeCurve({rows, peaks, bin}) {
   if (!peaks.length) return `${counted}, and no peak that stands clear. Draw the line further to both sides of it, or widen the band.`;
   if (peaks.some(peak => peak.fwhm < 3 * bin)) return `${counted}, and a peak too narrow to measure on so long a line. Draw a shorter one.`;
   const apart = peaks.length > 1 ? `; the ${peaks.length} peaks are ${list(peaks.slice(1).map((peak, i) => peak.centre - peaks[i].centre))} apart` : "";
-  return `${counted}; FWHM ${list(peaks.map(peak => peak.fwhm))}, at ${list(peaks.map(peak => peak.centre))}${apart}.`;
+  return `${counted}; FWHM ${list(peaks.map(peak => peak.fwhm))}, at ${list(peaks.map(peak => peak.centre))}${apart}. ` +
+    `Counting noise leaves a width uncertain by ${Math.ceil(WIDTH_NOISE / Math.sqrt(Math.min(...peaks.map(peak => peak.rows))))} % or more.`;
 }
 
 // plotProfile draws the curves in localizations a nm, over bars of their counts.
