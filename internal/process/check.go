@@ -63,5 +63,6 @@ func (f *heldFrame) near(at position, reach float64, found func(i int, squared f
 		f.search.index(f.positions, reach)
 		f.indexed = true
 	}
-	f.search.near(at, found)
+	const most = 4096 // Among so many rows a neighbour is certain, whichever are tried.
+	f.search.NearSome(at.x, at.y, most, found)
 }

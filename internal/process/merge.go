@@ -183,17 +183,18 @@ func (l *linker) candidates(points []locs.Molecule) []pair {
 	for j, p := range points {
 		first := len(l.pairs)
 		l.search.NearSome(p.X, p.Y, mostTried, func(i int, squared float64) {
+			if len(l.pairs) == first+mostCandidates && squared >= l.pairs[len(l.pairs)-1].squared {
+				return
+			}
 			if dz := (p.Z - l.open[i].Z) / axialRatio; p.Channel != l.open[i].Channel || l.InDepth && dz*dz > squaredRadius(l.open[i].ZUncertainty/axialRatio, p.ZUncertainty/axialRatio) {
 				return
 			}
 			if l.Radius > 0 || squared <= squaredRadius(l.open[i].Uncertainty, p.Uncertainty) {
-				l.pairs = append(l.pairs, pair{int32(i), int32(j), squared})
+				found := pair{int32(i), int32(j), squared}
+				at, _ := slices.BinarySearchFunc(l.pairs[first:], found, nearer)
+				l.pairs = slices.Insert(l.pairs[:min(len(l.pairs), first+mostCandidates-1)], first+at, found)
 			}
 		})
-		if len(l.pairs) > first+mostCandidates {
-			slices.SortFunc(l.pairs[first:], nearer)
-			l.pairs = l.pairs[:first+mostCandidates]
-		}
 	}
 	slices.SortFunc(l.pairs, nearer)
 	return l.pairs
