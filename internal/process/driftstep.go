@@ -17,6 +17,8 @@ const (
 	leastCreep, creepRatio = 5, 3
 	// mostDisagreement is the creep of beads that nothing can outvote and that get no warning, in nm: about the uncertainty of a dim molecule.
 	mostDisagreement = 15
+	// unresolvedDisagreement is the same between beads and molecules, of which a few may well be that far off.
+	unresolvedDisagreement = 50
 	// mostUnseenFrames at the end may lack a bead without a warning.
 	mostUnseenFrames = 20
 	// leastAdvantage is that of one path over another which the molecules clearly prefer.
@@ -94,15 +96,18 @@ func (r *Result) withBeads(molecules *measuredPath, spots []spot) (*measuredPath
 		if disagreement > mostDisagreement {
 			r.warn("the beads disagree on the drift by %.0f nm, so it may be that far off; one may be loose or out of focus. Compare with --drift-from molecules", disagreement)
 		}
-		if molecules != nil && t.agree(molecules, loose) {
-			return newMeasuredPath(joinFixes(molecules.fixes, beads.fixes, molecules.Drift, Knot.lateral),
-				joinFixes(molecules.zFixes, beads.zFixes, molecules.Drift, func(k Knot) position { return position{k.Z, k.Z} }), slices.Concat(beads.jumps, beads.unseen(molecules.jumps))), nil
+		apart := t.apartFrom(molecules, loose)
+		if molecules != nil && apart <= max(mostDisagreement, creepRatio*molecules.standardError) {
+			return molecules.joined(beads), nil
 		}
 		if frames := t.last - t.first + 1; 2*len(beads.fixes) < frames {
 			return nil, &NoDriftError{fmt.Sprintf("beads were localized in only %d of %d frames", len(beads.fixes), frames)}
 		}
 		if unseen := t.last - int(beads.fixes[len(beads.fixes)-1].time); unseen > mostUnseenFrames {
 			r.warn("no bead was followed in the last %d frames, so any drift or jump in them is not corrected. Compare with --drift-from molecules", unseen)
+		}
+		if apart > unresolvedDisagreement && advantage > -leastAdvantage {
+			r.warn("the drift follows the beads, but the molecules disagree with them by about %.0f nm, and are too few to decide. Compare with --drift-from molecules", 2*apart)
 		}
 		return beads, nil
 	}
@@ -122,11 +127,20 @@ func (t *BeadTracks) worst(drift Drift, loose []bool) (bead int, creep float64, 
 	return bead, creep, others[:max(len(others)-1, 0)]
 }
 
-// agree reports whether a path of molecules is that of the beads, where those were seen.
-func (t *BeadTracks) agree(molecules *measuredPath, loose []bool) bool {
+// apartFrom is the median creep of the beads against a path of molecules, or zero if there is none.
+func (t *BeadTracks) apartFrom(molecules *measuredPath, loose []bool) float64 {
+	if molecules == nil {
+		return 0
+	}
 	_, creep, others := t.worst(molecules.Drift, loose)
 	others = append(others, creep)
-	return others[len(others)/2] <= max(mostDisagreement, creepRatio*molecules.standardError)
+	return others[len(others)/2]
+}
+
+// joined is the path through the fixes of the molecules and those of the beads.
+func (p *measuredPath) joined(beads *measuredPath) *measuredPath {
+	depth := func(k Knot) position { return position{k.Z, k.Z} }
+	return newMeasuredPath(joinFixes(p.fixes, beads.fixes, p.Drift, Knot.lateral), joinFixes(p.zFixes, beads.zFixes, p.Drift, depth), slices.Concat(beads.jumps, beads.unseen(p.jumps)))
 }
 
 // unseen returns the jumps at frames where a path of beads has no fix on both sides.

@@ -14,7 +14,7 @@ const (
 	// movesReach is the longest step that is seen, in nm: that of 2 µm²/s in 20 ms.
 	movesReach = 600
 	// Molecules move if leastMoving of those that last do, by movesSigmas standard errors beyond none. Dense
-	// simulated stacks of still molecules give under 0.15.
+	// simulated stacks of still molecules give under 0.05.
 	leastMoving, movesSigmas = 0.25, 6
 	// movesRows are tested, and the other frame is movesLag earlier.
 	movesRows, movesLag = 100_000, 16
