@@ -257,3 +257,14 @@ func TestMoleculesAreNoFiducials(t *testing.T) {
 		}
 	}
 }
+
+func TestAFarJumpOfTheOnlyBeadGetsAWarning(t *testing.T) {
+	var frames [][]locs.Molecule
+	for i := range 100 {
+		frames = append(frames, []locs.Molecule{{X: 3000 * float64(i/60), Uncertainty: 2, Bead: 1}})
+	}
+	in, _ := SplitBeads(locs.Table{Rows: streamOf(frames...)}, 1)
+	if result, err := Apply(in, Settings{Drift: true}); err != nil || !strings.Contains(strings.Join(result.Warnings, ""), "3000 nm at frame 61, which only one bead shows") {
+		t.Errorf("%q, %v", result.Warnings, err)
+	}
+}

@@ -3,6 +3,7 @@ package process
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 )
 
@@ -73,8 +74,7 @@ func (r *Result) withBeads(molecules *measuredPath, spots []spot) (*measuredPath
 			advantage = blinks.pathAdvantage(molecules.Drift, beads.Drift)
 		}
 		bead, creep, others := t.worst(beads.Drift, loose)
-		disagreement, against := creep, "the other beads"
-		isLoose := false
+		isLoose, against := false, "the other beads"
 		if len(others) >= 2 && creep > leastCreep/2.0 { // It pulls the others along, so they are judged without it.
 			rest := slices.Clone(loose)
 			rest[bead] = true
@@ -93,25 +93,37 @@ func (r *Result) withBeads(molecules *measuredPath, spots []spot) (*measuredPath
 			r.warn("bead %d, near x = %.0f and y = %.0f nm, creeps by about %.0f nm against %s, so the drift does not follow it; it is probably loose", bead+1, at.X, at.Y, 2*creep, against)
 			continue
 		}
-		if disagreement > mostDisagreement {
-			r.warn("the beads disagree on the drift by %.0f nm, so it may be that far off; one may be loose or out of focus. Compare with --drift-from molecules", disagreement)
-		}
-		apart := t.apartFrom(molecules, loose)
-		if molecules != nil && apart <= max(mostDisagreement, creepRatio*molecules.standardError) {
-			return molecules.joined(beads), nil
-		}
-		if frames := t.last - t.first + 1; 2*len(beads.fixes) < frames {
-			return nil, &NoDriftError{fmt.Sprintf("beads were localized in only %d of %d frames", len(beads.fixes), frames)}
-		}
-		if unseen := t.last - int(beads.fixes[len(beads.fixes)-1].time); unseen > mostUnseenFrames {
-			r.warn("no bead was followed in the last %d frames, so any drift or jump in them is not corrected. Compare with --drift-from molecules", unseen)
-		}
-		if apart > unresolvedDisagreement && advantage > -leastAdvantage {
-			r.warn("the drift follows the beads, but the molecules disagree with them by about %.0f nm, and are too few to decide. Compare with --drift-from molecules", 2*apart)
-		}
-		return beads, nil
+		return r.withFirmBeads(beads, molecules, loose, advantage)
 	}
 	return nil, &NoDriftError{"no bead has a localization in most frames"}
+}
+
+// withFirmBeads joins the two paths if they agree, and otherwise takes that of the beads. advantage is that of the molecules' path.
+func (r *Result) withFirmBeads(beads, molecules *measuredPath, loose []bool, advantage float64) (*measuredPath, error) {
+	t := r.Beads
+	_, disagreement, others := t.worst(beads.Drift, loose)
+	if disagreement > mostDisagreement {
+		r.warn("the beads disagree on the drift by %.0f nm, so it may be that far off; one may be loose or out of focus. Compare with --drift-from molecules", disagreement)
+	}
+	apart := t.apartFrom(molecules, loose)
+	if molecules != nil && apart <= max(mostDisagreement, creepRatio*molecules.standardError) {
+		return molecules.joined(beads), nil
+	}
+	if frames := t.last - t.first + 1; 2*len(beads.fixes) < frames {
+		return nil, &NoDriftError{fmt.Sprintf("beads were localized in only %d of %d frames", len(beads.fixes), frames)}
+	}
+	if unseen := t.last - int(beads.fixes[len(beads.fixes)-1].time); unseen > mostUnseenFrames {
+		r.warn("no bead was followed in the last %d frames, so any drift or jump in them is not corrected. Compare with --drift-from molecules", unseen)
+	}
+	if apart > unresolvedDisagreement && advantage > -leastAdvantage {
+		r.warn("the drift follows the beads, but the molecules disagree with them by about %.0f nm, and are too few to decide. Compare with --drift-from molecules", 2*apart)
+	}
+	far := slices.DeleteFunc(beads.Jumps(), func(k Knot) bool { return math.Hypot(k.X, k.Y) < beadReach })
+	if len(far) > 0 && len(others) == 0 && advantage > -leastAdvantage {
+		r.warn("the drift jumps by %.0f nm at frame %.0f, which only one bead shows; if the stage did not, another spot was taken for that bead. Compare the pictures with and without --drift",
+			math.Hypot(far[0].X, far[0].Y), far[0].Frame)
+	}
+	return beads, nil
 }
 
 // worst returns the bead that creeps most against a drift, and the creeps of the others in rising order. Loose ones do not count.
