@@ -4,8 +4,13 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"image"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/psf"
 )
 
 // BeadStacks are z-stacks of beads, from which [Calibrate] measures the PSF of a 3-D run. Only Calibrate
@@ -13,6 +18,8 @@ import (
 type BeadStacks struct {
 	stacks []frame.Frames
 	hash   string
+	area   image.Rectangle
+	maps   psf.Maps
 }
 
 // NewBeadStacks takes stacks whose planes are in the order of depth, [Settings.ZStep] apart. The middle
@@ -26,7 +33,29 @@ func NewBeadStacks(stacks ...frame.Frames) *BeadStacks {
 			_ = binary.Write(hash, binary.LittleEndian, f.Pix)
 		}
 	}
-	return &BeadStacks{stacks, hex.EncodeToString(hash.Sum(nil))}
+	return &BeadStacks{stacks: stacks, hash: hex.EncodeToString(hash.Sum(nil))}
+}
+
+// Placed returns the stacks for frames that are a region of what the camera saw. Whole is all that it saw, and shown the
+// part that the stacks show, both in the frames' pixels. Without this, stacks that have the size of the frames are taken to show them.
+//
+// Maps is empty, or what [Calibration.PSFMaps] returned for the PSF from which the stacks were made. It is an error if they
+// span neither the whole nor the frames.
+func (b *BeadStacks) Placed(frames image.Point, whole, shown image.Rectangle, maps string) (*BeadStacks, error) {
+	placed := *b
+	if placed.area = shown; maps != "" {
+		if err := json.Unmarshal([]byte(maps), &placed.maps); err != nil || !new(psf.Model{Pupil: psf.NewPupil(1), Maps: placed.maps}).Valid() {
+			return nil, errors.New("its maps of the field are damaged; give the bead stacks themselves")
+		}
+		spanned := placed.maps.Area
+		if placed.maps.Area = spanned.Add(whole.Min); placed.maps.Area != whole && placed.maps.Area != (image.Rectangle{Max: frames}) {
+			return nil, fmt.Errorf("its PSF varies across %dx%d pixels that are not those of these frames; give the bead stacks themselves", spanned.Dx(), spanned.Dy())
+		}
+	}
+	if maps != "" || shown != (image.Rectangle{Max: frames}) {
+		placed.hash = fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, b.hash, shown, placed.maps)))
+	}
+	return &placed, nil
 }
 
 // MarshalText implements encoding.TextMarshaler.

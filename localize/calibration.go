@@ -30,6 +30,8 @@ type Calibration struct {
 	SampledBackgrounds [][]byte `json:"sampled_backgrounds,omitempty"`
 	// Depth is present in 3-D runs, whose molecules have a Z.
 	Depth *DepthCalibration `json:"depth,omitempty"`
+	// Field is present if a pupil describes the PSF, or if that varies across the field.
+	Field *FieldCalibration `json:"field,omitempty"`
 	// Fit is absent with the paper preset, and if the sample shows no molecules.
 	Fit *ModelFit `json:"fit,omitempty"`
 

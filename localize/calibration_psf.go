@@ -11,7 +11,8 @@ import (
 )
 
 func (c *Calibration) describePSF(e *calibrate.Estimate, s Settings) {
-	if measured, ok := e.PSF.Field.(*psf.Measured); ok {
+	defer c.describeField(e, s)
+	if measured, ok := psf.Even(e.PSF.Field).(*psf.Measured); ok {
 		c.describeDepth(e, s, measured)
 		return
 	}

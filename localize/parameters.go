@@ -49,6 +49,11 @@ type parameters struct {
 type psfParameters struct {
 	Pupil  *pupil  `json:"pupil,omitempty"`
 	Volume *volume `json:"volume,omitempty"`
+	// Maps vary the Pupil across the field.
+	Maps *maps `json:"maps,omitempty"`
+	// BeadOptics vary and continue the Volume. SampleOptics take their place in the fit if z is true distance.
+	BeadOptics   *psfModel `json:"bead_optics,omitempty"`
+	SampleOptics *psfModel `json:"sample_optics,omitempty"`
 	// The emitters' defocus, in radians at a pupil's rim or a volume's nanometres, has the scale DefocusSpread about DefocusMean.
 	DefocusMean   float64 `json:"defocus_mean,omitempty"`
 	DefocusSpread float64 `json:"defocus_spread,omitempty"`
@@ -61,6 +66,8 @@ type (
 	brightness  fit.Brightness
 	pupil       psf.Pupil
 	volume      psf.Volume
+	maps        psf.Maps
+	psfModel    psf.Model
 )
 
 // photonScale is the gain in counts a photon, and the offset in counts.
@@ -80,12 +87,19 @@ func store(e *calibrate.Estimate, s Settings) parameters {
 	if e.Background.NeedsSpans() {
 		p.SpanCount = e.Background.Count
 	}
-	switch kind := e.PSF.Field.(type) {
+	m := e.PSF.Model
+	switch kind := psf.Even(e.PSF.Field).(type) {
 	case *psf.Retrieved:
 		p.psfParameters = psfParameters{Pupil: (*pupil)(&kind.Pupil), DefocusMean: defocus.Mean * psf.RimPhase, DefocusSpread: defocus.Spread * psf.RimPhase}
+		if !m.Maps.Even() {
+			p.Maps = (*maps)(&m.Maps)
+		}
 	case *psf.Measured:
 		nm := kind.Traits().Depth
-		p.psfParameters = psfParameters{Volume: (*volume)(kind.Volume), DefocusMean: defocus.Mean * nm, DefocusSpread: defocus.Spread * nm}
+		p.psfParameters = psfParameters{Volume: (*volume)(e.PSF.Beads.Volume), BeadOptics: (*psfModel)(&e.PSF.Beads.Model), DefocusMean: defocus.Mean * nm, DefocusSpread: defocus.Spread * nm}
+		if m.Pupil.InSample() {
+			p.SampleOptics = (*psfModel)(&m)
+		}
 	default:
 		p.SigmaSpread = defocus.Spread
 	}
@@ -105,14 +119,22 @@ func (c *parameters) model(s Settings) fit.Model {
 	}
 	switch {
 	case c.Pupil != nil:
-		m.PSF.Field, m.Priors.Defocus = calibrate.Tabulate(psf.Pupil(*c.Pupil), defocus(psf.RimPhase)), defocus(psf.RimPhase)
+		m.PSF.Field, m.Priors.Defocus = calibrate.Tabulate(c.optics(), defocus(psf.RimPhase)), defocus(psf.RimPhase)
 	case c.Volume != nil:
-		m.PSF.Field = psf.NewMeasured((*psf.Volume)(c.Volume))
+		m.PSF.Field = psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics())
 		m.Priors.Defocus = defocus(m.PSF.Traits().Depth)
 	default:
 		m.PSF.Field, m.Priors.Defocus.Spread = psf.NewGaussian(c.Sigma), c.SigmaSpread
 	}
 	return m
+}
+
+// optics returns the model with which molecules are fitted. It is zero for a Gaussian, and for the volume of an earlier release.
+func (c *psfParameters) optics() psf.Model {
+	if c.Pupil != nil {
+		return psf.Model{Pupil: psf.Pupil(*c.Pupil), Maps: psf.Maps(*cmp.Or(c.Maps, new(maps)))}
+	}
+	return psf.Model(*cmp.Or(c.SampleOptics, c.BeadOptics, new(psfModel)))
 }
 
 // noiseLaw leaves counts as they are for the paper preset, which has none.
@@ -133,7 +155,7 @@ func (c *parameters) check(s Settings) error {
 	sound := []bool{
 		fwhm > calibrate.NarrowestPSF/2 && fwhm < 2*calibrate.WidestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0,
 		s.paper() || c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && c.KnotSpacing >= 1 && slices.IsSorted(c.HotPixels),
-		(c.Volume != nil) == (s.PSF != nil),
+		(c.Volume != nil) == (s.PSF != nil) && new(c.optics()).Valid(),
 		c.Volume == nil || c.Pupil == nil && (*psf.Volume)(c.Volume).Valid() && c.DefocusSpread > 0,
 		c.Pupil == nil || psf.Pupil(*c.Pupil).Valid() && c.DefocusSpread > 0 && kernel.Finite(c.DefocusMean),
 		len(noisy.Indexes) == 0 || len(noisy.Indexes) == len(noisy.Excess) && slices.Min(noisy.Indexes) >= 0 && slices.Max(noisy.Indexes) < noisy.Width*noisy.Height &&

@@ -40,7 +40,7 @@ type PSFImage struct {
 
 // checkFit judges the last round of the calibration, and warns of what is wrong with it.
 func (c *Calibration) checkFit(e *calibrate.Estimate) {
-	fitted, local, reach := &e.Fit, e.PSF.At(0, 0), e.Fit.Residual.Width/2
+	fitted, local, reach := &e.Fit, psf.Even(e.PSF.Field), e.Fit.Residual.Width/2
 	c.Fit = &ModelFit{
 		Molecules: fitted.Count, Misfit: c.ShapeError, FalseShare: min(float64(fitted.DarkSpots)/float64(fitted.Count), 1),
 		PSF: psfImages(local, e.Priors.Defocus, reach), Residual: frame.New(fitted.Residual.Width, fitted.Residual.Height),

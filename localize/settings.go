@@ -15,7 +15,7 @@ import (
 )
 
 // Version numbers the default method. It changes whenever the same settings give another result.
-const Version = 2
+const Version = 3
 
 // paperVersion does the same for the paper preset.
 const paperVersion = 1
@@ -38,7 +38,9 @@ type Settings struct {
 	// PSF makes the run 3-D. It needs ZStep.
 	PSF    *BeadStacks `json:",omitempty"`
 	ZStep  float64     `json:",omitempty" setting:"z-step" unit:"NM" above:"0" max:"1e5" help:"distance between the planes of a z-stack, in nm (default: from its metadata)"`
-	ZScale float64     `json:",omitempty" setting:"z-scale" unit:"X" min:"0.1" max:"10" help:"multiplies z, for a mismatch of refractive index; about 0.8 for a sample in water under an oil objective (default: 1)"`
+	ZScale float64     `json:",omitempty" setting:"z-scale" unit:"X" min:"0.1" max:"10" help:"multiplies z, as by a factor from an object of known size; for a mismatch of refractive index give --sample-index instead (default: 1)"`
+	// Optics make z true distance in the sample.
+	Optics
 
 	Sensitivity float64 `setting:"sensitivity" unit:"X" min:"0.05" max:"3" help:"1.25 accepts molecules 1.25 times dimmer, at the price of more false ones; 0.5 asks for twice the light (default: 1)"`
 	Preset      string  `setting:"preset" choices:"paper" help:"paper: CEL0 on the grid as published, with no background, calibration or refinement"`
@@ -66,7 +68,7 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("--fwhm %g is %.3g pixels of %g nm, outside the %g to %d that can be localized; give both --fwhm and --pixel-size in nm",
 			s.FWHM, pixels, s.PixelSize, calibrate.NarrowestPSF, calibrate.WidestPSF)
 	}
-	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateDepth())
+	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateDepth(), s.Optics.validate(s.PSF != nil))
 }
 
 func (s Settings) validateDepth() error {
@@ -89,7 +91,7 @@ func (s Settings) zScale() float64 { return cmp.Or(s.ZScale, 1) }
 
 // complete is Validate for settings that are about to be used.
 func (s Settings) complete() error {
-	if err := s.Validate(); err != nil || s.PixelSize > 0 {
+	if err := cmp.Or(s.Validate(), s.Optics.Complete()); err != nil || s.PixelSize > 0 {
 		return err
 	}
 	return errors.New("no pixel size; pass --pixel-size in nm")
@@ -104,7 +106,7 @@ func (s Settings) options() fit.Options {
 func (s Settings) given() calibrate.Given {
 	given := calibrate.Given{PixelSize: s.PixelSize, ZStep: s.ZStep, Sigma: s.FWHM / s.PixelSize / fwhmPerSigma, Sensor: s.mappedSensor(), WidthOnly: s.paper()}
 	if s.PSF != nil {
-		given.BeadStacks = s.PSF.stacks
+		given.BeadStacks = &calibrate.BeadStacks{Stacks: s.PSF.stacks, Area: s.PSF.area, Maps: s.PSF.maps, Objective: s.Optics.objective(), SampleDepth: s.Optics.SampleDepth}
 	}
 	return given
 }

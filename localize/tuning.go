@@ -28,6 +28,18 @@ const (
 	shownSide = 256
 	// A measured PSF is described at depthPlanes, in each of which fittedBeads are fitted. Speed.
 	depthPlanes, fittedBeads = 31, 6
+	// Beads slide if they move by slidingBeads for each nanometre of the sweep. Derived: that is 20 nm at the ends of a usual range.
+	slidingBeads = 0.04
+	// Given optics contradict the z step from this difference of logarithms. Right ones give up to 0.06 on simulated beads.
+	stepTolerance = 0.15
+	// A field is wide from wideField, in nm. Each bead stands for beadSurroundings around it, and a focal surface needs fewBeads.
+	wideField, beadSurroundings, fewBeads = 15_000, 2500, 6
+	// Molecules are deep if their spherical aberration differs from the beads' by deepSpherical, in radians.
+	deepSpherical = 0.1
+	// A depth has been learnt if its standard error is under learntDepthShare of it, or learntDepthError in nm.
+	learntDepthShare, learntDepthError = 0.1, 250
+	// A field is described at fieldPlaces along its longer side.
+	fieldPlaces = 15
 	// A fit is poor from this misfit or this estimate of the share of false emitters. Accuracy: stacks that
 	// are fitted well give up to 0.08 for the latter, where molecules have entered their static images.
 	poorMisfit, poorFalseShare = 0.1, 0.15

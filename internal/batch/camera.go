@@ -1,8 +1,10 @@
 package batch
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"image"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/camera"
@@ -41,11 +43,11 @@ func (f CameraFiles) read(ctx context.Context, into *localize.CameraMaps) error 
 		if file.path == "" || file.flag == "dark" {
 			continue
 		}
-		image, err := stack.ReadImage(file.path)
+		read, err := stack.ReadImage(file.path)
 		if err != nil {
 			return fmt.Errorf("--%s %w", file.flag, err)
 		}
-		*file.image = &image
+		*file.image = &read
 	}
 	if f.Dark == "" {
 		return nil
@@ -70,17 +72,42 @@ func (f CameraFiles) read(ctx context.Context, into *localize.CameraMaps) error 
 	return nil
 }
 
-// crop cuts maps of the whole frames to a region. Those of the region's size stay as they are.
+// crop cuts maps of the whole frames to a region, and so those of more of the chip if the frames' metadata say where on it they lie.
+// Those of the region's size stay as they are.
 func (f CameraFiles) crop(maps *localize.CameraMaps, input stack.Description, region stack.Region) error {
 	for _, file := range f.files(maps) {
-		switch m := *file.image; {
-		case m == nil || m.Width == region.Width && m.Height == region.Height:
+		m := *file.image
+		if m == nil {
+			continue
+		}
+		at, stated := originOf(file.path)
+		placed := input.Origin != nil && (stated || m.Width >= input.Width && m.Height >= input.Height && m.Width*m.Height > input.Width*input.Height)
+		switch {
+		case placed:
+			at = input.Origin.Sub(at).Add(image.Pt(region.X, region.Y))
+			if !image.Rect(0, 0, region.Width, region.Height).Add(at).In(image.Rect(0, 0, m.Width, m.Height)) {
+				return setting.Usagef("--%s %s does not cover the frames, whose metadata put them at column %d and row %d of the chip; give one of the whole chip, with their binning",
+					file.flag, file.path, input.Origin.X, input.Origin.Y)
+			}
+		case m.Width == region.Width && m.Height == region.Height:
+			continue
 		case m.Width == input.Width && m.Height == input.Height:
-			*file.image = new(m.Crop(region.X, region.Y, region.Width, region.Height))
+			at = image.Pt(region.X, region.Y)
 		default:
-			return setting.Usagef("--%s %s has %dx%d pixels, but the frames have %dx%d; crop it to the part of the camera that took them",
+			return setting.Usagef("--%s %s has %dx%d pixels, but the frames have %dx%d, and their metadata do not place them in it; crop it to the part of the camera that took them",
 				file.flag, file.path, m.Width, m.Height, input.Width, input.Height)
 		}
+		*file.image = new(m.Crop(at.X, at.Y, region.Width, region.Height))
 	}
 	return nil
+}
+
+// originOf returns where on the chip a file's first pixel lies, and whether its metadata state that.
+func originOf(path string) (at image.Point, stated bool) {
+	d, err := stack.OpenPath(path)
+	if err != nil {
+		return at, false
+	}
+	defer d.Close() //nolint:errcheck // only read
+	return *cmp.Or(d.Origin, &at), d.Origin != nil
 }

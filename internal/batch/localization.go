@@ -47,7 +47,7 @@ func (t localization) complete(j *job, report report.Settings) error {
 				"or correct the size that is wrong, in its metadata or with --pixel-size", beads.Path, beads.PixelSize, j.pixelSize)
 		}
 	}
-	if err := t.Camera.crop(&settings.CameraMaps, j.input, region); err != nil {
+	if err := cmp.Or(t.Camera.crop(&settings.CameraMaps, j.input, region), t.Beads.place(j, &settings)); err != nil {
 		return err
 	}
 	t.Beads.describe(&j.dataset)

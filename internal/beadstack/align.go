@@ -74,7 +74,7 @@ func (a *average) fit(m *member) (step [3]float64) {
 			continue
 		}
 		for i := 1; i < len(plane); i++ { // The first coefficient depends on the background.
-			if a.radius(i) > 0.4 {
+			if a.radii[i] > 0.4 {
 				continue
 			}
 			var c [n + 1]complex128

@@ -25,6 +25,7 @@ type average struct {
 	members []*member
 	// aliases has the frequencies in cycles a pixel, and spectrum has H at them for each plane.
 	aliases  [][4][2]float64
+	radii    []float64 // the length of the lowest of each coefficient's frequencies
 	spectrum [][][4]complex128
 }
 
@@ -50,13 +51,9 @@ func newAverage(reach int, step float64, middle int) *average {
 		for m := range 4 {
 			a.aliases[i][m] = [2]float64{float64(i%side)/float64(side) - float64(m%2), float64(i/side)/float64(side) - float64(m/2)}
 		}
+		a.radii = append(a.radii, math.Hypot(float64(min(i%side, side-i%side)), float64(min(i/side, side-i/side)))/float64(side))
 	}
 	return a
-}
-
-// radius is the length of the lowest of a coefficient's frequencies.
-func (a *average) radius(i int) float64 {
-	return math.Hypot(float64(min(i%a.side, a.side-i%a.side)), float64(min(i/a.side, a.side-i/a.side))) / float64(a.side)
 }
 
 func (a *average) add(b *Bead, zStep float64) {
@@ -77,7 +74,7 @@ func (a *average) add(b *Bead, zStep float64) {
 		transform(plane, a.fft, a.fft.Coefficients)
 		m.planes, m.light = append(m.planes, plane), max(m.light, real(plane[0]))
 		for i, v := range plane {
-			if a.radius(i) > 0.58 { // The optics pass next to nothing there.
+			if a.radii[i] > 0.58 { // The optics pass next to nothing there.
 				m.noise, corners = m.noise+power(v), corners+1
 			}
 		}
@@ -119,7 +116,7 @@ func (a *average) priorPower() func(radius float64) float64 {
 	powers, counts := make([]float64, a.side), make([]float64, a.side)
 	for _, m := range a.members {
 		for i := range a.aliases {
-			ring := int(a.radius(i)*float64(a.side) + 0.5)
+			ring := int(a.radii[i]*float64(a.side) + 0.5)
 			for _, plane := range m.planes {
 				powers[ring], counts[ring] = powers[ring]+(power(plane[i])-m.noise)/(m.light*m.light), counts[ring]+1
 			}
@@ -185,8 +182,17 @@ func (a *average) volume() psf.Volume {
 	for _, m := range a.members {
 		trimmed = max(trimmed, int(math.Abs(m.Z)/a.step))
 	}
-	fine, most := 2*a.side, 0.0
-	v := psf.Volume{Reach: a.side / 2, Step: a.step}
+	v, most := a.planes(trimmed), 0.0
+	for _, spectrum := range a.spectrum[trimmed : len(a.spectrum)-trimmed] {
+		most = max(most, real(spectrum[0][0]))
+	}
+	kernel.Affine(v.Samples, v.Samples, float32(1/most), 0)
+	return v
+}
+
+// planes returns the spectrum's images, but for some at each end.
+func (a *average) planes(trimmed int) psf.Volume {
+	fine, v := 2*a.side, psf.Volume{Reach: a.side / 2, Step: a.step}
 	fft, pix := fourier.NewCmplxFFT(fine), make([]complex128, fine*fine)
 	for _, spectrum := range a.spectrum[trimmed : len(a.spectrum)-trimmed] {
 		for i, aliases := range spectrum {
@@ -196,12 +202,11 @@ func (a *average) volume() psf.Volume {
 				pix[y*fine+x] = h * complex(float64(1-(x+y)%2*2), 0)
 			}
 		}
-		most = max(most, real(pix[0]))
 		transform(pix, fft, fft.Sequence)
 		for _, p := range pix {
 			v.Samples = append(v.Samples, float32(real(p)))
 		}
 	}
-	kernel.Affine(v.Samples, v.Samples, float32(1/(most*float64(a.side*a.side))), 0)
+	kernel.Affine(v.Samples, v.Samples, float32(1/float64(a.side*a.side)), 0)
 	return v
 }

@@ -30,6 +30,7 @@ const (
 	Doublet     Fault = "wider than the others, as a doublet is"
 	Unlike      Fault = "unlike the others"
 	OtherHeight Fault = "at another height than the others"
+	Spare       Fault = "not needed"
 )
 
 // Bead is one that was found.
@@ -42,12 +43,23 @@ type Bead struct {
 	Fault Fault
 	// Planes holds its surroundings in each plane of its stack, less their background, if it is used.
 	Planes frame.Frames
+
+	// A sound bead could be cut out whole. Rank is its place in an order whose first few are spread over the
+	// field, and verdict is its fault as the average judged it.
+	sound   bool
+	rank    int
+	verdict Fault
 }
 
 // Measurement is a PSF with the beads from which it comes.
 type Measurement struct {
 	PSF   psf.Volume
 	Beads []Bead
+
+	stacks           []zStack
+	pixelSize, zStep float64
+	// middle is the number of the PSF's steps that all the stacks have on each side.
+	middle int
 }
 
 // Lengths are nanometres.
@@ -69,14 +81,19 @@ const (
 	// room, and at least leastReach times. Tails beyond tailReach are smooth enough to count as background,
 	// so a wide PSF ends there, or at wideReach times that radius.
 	usualReach, wideReach, leastReach, tailReach = 3.6, 2.3, 1.5, 1500
-	// mostBeads are enough for the noise to be negligible.
-	mostBeads = 40
+	// mostBeads are enough for the noise of an average to be negligible, and mostMapped for that of maps.
+	mostBeads, mostMapped = 40, 160
 	// A bead is left out if its light changes from plane to plane by flicker, if it has dimShare of the median
 	// bead's light, or if its variance is more by doubletBlur than that of the sharper beads. Two beads that
 	// are one sigma apart reach that.
 	flicker, dimShare, doubletBlur = 0.2, 0.25, 0.1
 	// A bead is unlike the others if it differs from their mean by unlikeRatio times as much as most do, plus unlikeShare.
 	unlikeRatio, unlikeShare = 2.5, 0.03
+	// Where most beads crowd, the others may be clusters. They are trusted if they differ from their mean by under clusterMisfit.
+	clusterMisfit = 0.12
+	// A stack disagrees with the others if its mean differs from that of all by stackShare, and by stackRatio times as much
+	// as the beads within a stack differ. Stacks of one bead are taken to have singleScatter, as on a very uneven field.
+	stackShare, stackRatio, singleScatter = 0.06, 1.2, 0.15
 )
 
 // Measure returns the PSF of the beads in some stacks, whose planes are zStep apart. The middle plane of
@@ -92,7 +109,11 @@ func Measure(ctx context.Context, stacks []frame.Frames, pixelSize, zStep float6
 	if span := float64(planes-1) * zStep; span < leastRange {
 		return Measurement{}, fmt.Errorf("its %d planes of %g nm span only %.4g nm; give the z step in nm, and record from well below focus to well above", planes, zStep, span)
 	}
-	beads, reach := find(stacks, pixelSize)
+	surveyed := make([]zStack, len(stacks))
+	for i, planes := range stacks {
+		surveyed[i] = newZStack(planes, pixelSize)
+	}
+	beads, reach := find(surveyed, pixelSize)
 	if len(beads) == 0 {
 		return Measurement{}, errors.New("no bead stands out of its noise; record a z-stack of single fluorescent beads, brightly lit")
 	}
@@ -109,7 +130,13 @@ func Measure(ctx context.Context, stacks []frame.Frames, pixelSize, zStep float6
 	if err := a.align(ctx); err != nil {
 		return Measurement{}, err
 	}
-	return Measurement{a.volume(), beads}, nil
+	if err := cmp.Or(a.checkCrowding(beads), a.checkStacks()); err != nil {
+		return Measurement{}, err
+	}
+	for i := range beads {
+		beads[i].verdict = beads[i].Fault
+	}
+	return Measurement{a.volume(), beads, surveyed, pixelSize, zStep, a.middle}, nil
 }
 
 // Check refuses what is plainly no z-stack.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/pupil"
 	"github.com/punctum/punctum/internal/simulate"
 )
 
@@ -219,5 +220,37 @@ func TestTwoBeadsAtDifferentHeightsShortenTheRange(t *testing.T) {
 	_, err := Measure(t.Context(), []frame.Frames{stack.Planes[:19], stack.Planes[14:]}, pixelSize, 50)
 	if err == nil || !strings.Contains(err.Error(), "different planes") {
 		t.Errorf("700 nm apart: %v", err)
+	}
+}
+
+func TestStacksThatDisagreeAreNotAveraged(t *testing.T) {
+	planes := level().Planes
+	reversed := slices.Clone(planes)
+	slices.Reverse(reversed)
+	if _, err := Measure(t.Context(), []frame.Frames{planes, reversed}, pixelSize, 50); err == nil || !strings.Contains(err.Error(), "disagree") {
+		t.Errorf("two directions of the sweep: %v", err)
+	}
+}
+
+func TestAPupilShowsTheAberrationsAndTheSlideOfBeads(t *testing.T) {
+	s := lens
+	s.Astigmatism, s.Aberrations.Coma = 70, [2]float64{0, 12}
+	planes := simulated(s, simulate.BeadStackSettings{Beads: 2, OnCoverslip: true}).Planes
+	for k, f := range planes { // A tenth of a pixel in each step is 200 nm in a micrometre.
+		whole, share := k/10, float32(k%10)/10
+		planes[k] = f.Crop(whole, 0, f.Width-4, f.Height)
+		kernel.Combine(planes[k].Pix, planes[k].Pix, f.Crop(whole+1, 0, f.Width-4, f.Height).Pix, 1-share, share)
+	}
+	m := measured(t, planes)
+	o, err := m.Retrieve(t.Context(), pupil.Objective{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	p, nm := o.Model.Pupil, s.Wavelength/(2*math.Pi)
+	if coma := math.Hypot(p.Aberrations[2], p.Aberrations[3]) * nm; math.Abs(p.Astigmatism()*nm-70) > 6 || math.Abs(coma-12) > 3 || math.Abs(p.Vectorial.Slide[0]+0.2) > 0.02 {
+		t.Errorf("astigmatism %.0f nm, coma %.0f nm and a slide of %.3f", p.Astigmatism()*nm, coma, p.Vectorial.Slide)
+	}
+	if !o.Model.Maps.Even() || o.Misfit > 0.05 {
+		t.Errorf("the misfit is %.3f, and the maps are %v", o.Misfit, o.Model.Maps)
 	}
 }

@@ -17,15 +17,15 @@ type candidate struct {
 	// halfRadius holds half of its light. Room is the reach that its surroundings allow, and limit says why.
 	halfRadius, room float64
 	limit            Fault
+	// apart is its distance from the nearest bead that has been taken.
+	apart float64
 }
 
 // find returns the beads of the stacks, the brightest first, and the number of pixels that their planes
 // have on each side of the bead's own.
-func find(stacks []frame.Frames, pixelSize float64) (beads []Bead, reach int) {
+func find(surveyed []zStack, pixelSize float64) (beads []Bead, reach int) {
 	var all []candidate
-	surveyed := make([]zStack, len(stacks))
-	for i, planes := range stacks {
-		surveyed[i] = newZStack(planes, pixelSize)
+	for i := range surveyed {
 		all = append(all, surveyed[i].peaks(i, max(blobSigma/pixelSize, 1))...)
 	}
 	if len(all) == 0 {
@@ -45,19 +45,44 @@ func find(stacks []frame.Frames, pixelSize float64) (beads []Bead, reach int) {
 	room := quantile(column(func(c candidate) float64 { return c.room }), 0.75)
 	reach = max(int(min(math.Ceil(usualReach*radius), max(tailReach/pixelSize, math.Ceil(wideReach*radius)), room)), int(math.Ceil(leastReach*radius)), 3)
 
-	usable := 0
 	median := quantile(column(func(c candidate) float64 { return c.height }), 0.5)
-	for _, c := range all {
-		switch {
-		case c.room < float64(reach):
+	var waiting []*candidate
+	for i := range all {
+		if c := &all[i]; c.room < float64(reach) {
 			c.Fault = c.limit
-		case usable == mostBeads || usable > 0 && c.height < dimShare*median:
-			c.Fault = Dim
-		default:
-			if c.cut(&surveyed[c.Stack], reach); c.Fault == "" {
-				usable++
+		} else {
+			c.apart, waiting = math.Inf(1), append(waiting, c)
+		}
+	}
+	// The next bead is the farthest from those taken, so that any number of them cover the field. Dim ones come last.
+	dim := func(c *candidate) bool { return c.height < dimShare*median }
+	for usable := 0; len(waiting) > 0; {
+		next := 0
+		for i, c := range waiting {
+			if c.apart > waiting[next].apart && !dim(c) {
+				next = i
 			}
 		}
+		c := waiting[next]
+		switch waiting = slices.Delete(waiting, next, next+1); {
+		case usable > 0 && dim(c):
+			c.Fault = Dim
+		case usable == mostMapped:
+			c.Fault = Spare
+		default:
+			c.cut(&surveyed[c.Stack], reach)
+		}
+		if c.sound = c.Fault == ""; !c.sound {
+			continue
+		}
+		if c.rank, usable = usable, usable+1; usable > mostBeads {
+			c.Fault, c.Planes = Spare, nil
+		}
+		for _, other := range waiting {
+			other.apart = min(other.apart, math.Hypot(other.X-c.X, other.Y-c.Y))
+		}
+	}
+	for _, c := range all {
 		beads = append(beads, c.Bead)
 	}
 	return beads, reach

@@ -6,6 +6,7 @@ package calibrate
 import (
 	"cmp"
 	"context"
+	"image"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"
@@ -19,8 +20,8 @@ type Given struct {
 	PixelSize, ZStep, Sigma float64
 	// Sensor has the camera's maps and gain. Its excess variance is the whole read variance.
 	Sensor camera.Sensor
-	// BeadStacks give a PSF that measures depth.
-	BeadStacks []frame.Frames
+	// BeadStacks make the run 3-D.
+	BeadStacks *BeadStacks
 	// WidthOnly asks for no more than a Gaussian's width.
 	WidthOnly bool
 }
@@ -31,6 +32,8 @@ type Estimate struct {
 	PSF        PSF
 	Background Background
 	Priors     Priors
+	// Size is that of the frames.
+	Size image.Point
 	// Fit is that of the sample in the last round.
 	Fit SampleFit
 }
@@ -80,7 +83,10 @@ func run(ctx context.Context, frames frame.Source, given Given, first Background
 	if s.setSteadyLight(e.Background, e.PSF.sigma()) { // The beads have misled the guess.
 		e = s.guess(e.Camera, known, e.Background, given.PixelSize)
 	}
-	if e, err = s.refine(ctx, e, !given.WidthOnly && given.BeadStacks == nil); e.Priors.Molecules == 0 {
+	if e, err = s.refine(ctx, e, !given.WidthOnly && given.BeadStacks == nil); err == nil {
+		e, err = s.refineField(ctx, e)
+	}
+	if e.Priors.Molecules == 0 {
 		e = e.withoutMolecules()
 	}
 	return e, err
@@ -101,12 +107,15 @@ func (s *sample) guess(c Camera, p PSF, b Background, pixelSize float64) Estimat
 		c = measureNoise(s, c)
 	}
 	b.KnotSpacing = knotSpacing(knotSigmas[0], p)
-	return Estimate{Camera: c, PSF: p, Background: b, Priors: firstPriors(c, p)}
+	return Estimate{Size: bounds(s.mean).Size(), Camera: c, PSF: p, Background: b, Priors: firstPriors(c, p)}
 }
 
 // refine improves on the guess by localizing.
 func (s *sample) refine(ctx context.Context, e Estimate, tryPupil bool) (_ Estimate, err error) {
 	if e.Camera, err = remeasureNoise(ctx, s, e); err != nil {
+		return e, err
+	}
+	if e, err = s.findDepth(ctx, e); err != nil {
 		return e, err
 	}
 	if e, err = s.withKnots(ctx, e); err != nil {

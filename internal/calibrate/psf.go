@@ -6,7 +6,6 @@ import (
 	"math"
 	"sync"
 
-	"github.com/punctum/punctum/internal/beadstack"
 	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/psf"
 )
@@ -19,8 +18,10 @@ type PSF struct {
 	fit.PSF
 	// MeasuredSigma is the width that the molecules show, or zero if they do not.
 	MeasuredSigma float64
-	// StackBeads are those of the bead stacks from which it was measured.
-	StackBeads []beadstack.Bead
+	// Model is zero for a Gaussian. Beads is nil unless the run is 3-D, and Sample is zero unless the model is one in the sample.
+	Model  psf.Model
+	Beads  *Beads
+	Sample SampleDepth
 
 	// firstDefocus is the prior from which the fits start, and rounds has the emitters to fit in each round.
 	firstDefocus fit.Defocus
@@ -28,8 +29,12 @@ type PSF struct {
 	// refine returns the PSF and the prior on defocus that a fit under the given ones suggests.
 	refine func(*SampleFit, PSF, fit.Defocus) (PSF, fit.Defocus)
 
-	// A pupil has derivatives. They were taken before it moved by moved, in log-likelihood, of which gain was its last step.
+	// with returns a tabulated PSF with another model, whose maps are refined up to a degree.
+	with func(m psf.Model, d fit.Defocus, degree int) PSF
+
+	// A pupil has derivatives, as its prior needs them. They were taken before it moved by moved, in log-likelihood, of which gain was its last step.
 	derivatives func() *psf.Derivatives
+	prior       psf.Prior
 	moved, gain float64
 }
 
@@ -58,23 +63,11 @@ func firstPSF(s *sample, c Camera, p PSF, pixelSize float64) PSF {
 	if p.Field == nil {
 		p = gaussianPSF(cmp.Or(measured, min(max(usualFWHM/FWHMPerSigma/pixelSize, 0.8), 3)), false)
 	}
+	if p.Beads != nil {
+		p = p.Beads.inFrames(s, c, p)
+	}
 	p.MeasuredSigma, p.Error = measured, firstShapeError
 	return p
-}
-
-func measuredPSF(ctx context.Context, given Given) (PSF, error) {
-	beads, err := beadstack.Measure(ctx, given.BeadStacks, given.PixelSize, given.ZStep)
-	if err != nil {
-		return PSF{}, beadstack.UnusableError{Cause: err}
-	}
-	measured := psf.NewMeasured(&beads.PSF)
-	depth := measured.Traits().Range
-	return PSF{
-		PSF: fit.PSF{Field: measured}, StackBeads: beads.Beads, firstDefocus: fit.Defocus{Spread: depth / 2, Freedom: DefocusFreedom}, rounds: depthRounds,
-		refine: func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
-			return p, refineDefocus(fitted, d, 0.25, depth)
-		},
-	}, nil
 }
 
 // gaussianPSF keeps its width if that is fixed, and otherwise follows the molecules'.
@@ -107,17 +100,21 @@ func gaussianPSF(sigma float64, fixed bool) PSF {
 	return PSF{PSF: fit.PSF{Field: gaussian(sigma)}, firstDefocus: fit.Defocus{Spread: firstSigmaSpread}, rounds: gaussianRounds, refine: refine}
 }
 
-// pupilPSF is refined by phase retrieval.
-func pupilPSF(pupil psf.Pupil, d fit.Defocus) PSF {
-	retrieved := Tabulate(pupil, d)
+// pupilPSF is refined by phase retrieval, with maps of up to a degree.
+func pupilPSF(m psf.Model, d fit.Defocus, degree int) PSF {
+	mean, prior := tabulateMean(m, d), m.Pupil.Prior()
+	// By itself a focal surface cannot be told from the sample's shape, and the prior on defocus covers that.
+	prior.Degree, prior.Focus = degree, degree > 0 && m.Maps.Aberrated()
 	return PSF{
-		PSF: fit.PSF{Field: retrieved}, MeasuredSigma: retrieved.Traits().Sigma, rounds: pupilRounds,
-		derivatives: sync.OnceValue(func() *psf.Derivatives { return pupil.Derivatives(tabulatedDefocus(d)) }),
+		PSF: fit.PSF{Field: psf.Vary(mean, m)}, MeasuredSigma: mean.Traits().Sigma, Model: m, rounds: pupilRounds, prior: prior, with: pupilPSF,
+		derivatives: sync.OnceValue(func() *psf.Derivatives { return psf.NewDerivatives(mean, m.Pupil, prior) }),
 		refine: func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
-			d = refineDefocus(fitted, d, minDefocusSpread, maxDefocusSpread)
-			better, gain := pupil.Step(fitted.retrieval.Score, fitted.retrieval.Information)
-			next := pupilPSF(better, d)
-			if next.Error, next.gain = p.Error, gain; p.moved+gain <= staleDerivativesGain {
+			if d = refineDefocus(fitted, d, minDefocusSpread, maxDefocusSpread); fitted.retrieval == nil {
+				return p, d
+			}
+			better, gain := fitted.retrieval.Evidence.Step(p.prior)
+			next := pupilPSF(better, d, degree)
+			if next.Error, next.gain = p.Error, gain; p.moved+gain <= staleDerivativesGain && next.prior.Focus == prior.Focus {
 				next.derivatives, next.moved = p.derivatives, p.moved+gain
 			}
 			return next, d
@@ -125,14 +122,13 @@ func pupilPSF(pupil psf.Pupil, d fit.Defocus) PSF {
 	}
 }
 
-// Tabulate returns the PSF of a pupil for emitters with a prior on their defocus.
-func Tabulate(pupil psf.Pupil, d fit.Defocus) *psf.Retrieved {
-	return psf.NewRetrieved(pupil, tabulatedDefocus(d))
-}
+// Tabulate returns the PSF of a 2-D run's model, for emitters with a prior on their defocus.
+func Tabulate(m psf.Model, d fit.Defocus) psf.Field { return psf.Vary(tabulateMean(m, d), m) }
 
-// tabulatedDefocus is the most that an emitter is fitted with: two radians beyond three spreads.
-func tabulatedDefocus(d fit.Defocus) float64 {
-	return min(math.Ceil(2+psf.RimPhase*(math.Abs(d.Mean)+3*d.Spread))/psf.RimPhase, maxDefocus)
+// tabulateMean goes to the most that an emitter is fitted with: two radians beyond three spreads.
+func tabulateMean(m psf.Model, d fit.Defocus) *psf.Retrieved {
+	radians := math.Ceil(2 + psf.RimPhase*(math.Abs(d.Mean)+3*d.Spread) + m.Maps.Most(&m.Maps.Focus))
+	return psf.NewRetrieved(m.Pupil, min(radians/psf.RimPhase, maxDefocus))
 }
 
 // retrievePupil returns an estimate with a pupil in place of its Gaussian, and whether that explains the crops
@@ -149,7 +145,7 @@ func retrievePupil(ctx context.Context, s *sample, gaussian Estimate) (e Estimat
 
 	e = gaussian
 	e.Priors.Defocus = fit.Defocus{Spread: firstDefocusSpread, Freedom: DefocusFreedom}
-	e.PSF = pupilPSF(psf.NewPupil(0.95*gaussian.PSF.MeasuredSigma), e.Priors.Defocus)
+	e.PSF = pupilPSF(psf.Model{Pupil: psf.NewPupil(0.95 * gaussian.PSF.MeasuredSigma), Maps: psf.Maps{Area: bounds(s.mean)}}, e.Priors.Defocus, 0)
 	e.PSF.Error = gaussian.PSF.Error
 	for round := range retrievalRounds {
 		if e.Fit, err = s.fit(ctx, &e, s.cropsFor(retrievalEmitters, e.Fit.Density), forPupil); err != nil {
@@ -164,7 +160,7 @@ func retrievePupil(ctx context.Context, s *sample, gaussian Estimate) (e Estimat
 				return e, false, err
 			}
 			without, err := s.fit(ctx, &gaussian, crops, 0)
-			if err != nil || !(e.Fit.roughCost < without.roughCost-pupilAdvantage*float64(without.Count)-float64(psf.Coefficients)) {
+			if err != nil || !(e.Fit.roughCost < without.roughCost-pupilAdvantage*float64(without.Count)-float64(e.PSF.prior.Free())) {
 				return e, false, err
 			}
 			e.PSF, e.Priors.Defocus = e.PSF.refine(&e.Fit, e.PSF, e.Priors.Defocus)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"image"
 	"math"
+	"math/big"
 	"math/bits"
 	"slices"
 
@@ -108,8 +109,8 @@ func (s *sample) drop(pixel int) (count int) {
 	return count
 }
 
-// contrastAreas returns up to count areas from the half of a frame with the most contrast. It starts
-// at an offset in that list, so that the crops of successive frames cover the field.
+// contrastAreas returns up to count areas of a frame, but none with much less contrast than most. It starts
+// at an offset in their list, and strides through it, so that the crops of successive frames cover the field.
 func contrastAreas(e frame.Frame, side, offset, count int) (areas []image.Rectangle) {
 	type candidate struct {
 		area     image.Rectangle
@@ -117,10 +118,11 @@ func contrastAreas(e frame.Frame, side, offset, count int) (areas []image.Rectan
 	}
 	var candidates []candidate
 	width, height := min(side, e.Width), min(side, e.Height)
-	across, down := e.Width/width, e.Height/height
+	across, down := (e.Width+width*3/4)/width, (e.Height+height*3/4)/height
+	start := func(i, count, spare int) int { return (2*i*spare + spare*max(2-count, 0)) / max(2*count-2, 2) }
 	scratch := make([]float32, max(width-3, 0))
 	for i := range across * down {
-		corner := image.Pt((e.Width-across*width)/2+i%across*width, (e.Height-down*height)/2+i/across*height)
+		corner := image.Pt(start(i%across, across, e.Width-width), start(i/across, down, e.Height-height))
 		c := candidate{area: image.Rectangle{corner, corner.Add(image.Pt(width, height))}}
 		for y := c.area.Min.Y; y < c.area.Max.Y && len(scratch) > 0; y += 2 {
 			row := e.Row(y)[corner.X:]
@@ -133,8 +135,15 @@ func contrastAreas(e frame.Frame, side, offset, count int) (areas []image.Rectan
 	}
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.contrast, a.contrast) })
 	eligible := max((len(candidates)+1)/2, min(count, len(candidates)))
+	for least := dullShare * candidates[eligible/2].contrast; eligible < len(candidates) && candidates[eligible].contrast > least; {
+		eligible++
+	}
+	stride := eligible*3/8 + 1
+	for new(big.Int).GCD(nil, nil, big.NewInt(int64(stride)), big.NewInt(int64(eligible))).Int64() > 1 {
+		stride++
+	}
 	for k := range min(count, eligible) {
-		areas = append(areas, candidates[(offset+k)%eligible].area)
+		areas = append(areas, candidates[(offset+k)*stride%eligible].area)
 	}
 	return areas
 }

@@ -16,6 +16,8 @@ const (
 	sampleSpans = 4
 	// leastCrops is the number of crops to aim for when the frames are few.
 	leastCrops = 24
+	// No crop is taken with under dullShare of the contrast of the busier ones. Derived: that is a fifth of their light.
+	dullShare = 0.5
 	// steadyFrames are enough to tell blinking emitters from constant light.
 	steadyFrames = 8
 	// The frames of a pair are near enough not to have drifted, and far enough for blinks to have ended.
@@ -61,6 +63,31 @@ const (
 	// The pupil must gain pupilAdvantage for each emitter, since it is slower than a Gaussian. Accuracy.
 	pupilAdvantage = 0.3
 )
+
+// The PSF across the field and in depth.
+const (
+	// Maps are refined for at most fieldRounds, each on fieldEmitters and at least fieldCrops. Speed.
+	fieldRounds, fieldEmitters, fieldCrops = 6, 1500, 32
+	// Molecules give maps of up to fieldDegree, and none if bright pixels differ from the model by mostMappedError. Accuracy.
+	fieldDegree, mostMappedError = 2, 0.1
+	// The brightness has a map if its logarithm varies by leastUnevenLight. Derived: less is lost in the molecules' own spread.
+	leastUnevenLight = 0.2
+	// A PSF reaches to where bright molecules give wingShare of a pixel's noise. Derived: what is cut off then reaches about
+	// fit.DetectorThreshold. It grows at most widestWings times, and to mostReach pixels. Speed.
+	wingShare, widestWings, mostReach = 0.6, 2, 31
+	// Refractive indices within matchedIndex are the same. Derived: that changes z by under 1 %.
+	matchedIndex = 0.01
+	// A given depth is taken to be off by givenDepthShare, and by at least givenDepthError. One that is not given may be off by
+	// unknownDepth. Both are in nm.
+	givenDepthShare, givenDepthError, unknownDepth = 0.15, 150, 3000
+	// The depth is improved for at most depthSteps on each way of the stage, after a look at firstDepthCrops. Speed.
+	depthSteps, firstDepthCrops = 5, 8
+	// One way is the right one if it gains orientedGain, and orientedShare for each molecule. Accuracy.
+	orientedGain, orientedShare = 15, 0.05
+)
+
+// firstDepths, in nm, are tried when none is given. A step goes at most 1.6 times as deep.
+var firstDepths = []float64{400, 1500, 4000, 10000}
 
 // Each round localizes enough crops to see about this many emitters. A Gaussian's width is learnt in these
 // rounds, a measured PSF is known before them, and a pupil has had rounds of its own. Speed.

@@ -9,6 +9,7 @@ import (
 	"github.com/punctum/punctum/internal/camera"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/psf"
 )
 
 // inDepth fits the PSF to a bead that was tracked, perhaps by one of its lobes. The errors grow with
@@ -37,7 +38,7 @@ func (f *Lone) inDepth(whole *camera.Exposure, bead locs.Molecule) locs.Molecule
 		bead.ZUncertainty = traits.Range * traits.Depth
 		return bead
 	}
-	bead.X, bead.Y, bead.Z, bead.Photons = left+e.X, top+e.Y, e.Defocus*traits.Depth, e.Photons
+	bead.X, bead.Y, bead.Z, bead.Photons = left+e.X, top+e.Y, e.Defocus*traits.Depth, e.Photons*psf.Brightness(f.model.PSF.Field, bead.X, bead.Y)
 	bead.Uncertainty, bead.ZUncertainty = math.Sqrt(misfit*f.positionVariance(&best, 0)), axial*traits.Depth
 	return bead
 }

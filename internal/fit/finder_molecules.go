@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/psf"
 )
 
 // molecules returns the rows for the emitters of a solved tile. Those beyond the PSF's range have none.
@@ -35,6 +36,7 @@ func (f *fitFinder) molecule(e tileEmitter) (m locs.Molecule, defocus float64) {
 		X: e.X + float64(s.corner.X), Y: e.Y + float64(s.corner.Y), Sigma: s.sigma(e.emitter), Photons: e.Photons,
 		Background: level, BackgroundStd: math.Sqrt(level), Uncertainty: math.Hypot(lateral, wobble/math.Sqrt2),
 	}
+	m.Photons *= psf.Brightness(s.field, m.X, m.Y)
 	if p.traits.Depth > 0 {
 		// The prior has drawn the depth toward its mean, which would flatten a structure. One Newton step undoes that.
 		_, slope, curvature := p.defocus.cost(e.Defocus)

@@ -8,7 +8,7 @@ import (
 	"github.com/punctum/punctum/internal/kernel"
 )
 
-// Lone fits one emitter of a PSF that measures depth, with priors so wide that they do not count.
+// Lone fits one emitter of a tabulated PSF, with priors so wide that they do not count.
 type Lone struct {
 	fitter
 	model Model
@@ -16,7 +16,7 @@ type Lone struct {
 
 // NewLone returns the one for a model.
 func NewLone(m Model) *Lone {
-	m.Priors.Defocus.Spread, m.Priors.Brightness.Spread = 100*m.PSF.Traits().Range, 100
+	m.Priors.Defocus.Spread, m.Priors.Brightness.Spread = 100*m.PSF.Traits().MostDefocus, 100
 	return &Lone{newFitter(newPrior(&m)), m}
 }
 
@@ -30,10 +30,10 @@ func (f *Lone) open(x, y float64, level float32) (*patch, emitter) {
 	return p, emitter{X: float64(reach) + x - math.Floor(x), Y: float64(reach) + y - math.Floor(y)}
 }
 
-// Bounds returns the Cramér-Rao bounds on one axis and on the defocus, for an emitter of the median brightness on a
-// level of background. It is ambiguous if a fit that starts on the other side of focus stays there, and is nearly as good.
-func (f *Lone) Bounds(defocus, focus, level float64) (lateral, axial float64, ambiguous bool) {
-	p, e := f.open(0.5, 0.5, float32(max(level, MinBackground)))
+// Bounds returns the Cramér-Rao bounds on one axis and on the defocus, for an emitter of the median brightness at a place,
+// on a level of background. It is ambiguous if a fit that starts on the other side of focus stays there, and is nearly as good.
+func (f *Lone) Bounds(x, y, defocus, focus, level float64) (lateral, axial float64, ambiguous bool) {
+	p, e := f.open(math.Floor(x)+0.5, math.Floor(y)+0.5, float32(max(level, MinBackground)))
 	e.Photons, e.Defocus = f.prior.median, defocus
 	r := fit{emitters: []emitter{e}}
 	p.draw(p.data, r.emitters, 1, 1)

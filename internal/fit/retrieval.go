@@ -9,21 +9,26 @@ import (
 	"github.com/punctum/punctum/internal/psf"
 )
 
+// An emitter's aberrations may differ from the model's by emitterScatter, in radians. Derived: that is what about 20,000 photons
+// can tell, so no single bright spot decides a map.
+const emitterScatter = 0.05
+
 // Retrieval sums the score and the Fisher information for the pupil's coefficients over fitted emitters.
 // Each group's own parameters and a level of background are left free, and so are eliminated: otherwise
 // they would keep the pupil where it is, having been fitted to it.
 type Retrieval struct {
 	derivatives *psf.Derivatives
-	Score       *mat.VecDense
-	Information *mat.SymDense
+	Evidence    *psf.Evidence
+	// Lights has the logarithm of each emitter's true photons, at its place in the frame.
+	Lights []psf.Sample
 
 	gram   []float32
 	matrix []float64
 }
 
-// NewRetrieval returns one with no emitters, for the pupil that has the given derivatives.
-func NewRetrieval(derivatives *psf.Derivatives) *Retrieval {
-	return &Retrieval{derivatives: derivatives, Score: mat.NewVecDense(psf.Coefficients, nil), Information: mat.NewSymDense(psf.Coefficients, nil)}
+// NewRetrieval returns one with no emitters, for the model that has the given derivatives.
+func NewRetrieval(m psf.Model, derivatives *psf.Derivatives) *Retrieval {
+	return &Retrieval{derivatives: derivatives, Evidence: psf.NewEvidence(m)}
 }
 
 // Add takes in the emitters of a solved crop.
@@ -32,7 +37,11 @@ func (r *Retrieval) Add(solved Solution) {
 	s.indexEmitters()
 	counted := make([]bool, len(s.emitters))
 	for i, e := range s.emitters {
-		if counted[i] || !solved.Inner(e.emitter) {
+		if !solved.Inner(e.emitter) {
+			continue
+		}
+		x, y := e.X+float64(s.corner.X), e.Y+float64(s.corner.Y)
+		if r.Lights = append(r.Lights, psf.Sample{X: x, Y: y, Value: math.Log(e.Photons * psf.Brightness(s.field, x, y))}); counted[i] {
 			continue
 		}
 		if s.margin = retrievalMargin; s.openGroup(e.emitter, i) {
@@ -42,18 +51,18 @@ func (r *Retrieval) Add(solved Solution) {
 					fresh, counted[n.index] = fresh+1, true
 				}
 			}
-			r.addGroup(&s.fitter, s.best.emitters, fresh/float64(len(s.group)))
+			r.addGroup(&s.fitter, s.best.emitters, x, y, fresh/float64(len(s.group)))
 		}
 		s.margin = fitMargin
 	}
 }
 
-// addGroup adds a share of what a group of emitters says.
-func (r *Retrieval) addGroup(f *fitter, emitters []emitter, share float64) {
+// addGroup adds a share of what a group of emitters at a place says.
+func (r *Retrieval) addGroup(f *fitter, emitters []emitter, x, y, share float64) {
 	// The columns are the emitters' parameters, the residual, the level, and the coefficients.
 	per, p := f.prior.parameters, f.views[0]
 	n := len(emitters) * per
-	size := n + 2 + psf.Coefficients
+	size := n + 2 + r.derivatives.Len()
 	p.columns.Reserve(size + 1)
 	f.cost(emitters)
 	p.differentiate(emitters, per, p.psf)
@@ -62,7 +71,7 @@ func (r *Retrieval) addGroup(f *fitter, emitters []emitter, share float64) {
 	for i := range level {
 		level[i] = 1
 	}
-	r.derivatives.Draw(&p.columns, n+2, emitters)
+	r.derivatives.Draw(&p.columns, n+2, p.psf, emitters)
 	stride := kernel.GramStride(size)
 	r.gram = kernel.Resize(r.gram, size*stride)
 	kernel.Gram(r.gram, p.columns.Pix, p.precision, size)
@@ -85,17 +94,11 @@ func (r *Retrieval) addGroup(f *fitter, emitters []emitter, share float64) {
 		a.SetSym(i, n, a.At(i, n)-f.slopes[i])
 	}
 	for k := range n + 2 {
-		if pivot := a.At(k, k); k != n && pivot > 0 {
-			a.SymRankOne(a, -1/pivot, mat.NewVecDense(size, mat.Row(nil, k, a)))
+		if k != n {
+			psf.Eliminate(a, k, 0)
 		}
 	}
-	if !kernel.Finite(mat.Sum(a)) {
-		return
-	}
-	for i := range psf.Coefficients {
-		r.Score.SetVec(i, r.Score.AtVec(i)+share*a.At(n, n+2+i))
-		for j := 0; j <= i; j++ {
-			r.Information.SetSym(i, j, r.Information.At(i, j)+share*a.At(n+2+i, n+2+j))
-		}
+	if kernel.Finite(mat.Sum(a)) {
+		r.Evidence.Add(x, y, r.derivatives, a, n, share, emitterScatter)
 	}
 }

@@ -5,13 +5,42 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/operator"
 )
 
-// flowSpan is the distance, in nanometres, over which the flow at an end of a volume is measured.
-const flowSpan = 80
+// In nanometres: the flow at an end of a volume is measured over flowSpan, and what a pupil leaves of the last plane
+// fades over remainderSpan.
+const flowSpan, remainderSpan = 80, 250
 
-// extrapolation goes on from an end of a volume as a Gaussian beam would. Light at r moves by A r + b for each
+// continued returns the volume with more planes at each end, to at least a depth. They are those of its pupil, or without
+// one an extrapolation. The least sigma and the unit are those of the volume's table.
+func (v *Volume) continued(p *Pupil, depth, least, unit float64) *Volume {
+	more, size := int(math.Ceil((depth-v.Depth())/v.Step)), v.side()*v.side()
+	whole := &Volume{Reach: v.Reach, Step: v.Step, Samples: make(Samples, len(v.Samples)+2*more*size)}
+	copy(whole.Samples[more*size:], v.Samples)
+	for _, direction := range [2]int{-1, 1} {
+		end := more + (direction+1)/2*(v.planes()-1)
+		if p == nil {
+			e := v.extrapolate(direction, least, unit)
+			for k := 1; k <= more; k++ {
+				e.at(whole.plane(end+direction*k), float64(k)*v.Step)
+			}
+			continue
+		}
+		beyond := *p
+		beyond.Focus += float64(direction) * (v.Depth() + float64(more)*v.Step/2)
+		images, remainder := beyond.Volume(v.Reach, float64(direction)*v.Step, more+1), make([]float32, size)
+		kernel.Subtract(remainder, whole.plane(end), images.plane(0))
+		for k := 1; k <= more; k++ {
+			kernel.AddScaled(whole.plane(end+direction*k), images.plane(k), remainder, float32(math.Exp(-float64(k)*v.Step/remainderSpan)))
+		}
+	}
+	return whole
+}
+
+// extrapolation goes on from an end of a volume that no pupil describes, such as a phase mask's, as a Gaussian beam would.
+// Light at r moves by A r + b for each
 // nanometre, which stretches an astigmatic spot and turns a double helix, and diffraction blurs it. That is too
 // rough to give a depth, but it lets an emitter beyond the range be fitted as one, where it would
 // otherwise be taken for several within the range. Lengths are samples, from the emitter.

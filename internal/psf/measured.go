@@ -31,7 +31,7 @@ func (v *Volume) sigma(plane []float32) float64 {
 	return math.Sqrt(max(kernel.Dot(plane, plane)/(gradient+1e-30)-1.0/12-1.0/32, 0.1))
 }
 
-// Measured is the PSF of a [Volume], which it extrapolates.
+// Measured is the PSF of a [Volume], which it continues beyond its ends.
 type Measured struct {
 	*Table
 	Volume *Volume
@@ -44,8 +44,20 @@ type Measured struct {
 	overlaps [][]float32
 }
 
-// NewMeasured tabulates a volume.
-func NewMeasured(v *Volume) *Measured {
+// InDepth returns the mean PSF of a 3-D run. It is that of the beads' volume, or for a pupil in the sample that of its own
+// images over the same range.
+func InDepth(beads *Volume, m Model) *Measured {
+	switch {
+	case !m.HasPupil():
+		return NewMeasured(beads, nil)
+	case m.Pupil.InSample():
+		return NewMeasured(m.Pupil.Volume(beads.Reach, beads.Step, beads.planes()), &m.Pupil)
+	}
+	return NewMeasured(beads, &m.Pupil)
+}
+
+// NewMeasured tabulates a volume. The pupil is the one that was fitted to it, or nil if none describes it.
+func NewMeasured(v *Volume, p *Pupil) *Measured {
 	least, square, change := math.Inf(1), 0.0, 0.0
 	spare, side := make([]float32, v.side()*v.side()), v.side()
 	for k := range v.planes() {
@@ -57,22 +69,15 @@ func NewMeasured(v *Volume) *Measured {
 	g := newGrid(v.Reach, int(math.Ceil(1/(measuredPhaseStep*least))))
 	unit := v.Step * math.Sqrt(square/change)
 	measured := int(math.Ceil(2*v.Depth()/(measuredPlaneStep*unit))) + 1
-	g.planeStep = 2 * v.Depth() / unit / float64(measured-1)
+	g.unit, g.planeStep = unit, 2*v.Depth()/unit/float64(measured-1)
 	t := &Measured{Volume: v, extrapolated: int(math.Ceil(min(extrapolatedDepth/unit, 2) / g.planeStep))}
 	g.planes = measured + 2*t.extrapolated
 	var widths []Width
-	turned, below, above := make([]float32, len(spare)), v.extrapolate(-1, least, unit), v.extrapolate(1, least, unit)
+	turned, whole := make([]float32, len(spare)), v.continued(p, g.defocus(g.planes-1)*unit, least, unit)
 	t.Table = g.fill(side, 0.5, func(float64) float64 { return 0.5 }, func(plane int) []float32 {
-		switch z := g.defocus(plane) * unit; {
-		case plane < t.extrapolated:
-			below.at(spare, -z-v.Depth())
-		case plane >= t.extrapolated+measured:
-			above.at(spare, z-v.Depth())
-		default:
-			clear(spare)
-			for k, weight := range CubicWeights((z+v.Depth())/v.Step, v.planes()) {
-				kernel.AddScaled(spare, spare, v.plane(k), float32(weight))
-			}
+		clear(spare)
+		for k, weight := range CubicWeights((g.defocus(plane)*unit+whole.Depth())/v.Step, whole.planes()) {
+			kernel.AddScaled(spare, spare, whole.plane(k), float32(weight))
 		}
 		sigma := v.sigma(spare)
 		widths = append(widths, Width{sigma, sigma})

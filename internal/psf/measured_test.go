@@ -58,7 +58,7 @@ func TestAVolumeSurvivesAsText(t *testing.T) {
 }
 
 func TestATableGoesOnBeyondItsVolume(t *testing.T) {
-	table := NewMeasured(astigmaticVolume())
+	table := NewMeasured(astigmaticVolume(), nil)
 	traits := table.Traits()
 	if math.Abs(traits.Range*traits.Depth-600) > 1e-6 || traits.Symmetric {
 		t.Errorf("it is measured to %g nm, and symmetric is %v", traits.Range*traits.Depth, traits.Symmetric)

@@ -86,6 +86,7 @@ type Stack struct {
 	// What Draw leaves for Differentiate.
 	profiles profiles
 	stamps   []stamp
+	spare    stamp
 }
 
 // SetWindow places the stack. Its images are then undefined.

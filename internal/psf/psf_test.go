@@ -16,7 +16,7 @@ import (
 var models = map[string]PSF{
 	"gaussian": NewGaussian(1.3),
 	"pupil":    NewRetrieved(aberrated(), 1.6),
-	"measured": NewMeasured(astigmaticVolume()),
+	"measured": NewMeasured(astigmaticVolume(), nil),
 }
 
 func aberrated() Pupil {

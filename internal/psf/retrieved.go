@@ -1,6 +1,9 @@
 package psf
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // RimPhase is the phase, in radians, that a unit of defocus gives the rim of a pupil.
 const RimPhase = 2.5
@@ -14,9 +17,20 @@ type Retrieved struct {
 // NewRetrieved tabulates the images of a pupil to a defocus of either sign.
 func NewRetrieved(p Pupil, defocus float64) *Retrieved {
 	var widths []Width
-	t := pupilGrid(&p, defocus, 1).tabulate(&p, newPropagator(), func(intensity []float32) { widths = append(widths, measureWidth(intensity, &p)) })
+	g := pupilGrid(&p, int(math.Ceil(tableReach/p.Cutoff)), RimPhase, defocus, 1)
+	t := g.tabulate(&p, newPropagator(&p, g.reach), func(intensity []float32) { widths = append(widths, measureWidth(intensity, &p)) })
 	t.measure(widths)
 	t.traits.Sigma, t.traits.Range, t.traits.Wobble = t.Sigma(0), math.Inf(1), p.wobble()*RimPhase
+	return &Retrieved{t, p}
+}
+
+// NewBeadImages tabulates a vectorial pupil to a reach, and to a depth in nanometres, with coarse times the usual steps. It serves to fit beads whose depths are
+// roughly known, so its Sigma is one pixel throughout.
+func NewBeadImages(p Pupil, reach int, depth, coarse float64) *Retrieved {
+	g := pupilGrid(&p, reach, p.Unit(), depth/p.Unit(), coarse)
+	t := g.tabulate(&p, newPropagator(&p, reach), nil)
+	t.measure(slices.Repeat([]Width{{1, 1}}, g.planes))
+	t.traits.Sigma, t.traits.Depth = 1, g.unit
 	return &Retrieved{t, p}
 }
 

@@ -28,6 +28,8 @@ type grid struct {
 	// The planes are planeStep apart in defocus, and lie evenly about zero.
 	planes    int
 	planeStep float64
+	// unit is a pupil's defocus for one of the table's.
+	unit float64
 }
 
 const (
@@ -41,13 +43,20 @@ func newGrid(reach, phases int) grid {
 	return grid{reach: reach, side: 2*reach + 1, stride: (2*reach + 8) &^ 7, phases: phases}
 }
 
-// pupilGrid returns the layout for a pupil, to the given defocus, with steps that are coarse times the usual ones.
-func pupilGrid(p *Pupil, defocus, coarse float64) grid {
-	g := newGrid(int(math.Ceil(tableReach/p.Cutoff)), int(math.Ceil(p.Cutoff/(coarse*phaseStep))))
-	g.planeStep = coarse * planeStep
+// pupilGrid returns the layout for a pupil, to a reach and a defocus, with steps that are coarse times the usual ones.
+func pupilGrid(p *Pupil, reach int, unit, defocus, coarse float64) grid {
+	g := newGrid(reach, int(math.Ceil(p.Cutoff/(coarse*phaseStep))))
+	g.unit, g.planeStep = unit, coarse*planeStep*(p.Unit()/unit)
 	g.planes = 2 * int(math.Ceil(defocus/g.planeStep+0.5))
 	return g
 }
+
+// coarser returns the layout for a pupil's images where a table with this one has them.
+func (g grid) coarser(p *Pupil, coarse float64) grid {
+	return pupilGrid(p, g.reach, g.unit, g.defocus(g.planes-1), coarse)
+}
+
+func (g grid) samples() int { return g.offset(g.planes, 0, 0) }
 
 func (g grid) bounds() image.Rectangle { return image.Rect(0, 0, g.side, g.side) }
 
@@ -72,8 +81,9 @@ func (g grid) tabulate(p *Pupil, propagate *propagator, visit func(intensity []f
 		scaled := frequency / p.Cutoff
 		return math.Sin(math.Pi*frequency) / (math.Pi * frequency) * math.Exp(-2*math.Pi*math.Pi*p.Blur*scaled*scaled)
 	}
-	return g.fill(fieldSide, fieldStep/p.Cutoff, transfer, func(plane int) []float32 {
-		intensity := propagate.intensity(p, g.defocus(plane)*RimPhase)
+	propagate.set(p)
+	return g.fill(propagate.side, fieldStep/p.Cutoff, transfer, func(plane int) []float32 {
+		intensity := propagate.intensity(g.defocus(plane) * g.unit)
 		if visit != nil {
 			visit(intensity)
 		}
@@ -84,7 +94,7 @@ func (g grid) tabulate(p *Pupil, propagate *propagator, visit func(intensity []f
 // fill makes a table from band-limited planes of side by side samples, which are spacing pixels apart and
 // have the emitter at side/2, and whose rows run along y. Along each axis it multiplies each frequency, in cycles a pixel, by transfer over spacing.
 func (g grid) fill(side int, spacing float64, transfer func(frequency float64) float64, source func(plane int) []float32) *Table {
-	t := &Table{grid: g, samples: make([]float32, g.planes*(g.phases+1)*(g.phases+1)*g.side*g.stride)}
+	t := &Table{grid: g, samples: make([]float32, g.samples())}
 	// Row phase*stride + pixel of this matrix interpolates at that pixel of an emitter at that phase.
 	outputs := (g.phases + 1) * g.stride
 	matrix, waves := make([]float64, outputs*side), make([][2]float64, side/2*side)

@@ -67,6 +67,22 @@ func (v *Volume) Images() frame.Frames {
 	return images
 }
 
+// Volume returns so many images of a vectorial pupil, a step apart in defocus.
+func (p *Pupil) Volume(reach int, step float64, planes int) *Volume {
+	g := newGrid(reach, 2)
+	g.planes, g.planeStep, g.unit = planes, step, 1
+	t, v := g.tabulate(p, newPropagator(p, reach), nil), &Volume{Reach: reach, Step: step}
+	v.Samples = make(Samples, 0, planes*v.side()*v.side())
+	for k := range planes {
+		for y := range v.side() {
+			for x := range v.side() {
+				v.Samples = append(v.Samples, t.samples[t.offset(k, 2-y%2, 2-x%2)+y/2*t.stride+x/2])
+			}
+		}
+	}
+	return v
+}
+
 // CubicWeights yields the indexes and weights with which a cubic through the four nearest of count samples
 // is evaluated at a place. Beyond the samples it takes the last.
 func CubicWeights(at float64, count int) iter.Seq2[int, float64] {

@@ -19,7 +19,8 @@ func (t *Table) Width(defocus float64) Width {
 // window until it matches the image, whose own variance is then twice the moments. That is the
 // least-squares Gaussian: see Bernstein and Jarvis, "Shapes and shears, stars and smears".
 func measureWidth(intensity []float32, p *Pupil) Width {
-	const reach = fieldSide / 3
+	side := int(math.Sqrt(float64(len(intensity))))
+	reach := side / 3
 	xx, xy, yy := 1.0, 0.0, 1.0
 	for range 12 {
 		var sum, mx, my, mxx, mxy, myy float64
@@ -28,7 +29,7 @@ func measureWidth(intensity []float32, p *Pupil) Width {
 		for j := -within; j <= within; j++ {
 			for i := -within; i <= within; i++ {
 				x, y := float64(i), float64(j)
-				v := float64(intensity[(fieldSide/2+j)*fieldSide+fieldSide/2+i]) * math.Exp(-(yy*x*x-2*xy*x*y+xx*y*y)/(2*determinant))
+				v := float64(intensity[(side/2+j)*side+side/2+i]) * math.Exp(-(yy*x*x-2*xy*x*y+xx*y*y)/(2*determinant))
 				sum, mx, my, mxx, mxy, myy = sum+v, mx+v*x, my+v*y, mxx+v*x*x, mxy+v*x*y, myy+v*y*y
 			}
 		}

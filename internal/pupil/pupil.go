@@ -44,6 +44,13 @@ func (o Objective) ray(radius float64) ray {
 	}
 }
 
+// Ray returns what depends on the radius alone, with the phases of a [Point]. The six fields there have the same image as
+// five: √2 times each of even, twofold cos 2φ and twofold sin 2φ, and axial cos φ and axial sin φ.
+func (o Objective) Ray(radius float64) (even, twofold, axial, perDepth complex128, perFocus float64) {
+	r := o.ray(radius)
+	return (r.lateral + r.tangential) / 2, (r.lateral - r.tangential) / 2, r.axial, r.perDepth, r.perFocus
+}
+
 // Point is a place in the pupil.
 type Point struct {
 	// Fields are those of the dipoles along x, y and z, each polarized along x and then along y, for an emitter on the

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"encoding/json"
+	"image"
 	"io"
 	"slices"
 	"strconv"
@@ -17,6 +18,9 @@ import (
 	"github.com/punctum/punctum/store"
 )
 
+// PSFMapsKey starts the line of a PSF's description that says how it varies across the field.
+const PSFMapsKey = "punctum_maps="
+
 // addMeasuredPSF writes the PSF of a 3-D run as a stack that --psf takes back.
 func addMeasuredPSF(d *document, run store.Run) error {
 	var c localize.Calibration
@@ -26,7 +30,11 @@ func addMeasuredPSF(d *document, run store.Run) error {
 		d.warn("%s is not written, since another version of Punctum stored this run's PSF; repeat punctum run", psfFile)
 		return nil
 	}
-	return d.writePSF(planes, tiff.Series{PixelSize: run.PixelSize, ZStep: zStep, FirstZ: -zStep * float64(len(planes)-1) / 2})
+	series := tiff.Series{PixelSize: run.PixelSize, ZStep: zStep, FirstZ: -zStep * float64(len(planes)-1) / 2}
+	if maps := c.PSFMaps(image.Pt(run.OriginX, run.OriginY)); maps != "" {
+		series.Remark = PSFMapsKey + maps
+	}
+	return d.writePSF(planes, series)
 }
 
 func (d *document) writePSF(planes []frame.Frame, series tiff.Series) (err error) {
@@ -42,7 +50,7 @@ const listedBeads = 20
 func beadStackSection(l localized) page.Section {
 	depth := l.model.Depth
 	section := page.Section{
-		Title: "Bead stack", Text: "Molecules are fitted with the mean of these beads. Depths here are the stage's, before any --z-scale.",
+		Title: "Bead stack", Text: "The PSF comes from these beads. Depths here are before any --z-scale.",
 		Tables: []page.Table{stackBeadTable(depth.Beads)}, Charts: append([]page.Chart{boundChart(depth.Planes)}, stageCharts(depth.Planes)...),
 	}
 	if fit := l.model.Fit; fit != nil {

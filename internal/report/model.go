@@ -27,6 +27,7 @@ type learntModel struct {
 	BackgroundImage frame.Frame                `json:"background_image"`
 	Fit             *localize.ModelFit         `json:"fit"`
 	Depth           *localize.DepthCalibration `json:"depth"`
+	Field           *localize.FieldCalibration `json:"field"`
 }
 
 func modelOf(run store.Run) (model learntModel, err error) {
@@ -44,6 +45,9 @@ func addModel(d *document, l localized, rows process.Check) {
 	section := page.Section{Title: "Model", Text: "How far the localizations can be trusted, judged with no truth."}
 	if l.model.Depth != nil {
 		d.add(beadStackSection(l))
+	}
+	if l.model.Field != nil {
+		d.add(opticsSection(l.model.Field))
 	}
 	if fit := l.model.Fit; fit != nil && l.model.Depth != nil {
 		section.Text = "How well the beads' PSF describes the molecules, checked with no truth. What it fails to describe turns into false localizations and errors in z."

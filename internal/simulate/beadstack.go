@@ -23,6 +23,8 @@ type BeadStackSettings struct {
 	HeightSpread float64
 	// Diameter is 0 for points. Photons is a bead's mean in a plane, by default 20,000.
 	Diameter, Photons float64
+	// OnCoverslip lays the beads there and moves the objective, as in a real stack.
+	OnCoverslip bool
 }
 
 // BeadStack is a z-stack of beads with its truth.
@@ -37,7 +39,8 @@ type BeadStack struct {
 const beadStackBackground = 10
 
 // BeadStack images beads through the microscope and the camera of the movie. In plane k a bead looks as
-// a molecule does at its Z plus (k - the middle plane) steps, so the stack has no mismatch of refractive index.
+// a molecule does at its Z plus (k - the middle plane) steps, so unless it lies on the coverslip the stack has no
+// mismatch of refractive index.
 func (s *Simulator) BeadStack(b BeadStackSettings) (BeadStack, error) {
 	set := s.settings
 	if !set.hasPupil() {
@@ -45,6 +48,9 @@ func (s *Simulator) BeadStack(b BeadStackSettings) (BeadStack, error) {
 	}
 	b.Step, b.Range, b.Spacing = cmp.Or(b.Step, 25), cmp.Or(b.Range, set.Depth+250), cmp.Or(b.Spacing, 4500)
 	b.Beads, b.DoubletGap, b.Photons = cmp.Or(b.Beads, 9), cmp.Or(b.DoubletGap, 250), cmp.Or(b.Photons, 20_000)
+	if set.StageMoves = b.OnCoverslip; b.OnCoverslip {
+		set.SampleDepth = 0
+	}
 	across := int(math.Ceil(math.Sqrt(float64(b.Beads))))
 	set.Width = int(math.Ceil((float64(across) + 0.25) * b.Spacing / set.PixelSize))
 	set.Height = int(math.Ceil((float64((b.Beads+across-1)/across) + 0.25) * b.Spacing / set.PixelSize))

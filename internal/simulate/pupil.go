@@ -57,6 +57,7 @@ type pupil struct {
 	rays []ray
 	// height is that of the plane in focus, and focus the objective's position, both in nm.
 	height, focus float64
+	stageMoves    bool
 }
 
 // ray is one sample inside the aperture.
@@ -73,13 +74,16 @@ type ray struct {
 // newPupil samples finely enough for images that extend reach nm from their centre.
 func newPupil(s Settings, reach float64) *pupil {
 	// The image of a sampled pupil repeats; this keeps the copies three reaches away.
-	side := max(32, int(math.Ceil(3*reach*2*s.NA/s.Wavelength)))
+	side := max(32, int(math.Ceil(3*(reach+s.SampleDepth/2)*2*s.NA/s.Wavelength)))
 	p := &pupil{wavelength: s.Wavelength, side: side, step: 2 * s.NA / float64(side), height: s.Depth + leastHeight}
 	// The sample and the haze stay above the coverslip wherever the focus is.
 	if s.Focus != 0 {
 		p.height -= min(s.Focus, s.Focus+s.AxialDrift, 0)
 	}
 	p.height -= min((1+hazeRange)*s.HazeDepth, 0)
+	if p.height, p.stageMoves = max(p.height, s.SampleDepth), s.StageMoves; s.StageMoves {
+		p.height = 0
+	}
 	aberrations := s.Aberrations
 	aberrations.Astigmatism[0] += s.Astigmatism
 	for i := range side * side {
@@ -139,6 +143,9 @@ func (p *pupil) image(z float64, half int, spacing float64) []float64 {
 	for i, r := range p.rays {
 		// A bead stack may reach below the coverslip, where the evanescent light grows no further.
 		path := complex(r.aberration-p.focus*r.inImmersion+(p.height+z)*real(r.inSample), max(p.height+z, 0)*imag(r.inSample))
+		if p.stageMoves {
+			path = complex(r.aberration+z*r.inImmersion, 0)
+		}
 		phases[i] = cmplx.Exp(complex(0, k) * path)
 	}
 	// The transform is separable: along the pupil's rows, then down its columns.

@@ -49,6 +49,10 @@ type Settings struct {
 	Astigmatism float64
 	// The refractive indices default to those of oil and water.
 	ImmersionIndex, SampleIndex float64
+	// SampleDepth is the least distance from the coverslip to the plane in focus.
+	SampleDepth float64
+	// StageMoves makes z the travel of the objective toward an emitter on the coverslip.
+	StageMoves bool
 
 	Structure     string   `setting:"structure" default:"filaments" choices:"filaments,uniform" help:"where the molecules lie"`
 	FilamentCount int      `setting:"filaments" unit:"N" default:"10" min:"1" max:"1000" help:"number of filaments, each 25 nm thick"`

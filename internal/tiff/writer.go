@@ -26,6 +26,8 @@ type Series struct {
 	Left, Top float64
 	// FirstZ is where the first slice lies, in nm.
 	FirstZ float64
+	// Remark is one more line of key=value for ImageJ's description.
+	Remark string
 }
 
 // Writer streams a stack in the layout that ImageJ expects: the first directory, all the
@@ -282,6 +284,9 @@ func (s Series) description() string {
 	}
 	if s.Left != 0 || s.Top != 0 {
 		text += fmt.Sprintf("xorigin=%.10g\nyorigin=%.10g\n", 0-s.Left, 0-s.Top) // 0-x is never -0
+	}
+	if s.Remark != "" {
+		text += s.Remark + "\n"
 	}
 	return text + "\x00"
 }

@@ -1,0 +1,98 @@
+package beadstack
+
+import (
+	"image"
+	"math"
+	"slices"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/psf"
+)
+
+// shownBeads is the number that keep their planes.
+const shownBeads = 6
+
+// Reach is that which serves molecules of usual brightness.
+func (o *Optics) Reach() int { return o.from.PSF.Reach }
+
+// Volume returns the PSF of the field's mean, as shares of all the light: its pupil's images, plus the average of what each
+// bead's own pupil leaves of it. That remainder is filtered by its noise, and is zero where no bead is seen alone. So the
+// reach may be more than the beads have room for. The first few beads get planes of its size.
+//
+// Without a pupil it returns the average of the beads.
+func (o *Optics) Volume(reach int) *psf.Volume {
+	m := o.from
+	if !o.Model.HasPupil() {
+		return &m.PSF
+	}
+	used, trimmed := o.used(), 0.0
+	for i := range o.Beads {
+		o.Beads[i].Planes = nil
+	}
+	for _, b := range used {
+		if b.verdict == "" {
+			trimmed = max(trimmed, math.Abs(o.AboveSurface(b.Bead)))
+		}
+	}
+	a := newAverage(reach, m.PSF.Step, m.middle)
+	// The beads' heights are from the pupil's own focus.
+	model := o.Model
+	model.Pupil.Focus, model.Maps.Focus = 0, psf.Map{}
+	field := psf.Vary(psf.NewBeadImages(model.Pupil, reach, o.depth(), 1), model)
+	slices.SortStableFunc(used, func(a, b *fittedBead) int { return a.rank - b.rank })
+	for i, b := range used[:min(len(used), mostBeads)] {
+		planes, residuals, light := o.residuals(b, field, reach)
+		b.Planes = residuals
+		a.add(b.Bead, m.zStep)
+		if a.members[i].light, b.Planes = light, planes; i >= shownBeads {
+			b.Planes = nil
+		}
+	}
+	a.estimate()
+	v := a.planes(min(int(trimmed/a.step), a.middle/2))
+	kernel.AddScaled(v.Samples, v.Samples, o.Model.Pupil.Volume(reach, v.Step, int(math.Round(2*v.Depth()/v.Step))+1).Samples, 1)
+	return &v
+}
+
+// residuals returns a bead's planes less their background, what its pupil's images leave of those, and its light.
+func (o *Optics) residuals(b *fittedBead, field psf.Field, reach int) (planes, residuals frame.Frames, light float64) {
+	window := square(image.Pt(int(b.X), int(b.Y)), reach)
+	planes, usable := o.from.surroundings(b.Bead, o.Beads, window)
+	var stack psf.Stack
+	stack.SetWindow(window)
+	stack.Reserve(1)
+	spare, local := make([]float32, len(usable.Pix)), field.At(b.X, b.Y)
+	var lights, peaks []float64
+	for k, plane := range planes {
+		stage := (float64(k) - float64(len(planes)-1)/2) * o.from.zStep
+		local.Draw(&stack, 1, []psf.Emitter{{X: b.X, Y: b.Y, Defocus: (stage - b.height) / field.Traits().Depth}})
+		model := frame.Frame{Width: stack.Width, Height: stack.Height, Pix: stack.Image(0)}.Crop(0, 0, window.Dx(), window.Dy())
+		own, _ := fitLine(spare, plane.Pix, model.Pix, usable.Pix)
+		residuals, lights, peaks = append(residuals, model), append(lights, own), append(peaks, float64(kernel.Greatest(model.Pix)))
+	}
+	light = max(quantile(lights, 0.5), 1e-20)
+
+	// The background is what is left far from the bead near focus, where its wings are faintest.
+	var distances []float32
+	for i, use := range usable.Pix {
+		if spare[i] = use * float32(math.Hypot(float64(i%usable.Width-reach), float64(i/usable.Width-reach))); use > 0 {
+			distances = append(distances, spare[i])
+		}
+	}
+	far, sharp := quantile(distances, 0.6), quantile(slices.Clone(peaks), 0.7)
+	var level, count float64
+	for k, plane := range planes {
+		kernel.AddScaled(residuals[k].Pix, plane.Pix, residuals[k].Pix, float32(-light))
+		for i, distance := range spare {
+			if distance >= far && peaks[k] >= sharp {
+				level, count = level+float64(residuals[k].Pix[i]), count+1
+			}
+		}
+	}
+	for _, f := range slices.Concat(planes, residuals) {
+		kernel.Affine(f.Pix, f.Pix, 1, float32(-level/count))
+		kernel.Multiply(f.Pix, f.Pix, usable.Pix)
+	}
+	return planes, residuals, light
+}
