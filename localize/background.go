@@ -3,6 +3,7 @@ package localize
 import (
 	"context"
 	"fmt"
+	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"
@@ -36,7 +37,11 @@ func EstimateBackground(ctx context.Context, frames frame.Source, s Settings, c 
 	}
 	c.psfParameters = psfParameters{} // Only its width is needed.
 	m := c.model(s)
-	found, _, err := calibrate.EstimateSpan(ctx, m.Camera.Sensor.Frames(frames), m, span, len(c.Beads) > 0)
+	leastBead := math.Inf(1)
+	for _, b := range c.Beads {
+		leastBead = min(leastBead, fadedBead*b.Photons*c.Camera.Gain)
+	}
+	found, _, err := calibrate.EstimateSpan(ctx, m.Camera.Sensor.Frames(frames), m, span, leastBead)
 	return &Background{fit.Span{Span: withoutSmoothStatic(found, m.Smooth(found.Static))}}, err
 }
 

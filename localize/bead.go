@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"cmp"
 	"math"
 	"slices"
 )
@@ -23,28 +24,30 @@ type BeadPosition struct {
 	Y     float64 `json:"y"`
 }
 
-// numberBeads gives each bead that lasts through the stack the nearest of a frame's steady rows.
+// numberBeads gives each bead that lasts through the stack one of a frame's steady rows, the nearest pairs first.
 // The rows that remain are molecules that shine through a span.
 func numberBeads(rows []Molecule, beads []Bead) []Molecule {
-	for _, reach := range [...]float64{beadReach, math.Inf(1)} {
+	type pair struct {
+		row, bead int
+		distance  float64
+	}
+	var pairs []pair
+	for k, m := range rows {
 		for i, bead := range beads {
-			if slices.ContainsFunc(rows, func(m Molecule) bool { return m.Bead == i+1 }) {
-				continue
+			distance := math.Inf(1)
+			for _, at := range bead.Track {
+				distance = min(distance, math.Hypot(m.X-at.X, m.Y-at.Y))
 			}
-			nearest, least := -1, reach*reach
-			for k, m := range rows {
-				if m.Bead != 0 || reach > beadReach && max(m.Photons/bead.Photons, bead.Photons/m.Photons) > beadLightRatio {
-					continue
-				}
-				for _, at := range bead.Track {
-					if dx, dy := m.X-at.X, m.Y-at.Y; dx*dx+dy*dy < least {
-						nearest, least = k, dx*dx+dy*dy
-					}
-				}
+			if distance < beadReach || distance < farBeadReach && max(m.Photons/bead.Photons, bead.Photons/m.Photons) < beadLightRatio {
+				pairs = append(pairs, pair{k, i, distance})
 			}
-			if nearest >= 0 {
-				rows[nearest].Bead = i + 1
-			}
+		}
+	}
+	slices.SortStableFunc(pairs, func(a, b pair) int { return cmp.Compare(a.distance, b.distance) })
+	found := make([]bool, len(beads))
+	for _, p := range pairs {
+		if rows[p.row].Bead == 0 && !found[p.bead] {
+			rows[p.row].Bead, found[p.bead] = p.bead+1, true
 		}
 	}
 	return rows

@@ -32,6 +32,9 @@ type Calibration struct {
 	Depth *DepthCalibration `json:"depth,omitempty"`
 	// Field is present if a pupil describes the PSF, or if that varies across the field.
 	Field *FieldCalibration `json:"field,omitempty"`
+	// Unsettled is whether the molecules blink as usual in only a few of the frames, or are still bleaching fast. More
+	// frames would then give a better calibration.
+	Unsettled bool `json:"unsettled,omitempty"`
 	// Fit is absent with the paper preset, and if the sample shows no molecules.
 	Fit *ModelFit `json:"fit,omitempty"`
 
@@ -66,6 +69,7 @@ func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibratio
 		c.describePaper(s)
 		return c, nil
 	}
+	c.Unsettled = e.Phase.Fading || e.Phase.Len() < min(frames.Len(), settledFrames)*3/4
 	c.describeCamera(&e, s)
 	c.describeMolecules(&e, s)
 	if err := errors.Join(c.describeBackground(&e, s), c.checkSaturation(ctx, frames)); err != nil {
@@ -125,5 +129,11 @@ func (c *Calibration) describeMolecules(e *calibrate.Estimate, s Settings) {
 	c.state("brightness", c.Brightness.Median/c.Camera.Gain, unit, frame.Estimated, fmt.Sprintf("The median of %d molecules.", e.Priors.Molecules))
 	c.state("brightness-spread", 100*c.Brightness.Spread, "%", frame.Estimated, note)
 	c.checkFit(e)
+	if c.Haze > 0.5 {
+		c.state("haze", 100*c.Haze, "%", frame.Estimated, "This share of the wide spots is molecules too far from focus to place. They get no rows.")
+	}
+	if c.Motion.Share > 0 {
+		c.state("motion-blur", 100*c.Motion.Share, "%", frame.Estimated, "This share of the spots looks like two, as when molecules move during an exposure. Each gets one row.")
+	}
 	c.state("clustering", c.Clustering, "", frame.Estimated, "1 for molecules spread evenly, over 3 along thin filaments. The higher, the likelier that a bright blob is two.")
 }

@@ -12,13 +12,13 @@ import (
 
 func (c *Calibration) describeBackground(e *calibrate.Estimate, s Settings) error {
 	b := &e.Background
-	if b.NothingBlinks && b.Count == 0 && e.Priors.Molecules >= calibrate.LeastBlinking {
+	if b.NothingBlinks && e.Priors.Molecules >= calibrate.LeastBlinking {
 		c.warn("nothing blinks in the sampled frames, so steady light cannot be told from molecules; every spot is localized in every " +
 			"frame, and a sharp edge of the background may give false ones, so look at the sample frames")
 	}
 	if b.HasDetail() && e.Fit.Density < rareBlinking {
-		c.warn("little blinks in the sampled frames, and what shines steadily is taken for background or beads; to localize "+
-			"steady spots too, select fewer than %d frames with --frames", background.LeastFrames)
+		c.warn("little blinks in the sampled frames, and steady light that is no single spot is taken for background; to localize "+
+			"that too, select fewer than %d frames with --frames", background.LeastFrames)
 	}
 	if len(b.Sampled) == 0 {
 		return nil

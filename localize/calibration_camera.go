@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"bytes"
 	"cmp"
 	"math"
 
@@ -20,6 +21,10 @@ func (c *Calibration) describeCamera(e *calibrate.Estimate, s Settings) {
 	}
 	c.state("background-noise", math.Sqrt(e.Camera.Line.Variance), "counts", frame.Estimated, "")
 	c.state("background-scale", c.KnotSpacing*s.PixelSize, "nm", frame.Estimated, "The background is fitted in each frame, with no detail finer than this.")
+	if open := c.Stop.Transmission; open != nil {
+		hidden := 100 * float64(bytes.Count(open, []byte{0})) / float64(len(open))
+		c.state("field-stop", hidden, "%", frame.Estimated, "This share of the pixels gets no light, and is left out. Those at the rim are corrected.")
+	}
 	c.state("hot-pixels", float64(len(c.HotPixels)), "", frame.Estimated, "They are left out of the fit.")
 }
 

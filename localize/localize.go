@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/calibrate"
 	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/locs"
@@ -34,6 +35,8 @@ type Result struct {
 	// that the result predicts, in counts. Both need [frame.Work.Detail].
 	Trace []float64
 	Model frame.Frame
+	// Residuals are sums of what the model leaves, by region, in the form in which a run stores them for its self-check.
+	Residuals []byte
 }
 
 // Localizer works on frames one after another, reusing its memory. It is not safe for concurrent use.
@@ -50,7 +53,9 @@ func New(s Settings, c Calibration) (*Localizer, error) {
 	if err := c.check(s); err != nil {
 		return nil, err
 	}
-	return &Localizer{settings: s, calibration: c, fitter: fit.New(c.model(s), s.options())}, nil
+	options := s.options()
+	options.Radius = calibrate.Radius(c.Sigma, s.PixelSize, s.PSF != nil)
+	return &Localizer{settings: s, calibration: c, fitter: fit.New(c.model(s), options)}, nil
 }
 
 // Localize finds the molecules in a frame, over those of [Calibration.SampledBackgrounds] that are most like it.
@@ -88,6 +93,7 @@ func (l *Localizer) localize(ctx context.Context, f frame.Frame, spans []*fit.Sp
 	result := Result{
 		Molecules: slices.Concat(l.inUnits(found.Molecules), numberBeads(l.inUnits(found.Beads), l.calibration.Beads)),
 		Objective: found.Objective, Iterations: found.Iterations, Converged: found.Converged, Stalled: found.Stalled, Trace: found.Trace, Model: found.Model,
+		Residuals: found.Residuals.Encode(),
 	}
 	slices.SortFunc(result.Molecules, func(a, b Molecule) int { return cmp.Or(cmp.Compare(a.Y, b.Y), cmp.Compare(a.X, b.X)) })
 	for _, m := range result.Molecules {

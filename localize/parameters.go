@@ -33,6 +33,10 @@ type parameters struct {
 	SpanCount   int `json:"span_count,omitempty"`
 	// Clustering is how much likelier a molecule is close to another than a few PSF widths from it.
 	Clustering float64 `json:"clustering,omitempty"`
+	// Haze is the share of the wide spots that are molecules far from focus.
+	Haze   float64 `json:"haze,omitempty"`
+	Motion motion  `json:"motion,omitzero"`
+	Stop   stop    `json:"stop,omitzero"`
 	// Camera turns counts into the photons of the results.
 	Camera photonScale `json:"camera"`
 	// HotPixels holds indexes into a frame, in rising order.
@@ -64,6 +68,8 @@ type (
 	noise       camera.Noise
 	noisyPixels camera.NoisyPixels
 	brightness  fit.Brightness
+	motion      fit.Motion
+	stop        camera.Stop
 	pupil       psf.Pupil
 	volume      psf.Volume
 	maps        psf.Maps
@@ -82,6 +88,7 @@ func store(e *calibrate.Estimate, s Settings) parameters {
 	p := parameters{
 		Sigma: sigma, Zoom: cmp.Or(s.Zoom, fit.Zoom(sigma)), ShapeError: e.PSF.Error, Brightness: brightness(e.Priors.Brightness), Clustering: e.Priors.Clustering,
 		Noise: noise(e.Camera.Noise), HotPixels: e.Camera.HotPixels, ReadVariance: e.Camera.ReadVariance, NoisyPixels: noisyPixels(e.Camera.Noisy),
+		Haze: e.Priors.Haze, Motion: motion(e.Priors.Motion), Stop: stop(e.Camera.Stop),
 		KnotSpacing: e.Background.KnotSpacing, StackLength: e.Background.Frames,
 	}
 	if e.Background.NeedsSpans() {
@@ -109,10 +116,10 @@ func store(e *calibrate.Estimate, s Settings) parameters {
 // model is the inverse of store. It tabulates the PSF.
 func (c *parameters) model(s Settings) fit.Model {
 	m := fit.Model{
-		Camera:     camera.Model{Sensor: s.mappedSensor().WithNoise(c.ReadVariance, camera.NoisyPixels(c.NoisyPixels)), Noise: c.noiseLaw(), HotPixels: c.HotPixels},
+		Camera:     camera.Model{Sensor: s.mappedSensor().WithNoise(c.ReadVariance, camera.NoisyPixels(c.NoisyPixels)), Noise: c.noiseLaw(), HotPixels: c.HotPixels, Stop: camera.Stop(c.Stop)},
 		PSF:        fit.PSF{Error: c.ShapeError},
 		Background: fit.Background{KnotSpacing: c.KnotSpacing, Spans: c.spans()},
-		Priors:     fit.Priors{Brightness: fit.Brightness(c.Brightness), Clustering: c.Clustering},
+		Priors:     fit.Priors{Brightness: fit.Brightness(c.Brightness), Clustering: c.Clustering, Haze: c.Haze, Motion: fit.Motion(c.Motion)},
 	}
 	defocus := func(unit float64) fit.Defocus {
 		return fit.Defocus{Mean: c.DefocusMean / unit, Spread: c.DefocusSpread / unit, Freedom: calibrate.DefocusFreedom}
@@ -156,6 +163,7 @@ func (c *parameters) check(s Settings) error {
 		fwhm > calibrate.NarrowestPSF/2 && fwhm < 2*calibrate.WidestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0,
 		s.paper() || c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && c.KnotSpacing >= 1 && slices.IsSorted(c.HotPixels),
 		(c.Volume != nil) == (s.PSF != nil) && new(c.optics()).Valid(),
+		c.Haze >= 0 && c.Haze < 1 && (c.Motion.Share == 0 || c.Motion.Length > 0) && (c.Stop.Width == 0 || c.Stop.Width > 0 && len(c.Stop.Transmission) >= c.Stop.Width),
 		c.Volume == nil || c.Pupil == nil && (*psf.Volume)(c.Volume).Valid() && c.DefocusSpread > 0,
 		c.Pupil == nil || psf.Pupil(*c.Pupil).Valid() && c.DefocusSpread > 0 && kernel.Finite(c.DefocusMean),
 		len(noisy.Indexes) == 0 || len(noisy.Indexes) == len(noisy.Excess) && slices.Min(noisy.Indexes) >= 0 && slices.Max(noisy.Indexes) < noisy.Width*noisy.Height &&

@@ -5,13 +5,13 @@ import (
 	"image"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/calibrate"
 	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/psf"
+	"github.com/punctum/punctum/internal/residual"
 )
 
 // ModelFit says how well the learnt model explains the sample from which a stack was calibrated. It needs no truth.
@@ -24,10 +24,10 @@ type ModelFit struct {
 	Residual frame.Frame `json:"residual"`
 	// Misfit is the share of their light by which bright pixels differ from the model beyond their noise.
 	Misfit float64 `json:"misfit"`
-	// FalseShare estimates the share of molecules that are noise or misfit, from the dark spots that
-	// the model leaves. It does not see a molecule that was taken for two.
+	// FalseShare estimates the share of molecules in the sample that are false, as a run's self-check does for
+	// all its frames. It does not see a molecule that was taken for two.
 	FalseShare float64 `json:"false_share"`
-	// Poor is whether the model does not describe the stack. A warning then gives the likely cause.
+	// Poor is whether that share or the misfit is too high for the results to be trusted.
 	Poor bool `json:"poor,omitempty"`
 }
 
@@ -42,7 +42,7 @@ type PSFImage struct {
 func (c *Calibration) checkFit(e *calibrate.Estimate) {
 	fitted, local, reach := &e.Fit, psf.Even(e.PSF.Field), e.Fit.Residual.Width/2
 	c.Fit = &ModelFit{
-		Molecules: fitted.Count, Misfit: c.ShapeError, FalseShare: min(float64(fitted.DarkSpots)/float64(fitted.Count), 1),
+		Molecules: fitted.Count, Misfit: c.ShapeError, FalseShare: fitted.Sums.FalseShare(),
 		PSF: psfImages(local, e.Priors.Defocus, reach), Residual: frame.New(fitted.Residual.Width, fitted.Residual.Height),
 	}
 	peak := slices.Max(drawPSF(local, e.Priors.Defocus.Mean, reach).Pix)
@@ -51,19 +51,7 @@ func (c *Calibration) checkFit(e *calibrate.Estimate) {
 			c.Fit.Residual.Pix[i] = fitted.Residual.Pix[i] / photons / peak
 		}
 	}
-	// The count of dark spots is taken at its least, so that a few in a small sample condemn nothing.
-	darkSpots := float64(fitted.DarkSpots) - 2*math.Sqrt(float64(fitted.DarkSpots))
-	var faults []string
-	if c.Fit.Misfit > poorMisfit {
-		faults = append(faults, fmt.Sprintf("bright pixels differ from it by %.0f %%", 100*c.Fit.Misfit))
-	}
-	if darkSpots > poorFalseShare*float64(fitted.Count) {
-		faults = append(faults, fmt.Sprintf("about %.0f %% of the molecules may be false", 100*c.Fit.FalseShare))
-	}
-	if c.Fit.Poor = len(faults) > 0; c.Fit.Poor {
-		c.warn("the model fits these frames poorly (%s); likely causes are an engineered PSF, which needs a bead stack with --psf, "+
-			"frames that were filtered or compressed, and structures that move; look at the fitted frames in the report", strings.Join(faults, ", and "))
-	}
+	c.Fit.Poor = c.Fit.Misfit > poorMisfit || c.Fit.FalseShare > residual.PoorShare
 	if ratio := elongation(local, fitted.Emitters); ratio > elongatedSpots {
 		c.warn("the spots are elongated, many of them %.1f times as long as wide, as with a cylindrical lens; "+
 			"to measure their depth, record a z-stack of beads and pass it with --psf", ratio)

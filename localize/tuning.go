@@ -16,14 +16,18 @@ const (
 // a spot, from which it is fitted well.
 const saturationFrames, saturatedPixels = 5, 4
 
-// A bead lies within beadReach nm of its track. Further off, as when a followed sample drifts on after its
+// A bead lies within beadReach nm of its track. Up to farBeadReach, as when a followed sample drifts on after its
 // calibration, it is known by its light, which is then within a factor of beadLightRatio.
-const beadReach, beadLightRatio = 500, 1.5
+const beadReach, farBeadReach, beadLightRatio = 500, 3000, 1.5
 
 const (
 	// With fewer than rareBlinking molecules in a crop, the user is told that steady light is left out. Derived: a
 	// stack for localization has several.
 	rareBlinking = 0.2
+	// A steady spot with under fadedBead of the dimmest bead's light is fitted as a molecule. Derived: beads bleach slowly.
+	fadedBead = 0.4
+	// settledFrames is about how many a calibration samples.
+	settledFrames = 100
 	// shownSide is the longest side of [Calibration.BackgroundImage].
 	shownSide = 256
 	// A measured PSF is described at depthPlanes, in each of which fittedBeads are fitted. Speed.
@@ -40,9 +44,8 @@ const (
 	learntDepthShare, learntDepthError = 0.1, 250
 	// A field is described at fieldPlaces along its longer side.
 	fieldPlaces = 15
-	// A fit is poor from this misfit or this estimate of the share of false emitters. Accuracy: stacks that
-	// are fitted well give up to 0.08 for the latter, where molecules have entered their static images.
-	poorMisfit, poorFalseShare = 0.1, 0.15
+	// A fit is poor from this misfit. Accuracy.
+	poorMisfit = 0.1
 	// Spots are called elongated from this astigmatism, in radians, and this ratio of length to width. A
 	// microscope in daily use has up to 0.3, and one with a cylindrical lens from 0.5.
 	lensAstigmatism, elongatedSpots = 0.4, 1.2

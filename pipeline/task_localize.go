@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// An acquisition in whose first steadyFrames nothing blinks is taken to be of steady spots. Until then it may be
-	// one whose laser is still off, or whose molecules are still all on.
+	// An acquisition whose blinking has not settled within steadyFrames is taken as it is. Until then it may be
+	// one whose laser is still off, or whose molecules are still all on or bleaching.
 	steadyFrames = 1600
 	// With fewer than scantMolecules, the median brightness is off by over 5 %.
 	scantMolecules = 100
@@ -27,7 +27,7 @@ func Localization(settings localize.Settings) Task {
 		c.SampledBackgrounds = nil // Workers are sent each span's own.
 		learnt := calibration{value: c, quantities: c.Quantities, warnings: c.Warnings}
 		if settings.Preset != "paper" {
-			learnt.empty = c.Fit == nil || !c.NeedsGrowingBackgrounds() && frames.Len() < steadyFrames
+			learnt.empty = c.Fit == nil || (c.Unsettled || !c.NeedsGrowingBackgrounds()) && frames.Len() < steadyFrames
 			learnt.scant = !learnt.empty && c.Fit.Molecules < scantMolecules
 		}
 		return learnt, err
@@ -82,6 +82,6 @@ var localizeMethod = method{version: versionOf[localize.Settings], open: func(p 
 			molecules[i] = store.Molecule(m)
 		}
 		return solution{molecules: molecules, objective: result.Objective, iterations: result.Iterations,
-			converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}, err
+			residuals: result.Residuals, converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}, err
 	}, err
 }}

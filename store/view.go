@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/payload"
@@ -119,13 +120,18 @@ func (v *View) scanResult(row scanner) (Result, error) {
 
 // Residuals yields the sums of those units that have any. A worker of an earlier version sends none.
 func (v *View) Residuals(ctx context.Context) iter.Seq2[Residuals, error] {
+	return v.ResidualsBetween(ctx, 0, math.MaxInt)
+}
+
+// ResidualsBetween is Residuals for the frames from first to last.
+func (v *View) ResidualsBetween(ctx context.Context, first, last int) iter.Seq2[Residuals, error] {
 	if v.schema < unitsSchema {
 		return func(func(Residuals, error) bool) {}
 	}
 	return query(ctx, v.db, v.tx, func(row scanner) (r Residuals, err error) {
 		err = row.Scan(&r.Frame, &r.Sums)
 		return r, err
-	}, `SELECT frame, sums FROM residuals WHERE run = ? ORDER BY frame`, v.Run.ID)
+	}, `SELECT frame, sums FROM residuals WHERE run = ? AND frame BETWEEN ? AND ? ORDER BY frame`, v.Run.ID, first, last)
 }
 
 func (v *View) damagedFrame(number int, err error) error {

@@ -11,7 +11,7 @@
 // reconstructions critically depends upon robust background estimation") takes what is lit more than
 // half of the time for background. Here a level counts only if no frame falls far beneath it and several
 // agree with it within their noise, which blinking light does not do; see static.go. Beads are found
-// and subtracted first; see findbeads.go. Molecules that outlast the span are taken out last; see longblinks.go.
+// and subtracted first; see findbeads.go. Molecules that outlast the span are taken out last; see spots.go.
 package background
 
 import (
@@ -36,13 +36,14 @@ type Optics struct {
 	// Sigma is the standard deviation of the PSF, and LargestBead that of the widest spot that may be a bead.
 	// At zero there are no beads.
 	Sigma, LargestBead float64
+	// LeastBead is the light below which a spot is none.
+	LeastBead float64
 	// ExcessVariance is how much more each pixel varies than its light explains. It may be absent.
 	ExcessVariance frame.Frame
 }
 
 // Estimate finds the steady light in frames of one size, which are in their order. It overwrites them.
-// Before and after hold a few frames from well outside the span, if there are any, which show what lasts.
-func Estimate(ctx context.Context, frames, before, after []frame.Frame, o Optics) (Span, error) {
+func Estimate(ctx context.Context, frames []frame.Frame, o Optics) (Span, error) {
 	excess := frame.New(frames[0].Width, frames[0].Height)
 	if o.ExcessVariance.Pix != nil {
 		kernel.AtLeast(excess.Pix, o.ExcessVariance.Pix, 0)
@@ -59,7 +60,7 @@ func Estimate(ctx context.Context, frames, before, after []frame.Frame, o Optics
 	}
 	static, err := estimateStatic(ctx, frames, excess, o.Sigma)
 	if err == nil {
-		removeLongBlinks(static, before, after, o.Sigma)
+		removeSpots(static, o.Sigma)
 	}
 	return Span{static, beads}, err
 }

@@ -1,7 +1,6 @@
 package background
 
 import (
-	"image"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -48,9 +47,9 @@ func record(seed uint64, count, molecules int, lights ...light) (frames []frame.
 	return frames
 }
 
-func estimate(t *testing.T, frames, before []frame.Frame, largestBead float64) Span {
+func estimate(t *testing.T, frames []frame.Frame, largestBead float64) Span {
 	t.Helper()
-	span, err := Estimate(t.Context(), frames, before, nil, Optics{Sigma: psfSigma, LargestBead: largestBead})
+	span, err := Estimate(t.Context(), frames, Optics{Sigma: psfSigma, LargestBead: largestBead})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -59,7 +58,7 @@ func estimate(t *testing.T, frames, before []frame.Frame, largestBead float64) S
 
 func TestTheStaticImageHasTheEdgesButNotTheMolecules(t *testing.T) {
 	cell := disc(24, 24, 14)
-	span := estimate(t, record(1, 40, 8, cell), nil, 4*psfSigma)
+	span := estimate(t, record(1, 40, 8, cell), 4*psfSigma)
 	var bias, squares float64
 	for i, v := range span.Static.Pix {
 		want := cell(float64(i%side)+0.5, float64(i/side)+0.5)
@@ -75,7 +74,7 @@ func TestTheStaticImageHasTheEdgesButNotTheMolecules(t *testing.T) {
 func TestABeadTakesLittleOfTheCellBeneathIt(t *testing.T) {
 	const photons = 20000
 	for name, cell := range map[string]light{"even": disc(0, 0, 1000), "in a cell": disc(28, 26, 11), "beside a cell": disc(44, 26, 17)} {
-		beads := estimate(t, record(2, 30, 3, cell, gaussian(22.3, 25.8, psfSigma, photons)), nil, 4*psfSigma).Beads
+		beads := estimate(t, record(2, 30, 3, cell, gaussian(22.3, 25.8, psfSigma, photons)), 4*psfSigma).Beads
 		if len(beads) != 1 {
 			t.Fatalf("%s: %d beads", name, len(beads))
 		}
@@ -85,28 +84,45 @@ func TestABeadTakesLittleOfTheCellBeneathIt(t *testing.T) {
 	}
 }
 
-func TestASpotIsBackgroundOnlyIfItOutlastsTheSpan(t *testing.T) {
-	sample := func(shift float64) []light {
-		return []light{disc(30+shift, 30, 10), gaussian(12.5+shift, 12.5, psfSigma, 1500)}
-	}
+func TestOnlyWhatHasThePSFsShapeLeavesTheStaticImage(t *testing.T) {
+	line := func(x, _ float64) float64 { return 166 * math.Exp(-(x-12.5)*(x-12.5)/(2*psfSigma*psfSigma)) }
+	warm := func(x, y float64) float64 { return 166 * math.Exp(-20*((x-12.5)*(x-12.5)+(y-12.5)*(y-12.5))) }
 	for name, c := range map[string]struct {
-		before []light
-		stays  bool
-	}{"there before": {sample(0), true}, "there before a jump": {sample(5), true}, "a long blink": {sample(0)[:1], false}} {
-		static := estimate(t, record(3, 30, 2, sample(0)...), record(4, 2, 2, c.before...), 0).Static
-		if peak := static.Row(12)[12]; c.stays && peak < 170 || !c.stays && peak > 45 {
-			t.Errorf("%s: the background there is %.0f, of 30 without the spot and 196 with it", name, peak)
+		light light
+		stays bool
+	}{
+		"a molecule": {gaussian(12.5, 12.5, psfSigma, 1500), false}, "a wide patch": {gaussian(12.5, 12.5, 3*psfSigma, 13500), true},
+		"a filament": {line, true}, "a warm pixel": {warm, true},
+	} {
+		static := estimate(t, record(3, 30, 2, disc(34, 34, 10), c.light), 0).Static
+		if peak := static.Row(12)[12]; c.stays && peak < 150 || !c.stays && peak > 45 {
+			t.Errorf("%s: the background there is %.0f, of 30 without it and 196 with it", name, peak)
 		}
 	}
 }
 
-func TestRegisterFindsAShiftOnlyWhereThereIsStructure(t *testing.T) {
-	cell, even := disc(24, 24, 12), disc(0, 0, 1000)
-	if got := register(record(5, 1, 0, cell)[0], record(6, 1, 8, disc(21, 29, 12))[0], 10); got != image.Pt(-3, 5) {
-		t.Errorf("the cell has moved by %v", got)
+func TestAFieldStopIsToldFromACellAndFromASplitView(t *testing.T) {
+	inside := func(edge float64) light {
+		return func(x, y float64) float64 { return math.Erfc((math.Hypot(x-24, y-24)-18)/edge) / 2 }
 	}
-	if got := register(record(5, 1, 0, even)[0], record(6, 1, 8, even)[0], 10); got != (image.Point{}) {
-		t.Errorf("even light has moved by %v", got)
+	for name, c := range map[string]struct {
+		background, molecules light
+		stop                  bool
+	}{"a stop": {inside(1), inside(1), true}, "a cell": {inside(7), inside(7), false}, "a split view": {inside(1), inside(1000), false}} {
+		static, blinking := frame.New(side, side), frame.New(side, side)
+		for i := range static.Pix {
+			x, y := float64(i%side)+0.5, float64(i/side)+0.5
+			static.Pix[i], blinking.Pix[i] = float32(2+100*c.background(x, y)), float32(10*c.molecules(x, y))
+		}
+		transmission, dark, ok := FindStop(static, blinking, psfSigma)
+		if ok != c.stop {
+			t.Errorf("%s: a stop is %v", name, ok)
+		}
+		for i, got := range transmission.Pix {
+			if want := c.background(float64(i%side)+0.5, float64(i/side)+0.5); math.Abs(float64(got)-want) > 0.1 || math.Abs(dark-2) > 0.5 {
+				t.Fatalf("%s: pixel %d gets %.2f, want %.2f; the dark level is %.1f", name, i, got, want, dark)
+			}
+		}
 	}
 }
 

@@ -26,7 +26,7 @@ func removeBeads(ctx context.Context, frames []frame.Frame, excess frame.Frame, 
 		}
 		level, _ := standsOut(mean, p, o)
 		bead, spots := measureBead(frames, p, level, o)
-		if spots == nil {
+		if spots == nil || bead.Photons(bead.Spot) < o.LeastBead {
 			continue
 		}
 		bead.Track = spots

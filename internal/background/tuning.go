@@ -43,13 +43,28 @@ const (
 const (
 	// A spot ends at spotSigmas of the PSF. Derived: that is beyond its first ring.
 	spotSigmas = 4
-	// A spot of the static image may be a molecule from this contrast. Accuracy: the texture of a cell has less.
-	blinkContrast = 0.75
-	// Another frame shows the spot too if it has this share of its contrast. Accuracy.
-	lastingContrast = 1.0 / 3
-	// Another frame is registered on about registeredPixels, if it correlates by leastCorrelation. Derived:
-	// chance gives so many pixels a correlation of about 0.03.
-	registeredPixels, leastCorrelation = 2048, 0.5
+	// A spot is taken out if its height, times the PSF's width, is visibleSpot times the noise of a frame's pixel.
+	// Derived: a frame then shows it by about three standard deviations.
+	visibleSpot = 0.7
+	// Its height is also spotContrast times the light beneath it, or spotTextures times the median of that within
+	// textureSteps of its measure. Accuracy: the texture of a cell has less.
+	spotContrast, spotTextures, textureSteps = 0.25, 8, 6
+	// It is at least narrowestSpot times as wide as the PSF. Derived: a warm pixel is narrower.
+	narrowestSpot = 0.7
+)
+
+// The field stop.
+const (
+	// The lit field has stopContrast times the variance of the dark one, which has under darkShare of its light and
+	// covers leastStopShare of the pixels. Derived: with less contrast a molecule that it cuts is still seen whole.
+	stopContrast, darkShare, leastStopShare = 3, 0.1, 0.01
+	// The rim is rimSigmas wide, and just inside it the light is sharpRim of that twice as far in. Derived: the edge of
+	// a cell takes longer to rise.
+	rimSigmas, sharpRim = 3, 0.85
+	// Behind the stop, molecules give under spiltShare of their light in the field. Accuracy.
+	spiltShare = 0.05
+	// A pixel that gets openShare of the light counts as open.
+	openShare = 0.97
 )
 
 // Beads.

@@ -16,8 +16,10 @@ type Background struct {
 	// Sampled holds the spans of the sample in their order, and Beads those that are in most of them.
 	Sampled []SampledSpan
 	Beads   []Bead
-	// NothingBlinks is whether nothing lights up in the sample, or fits over its backgrounds found nothing.
+	// NothingBlinks is whether nothing lights up in the sample, which then has no spans.
 	NothingBlinks bool
+	// partial is whether the sample is from a part of the stack.
+	partial bool
 }
 
 // SampledSpan is a span from which the sample has frames.
@@ -34,11 +36,13 @@ func estimateSteadyLight(ctx context.Context, frames frame.Source, s *sample, m 
 	if b.Count == 0 {
 		return b, nil
 	}
-	b.NothingBlinks = !s.lightsUp(m.Camera.Noise)
-	for _, beads := range [...]bool{true, false} {
+	if !s.lightsUp(m.Camera.Noise) { // Steady light is then all that there is to localize.
+		return Background{Background: fit.Background{KnotSpacing: b.KnotSpacing}, NothingBlinks: true}, nil
+	}
+	for _, leastBead := range [...]float64{0, math.Inf(1)} {
 		b.Sampled = nil
 		for _, number := range sampledSpans(b.Spans) {
-			span, indexes, err := EstimateSpan(ctx, frames, m, number, beads)
+			span, indexes, err := EstimateSpan(ctx, frames, m, number, leastBead)
 			if err != nil {
 				return b, err
 			}
@@ -91,4 +95,19 @@ func (b *Background) HasDetail() bool {
 }
 
 // NeedsSpans is false if the sampled spans show nothing steady, and speak for all: every other span is beside one.
-func (b *Background) NeedsSpans() bool { return b.HasDetail() || b.Count > 2*len(b.Sampled) }
+func (b *Background) NeedsSpans() bool {
+	return b.HasDetail() || b.partial || b.Count > 2*len(b.Sampled)
+}
+
+// inStack returns the background of a phase as that of its whole stack.
+func (b Background) inStack(p Phase) Background {
+	if b.partial = p.Len() < p.stack.Len(); b.partial && !b.NothingBlinks {
+		b.Spans = background.Cut(p.stack.Len())
+	}
+	for _, bead := range b.Beads {
+		for k := range bead.Track {
+			bead.Track[k].Index = p.index(bead.Track[k].Index)
+		}
+	}
+	return b
+}

@@ -15,6 +15,8 @@ type Bead struct {
 	// Radius is the distance at which its light has fallen to half, and Counts its light in a frame.
 	Radius, Counts float64
 	Track          []Position
+	// doubtful marks one that may be a molecule that stays, since it or others like it come or go.
+	doubtful bool
 }
 
 // Position is where a bead is in the frame with an index.
@@ -59,9 +61,10 @@ func lastingBeads(spans []SampledSpan, m *fit.Model) (beads []Bead) {
 			}
 		}
 	}
+	someEnd := slices.ContainsFunc(chains, func(c chain) bool { return c.spans > 1 && c.spans < len(spans) })
 	for _, c := range chains {
 		if 2*c.spans > len(spans) {
-			b := Bead{Radius: c.Radius, Counts: c.Counts}
+			b := Bead{Radius: c.Radius, Counts: c.Counts, doubtful: someEnd}
 			for _, k := range frame.Spread(len(c.Track), trackLength) {
 				b.Track = append(b.Track, c.Track[k])
 			}
@@ -70,6 +73,11 @@ func lastingBeads(spans []SampledSpan, m *fit.Model) (beads []Bead) {
 	}
 	slices.SortStableFunc(beads, func(a, b Bead) int { return cmp.Compare(b.Counts, a.Counts) })
 	return beads
+}
+
+// fiducials drops the beads that are more likely molecules that stay.
+func fiducials(beads []Bead, p Priors) []Bead {
+	return slices.DeleteFunc(beads, func(b Bead) bool { return b.doubtful && b.Counts < brightBead*p.Brightness.Median })
 }
 
 // linkSpots returns, for each later spot, the earlier one that it continues, or -1. The sample may have

@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"image"
+	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"
@@ -34,6 +35,8 @@ type Estimate struct {
 	Priors     Priors
 	// Size is that of the frames.
 	Size image.Point
+	// Phase is the part of the stack from which they were learnt.
+	Phase Phase
 	// Fit is that of the sample in the last round.
 	Fit SampleFit
 }
@@ -43,22 +46,26 @@ func (e *Estimate) Model() fit.Model {
 	return fit.Model{Camera: e.Camera.Model, PSF: e.PSF.PSF, Background: e.Background.Background, Priors: e.Priors.Priors}
 }
 
-// Run estimates the model of a stack.
+// Run estimates the model of a stack from the frames in which its molecules blink.
 func Run(ctx context.Context, frames frame.Source, given Given) (Estimate, error) {
-	var first Background
-	if !given.WidthOnly {
-		first.Spans = background.Cut(frames.Len())
+	if given.WidthOnly {
+		return run(ctx, frames, given)
 	}
-	e, err := run(ctx, frames, given, first)
-	if err == nil && e.Background.HasDetail() && (e.Background.NothingBlinks || e.Fit.Count < LeastBlinking) {
-		// Steady spots may be what the user is after, and spans would take them for background.
-		return run(ctx, frames, given, Background{NothingBlinks: true})
+	phase, err := findPhase(ctx, frames)
+	if err != nil {
+		return Estimate{}, err
 	}
+	e, err := run(ctx, phase, given)
+	e.Phase, e.Background = phase, e.Background.inStack(phase)
 	return e, err
 }
 
 // run first estimates each part from statistics of the pixels, and then from fits of emitters to the sample.
-func run(ctx context.Context, frames frame.Source, given Given, first Background) (e Estimate, err error) {
+func run(ctx context.Context, frames frame.Source, given Given) (e Estimate, err error) {
+	var first Background
+	if !given.WidthOnly {
+		first.Spans = background.Cut(frames.Len())
+	}
 	known, err := givenPSF(ctx, given)
 	if err != nil {
 		return e, err
@@ -68,6 +75,7 @@ func run(ctx context.Context, frames frame.Source, given Given, first Background
 	if err != nil {
 		return e, err
 	}
+	s.radius = func(sigma float64) float64 { return Radius(sigma, given.PixelSize, given.BeadStacks != nil) }
 	e = s.guess(Camera{Model: camera.Model{Sensor: given.Sensor}}, known, first, given.PixelSize)
 	if len(s.crops) == 0 {
 		return e.withoutMolecules(), nil
@@ -80,6 +88,11 @@ func run(ctx context.Context, frames frame.Source, given Given, first Background
 	if e.Background, err = estimateSteadyLight(ctx, frames, &s, e.Model(), e.Background); err != nil {
 		return e, err
 	}
+	if e.Camera = findStop(&s, e.Camera, e.Background, e.PSF.sigma()); e.Camera.Stop.Width > 0 {
+		if e.Background, err = estimateSteadyLight(ctx, frames, &s, e.Model(), e.Background); err != nil {
+			return e, err
+		}
+	}
 	if s.setSteadyLight(e.Background, e.PSF.sigma()) { // The beads have misled the guess.
 		e = s.guess(e.Camera, known, e.Background, given.PixelSize)
 	}
@@ -89,6 +102,7 @@ func run(ctx context.Context, frames frame.Source, given Given, first Background
 	if e.Priors.Molecules == 0 {
 		e = e.withoutMolecules()
 	}
+	e.Background.Beads = fiducials(e.Background.Beads, e.Priors)
 	return e, err
 }
 
@@ -145,19 +159,26 @@ func (s *sample) withKnots(ctx context.Context, e Estimate) (_ Estimate, err err
 
 // alternate fits the sample and estimates the camera, the PSF and the priors from the fits, in rounds.
 func (s *sample) alternate(ctx context.Context, e Estimate) (_ Estimate, err error) {
-	single, rounds := fluctuationBrightness(s, &e), e.PSF.rounds
-	for round, wanted := range rounds {
+	single, rounds, moved := fluctuationBrightness(s, &e), e.PSF.rounds, false
+	for round := 0; round < len(rounds) || moved && round < len(rounds)+motionRounds; round++ {
 		gathered := forNoise | forPupil
-		if round == len(rounds)-1 {
+		if round >= len(rounds)-1 {
 			gathered |= forCheck
 		}
-		if e.Fit, err = s.fit(ctx, &e, s.cropsFor(wanted, e.Fit.Density), gathered); err != nil {
+		if e.Fit, err = s.fit(ctx, &e, s.cropsFor(rounds[min(round, len(rounds)-1)], e.Fit.Density), gathered); err != nil {
 			return e, err
 		}
 		e.Camera = refineNoise(&e.Fit, e.Camera)
 		e.Priors = refineBrightness(&e.Fit, e.Priors, firstPriors(e.Camera, e.PSF).Brightness, single)
 		e.PSF, e.Priors.Defocus = e.PSF.refine(&e.Fit, e.PSF, e.Priors.Defocus)
 		e.PSF.Error, e.Priors.Clustering = e.Fit.shapeError(), e.Fit.clustering()
+		e.Priors.Haze, e.Priors.Motion = estimateHaze(&e.Fit, e.PSF), estimateMotion(&e.Fit, e.PSF)
+		if e.Priors.Motion.Share > 0 && !moved {
+			// So far the parts of molecules were counted, and a brightness that suits those would keep them apart.
+			// Blur also takes away the contrast that fluctuationBrightness measures.
+			moved, single = true, math.Inf(1)
+			e.Priors.Brightness.Spread = max(e.Priors.Brightness.Spread, brightnessPrior.spread)
+		}
 		if e.Fit.Count == 0 {
 			break
 		}
@@ -171,4 +192,12 @@ func (e Estimate) withoutMolecules() Estimate {
 		e.Priors.Defocus.Spread = 0
 	}
 	return e
+}
+
+// Radius is how far from a molecule, in pixels, a row may lie and not be false.
+func Radius(sigma, pixelSize float64, depth bool) float64 {
+	if depth {
+		return max(falseDistanceInDepth/pixelSize, falseWidths*sigma)
+	}
+	return max(falseDistance/pixelSize, falseWidths*sigma)
 }

@@ -5,7 +5,9 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/background"
 	"github.com/punctum/punctum/internal/camera"
+	"github.com/punctum/punctum/internal/kernel"
 )
 
 // Camera is that of a model, with the evidence for it.
@@ -95,4 +97,24 @@ func (e *Estimate) Multiplied() bool {
 // Many reports whether so many noisy pixels are more than chance and bright spots give.
 func (c *Camera) Many(noisy int) bool {
 	return float64(noisy) > max(chanceNoisyShare*float64(c.pixels), 5)
+}
+
+// findStop looks for a field stop in the sampled spans' static images.
+func findStop(s *sample, c Camera, b Background, sigma float64) Camera {
+	if len(b.Sampled) == 0 {
+		return c
+	}
+	static, blinking := frame.New(s.mean.Width, s.mean.Height), frame.New(s.mean.Width, s.mean.Height)
+	for _, span := range b.Sampled {
+		kernel.AddScaled(static.Pix, static.Pix, span.Static.Pix, 1/float32(len(b.Sampled)))
+	}
+	kernel.Combine(blinking.Pix, s.mean.Pix, static.Pix, float32(1/c.Noise.Slope), float32(-1/c.Noise.Slope))
+	kernel.Affine(static.Pix, static.Pix, float32(1/c.Noise.Slope), float32(-c.Noise.Zero/c.Noise.Slope))
+	if transmission, dark, ok := background.FindStop(static, blinking, sigma); ok {
+		c.Stop = camera.Stop{Width: static.Width, Dark: c.Noise.Zero + dark*c.Noise.Slope}
+		for _, t := range transmission.Pix {
+			c.Stop.Transmission = append(c.Stop.Transmission, byte(t*math.MaxUint8+0.5))
+		}
+	}
+	return c
 }

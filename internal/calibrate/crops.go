@@ -51,6 +51,7 @@ func (s *sample) fit(ctx context.Context, e *Estimate, crops int, wanted purpose
 		}
 		if fitted.add(solved, &m); s.apart {
 			fitted.compare(c.Area, solved.Emitters, &m)
+			fitted.crops = append(fitted.crops, fittedCrop{c.Area, c.index, solved.Emitters})
 		}
 	})
 	fitted.Density = float64(fitted.Count) / float64(crops)
@@ -73,7 +74,7 @@ func (s *sample) solve(ctx context.Context, m fit.Model, crops int, visit func(c
 					err = fmt.Errorf("the calibration crashed: %v", cause)
 				}
 			}()
-			fitter, err := fit.NewCropFitter(s.crops[0].Area.Size(), m)
+			fitter, err := fit.NewCropFitter(s.crops[0].Area.Size(), m, s.radius(m.Sigma()))
 			for i := core; i < crops && err == nil; i += cores {
 				solved, blank := fitter.Solve(ctx, s.crops[i].Crop)
 				if blank != nil && !errors.Is(blank, camera.ErrNoPixels) {

@@ -20,7 +20,7 @@ func fluctuationBrightness(s *sample, e *Estimate) float64 {
 	if e.Camera.Correlated || e.PSF.Traits().Depth > 0 || s.count < steadyFrames || !s.apart || len(differences) == 0 || min(differences[0].Width, differences[0].Height) < 3*far {
 		return math.Inf(1)
 	}
-	fitter, err := fit.NewCropFitter(s.crops[0].Area.Size(), e.Model())
+	fitter, err := fit.NewCropFitter(s.crops[0].Area.Size(), e.Model(), 0)
 	var light, pixels float64
 	for i := 0; i < min(len(s.crops), 32) && err == nil; i++ { // A mean needs fewer than a variance does.
 		if first, blank := fitter.Guess(s.crops[i].Crop); blank == nil {

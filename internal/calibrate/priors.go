@@ -3,6 +3,7 @@ package calibrate
 import (
 	"math"
 
+	"github.com/punctum/punctum/internal/camera"
 	"github.com/punctum/punctum/internal/fit"
 )
 
@@ -56,4 +57,27 @@ func refineDefocus(fitted *SampleFit, d fit.Defocus, least, most float64) fit.De
 	}
 	d.Mean, d.Spread = d.Mean+shift/count, min(max(math.Sqrt(sum/count), least), most)
 	return d
+}
+
+// estimateHaze returns the share of the wide emitters that are haze. Of those that are molecules, as many are brighter
+// than the median sharp one as are dimmer, while haze is nearly always dimmer.
+func estimateHaze(fitted *SampleFit, p PSF) float64 {
+	var sharp, wide []float32
+	for _, e := range fitted.Emitters {
+		if fit.Wide(p.At(e.X, e.Y), e.Defocus) {
+			wide = append(wide, float32(e.Photons))
+		} else {
+			sharp = append(sharp, float32(e.Photons))
+		}
+	}
+	if len(sharp) == 0 {
+		return leastHaze
+	}
+	median, bright := camera.Quantile(sharp, 0.5), 1.0
+	for _, photons := range wide {
+		if photons > median {
+			bright++
+		}
+	}
+	return max(1-2*bright/float64(len(wide)+2), leastHaze)
 }

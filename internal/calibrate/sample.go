@@ -25,7 +25,9 @@ type sample struct {
 	count int
 	// apart is whether the frames of a pair are at least shortestGap apart.
 	apart bool
-	areas []image.Rectangle // of the last pair's crops
+	// radius is [Radius] for the stack.
+	radius func(sigma float64) float64
+	areas  []image.Rectangle // of the last pair's crops
 }
 
 // crop is a part of the frame with an index.

@@ -9,6 +9,7 @@ import (
 	"github.com/punctum/punctum/internal/camera"
 	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/residual"
 )
 
 // SampleFit gathers the statistics of the crops that a round has fitted.
@@ -19,7 +20,8 @@ type SampleFit struct {
 	Density  float64
 	// Residual is summed about each emitter, and Photons over the emitters that reach each of its pixels.
 	Residual, Photons frame.Frame
-	DarkSpots         int
+	// Sums are those of the self-check.
+	Sums residual.Sums
 
 	roughCost  float64
 	neighbours float64       // summed over those counted
@@ -27,6 +29,7 @@ type SampleFit struct {
 	noise      camera.PixelNoise
 	smear      camera.Smear
 	retrieval  *fit.Retrieval
+	crops      []fittedCrop
 	// earlier holds the molecules of a crop until the other of its pair is seen. Close and near are the
 	// pairs of molecules, one from each, in the fit.CloseRing and within fit.DensityRadius, weighed by
 	// their light. Pairs counts the latter.
@@ -37,13 +40,22 @@ type SampleFit struct {
 	cubes, cubesScale   float64
 }
 
+// fittedCrop has the emitters of an area of the frame with an index.
+type fittedCrop struct {
+	area     image.Rectangle
+	index    int
+	emitters []fit.Estimate
+}
+
 func (f *SampleFit) add(s fit.Solution, m *fit.Model) {
 	for _, e := range s.Emitters {
-		if !s.Inner(e.Emitter) {
-			continue
+		if s.Inner(e.Emitter) {
+			f.Emitters, f.Count, f.neighbours = append(f.Emitters, e), f.Count+1, f.neighbours+e.Neighbours
 		}
-		f.Emitters, f.Count, f.neighbours = append(f.Emitters, e), f.Count+1, f.neighbours+e.Neighbours
-		if light, ok := withoutPrior(math.Log(e.Photons*m.Camera.Noise.Slope), e.PhotonVariance, math.Log(m.Priors.Brightness.Median), e.PhotonPrecision, maxPhotonError); ok {
+	}
+	for _, e := range s.Molecules {
+		light, ok := withoutPrior(math.Log(e.Photons*m.Camera.Noise.Slope), e.PhotonVariance, math.Log(m.Priors.Brightness.Median), e.PhotonPrecision, maxPhotonError)
+		if ok && s.Inner(e.Emitter) {
 			f.lights = append(f.lights, light)
 		}
 	}
@@ -94,7 +106,7 @@ func (f *SampleFit) addResiduals(s fit.Solution, m *fit.Model) {
 			}
 		}
 	}
-	f.DarkSpots += s.DarkSpots()
+	f.Sums.Add(s.Sums)
 }
 
 // overlap is a generous estimate of how many others share an emitter's spot: those within a sigma.

@@ -3,6 +3,7 @@ package calibrate
 import (
 	"context"
 	"image"
+	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"
@@ -13,13 +14,13 @@ import (
 
 // EstimateSpan returns the steady light of a span of corrected frames, with its static image in counts. It also
 // returns the indexes of those that it used. If too few of them can be read the span is empty, and those
-// that cannot will fail on their own.
-func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span int, beads bool) (background.Span, []int, error) {
+// that cannot will fail on their own. A bead has at least leastBead counts.
+func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span int, leastBead float64) (background.Span, []int, error) {
 	var used []int
 	noise := m.Camera.Noise
-	var photons, before, after []frame.Frame
-	read := func(list *[]frame.Frame, index int) bool {
-		if index < 0 || index >= m.Background.Frames || ctx.Err() != nil {
+	var photons []frame.Frame
+	read := func(index int) bool {
+		if ctx.Err() != nil {
 			return false
 		}
 		f, err := frames.Frame(index)
@@ -30,21 +31,17 @@ func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span in
 		if err != nil || e.Least == e.Most || len(photons) > 0 && bounds(f) != bounds(photons[0]) {
 			return false
 		}
-		*list = append(*list, m.Photons(e, bounds(f)).Frame)
+		photons = append(photons, m.Photons(e, bounds(f)).Frame)
 		return true
 	}
 	first, end := m.Background.Start(span), m.Background.Start(span+1)
 	for k, offsets := 0, frame.Spread(end-first, spanFrames); k < len(offsets); k++ {
-		if !read(&photons, first+offsets[k]) {
+		if !read(first + offsets[k]) {
 			continue
 		}
 		if used = append(used, first+offsets[k]); k == 0 {
 			offsets = frame.Spread(end-first, min(max(spanPixels/len(photons[0].Pix), background.LeastFrames), spanFrames))
 		}
-	}
-	for _, distance := range [...]int{background.ShortSpan, 2 * background.ShortSpan} {
-		read(&before, first-distance)
-		read(&after, end-1+distance)
 	}
 	if err := ctx.Err(); err != nil {
 		return background.Span{}, nil, err
@@ -53,14 +50,14 @@ func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span in
 		return background.Span{}, nil, nil
 	}
 	optics := background.Optics{Sigma: m.Sigma()}
-	if beads {
-		optics.LargestBead = largestBead * m.Sigma()
+	if !math.IsInf(leastBead, 1) {
+		optics.LargestBead, optics.LeastBead = largestBead*m.Sigma(), leastBead/noise.Slope
 	}
 	if excess := m.Camera.Sensor.ExcessVariance; len(excess.Pix) == len(photons[0].Pix) {
 		optics.ExcessVariance = frame.New(excess.Width, excess.Height)
 		kernel.Affine(optics.ExcessVariance.Pix, excess.Pix, float32(1/(noise.Slope*noise.Slope)), 0)
 	}
-	found, err := background.Estimate(ctx, photons, before, after, optics)
+	found, err := background.Estimate(ctx, photons, optics)
 	if err != nil {
 		return background.Span{}, nil, err
 	}

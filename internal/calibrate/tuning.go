@@ -99,6 +99,8 @@ const (
 	minSpread, minOutliers = 0.03, 0.01
 	// Fitted log photons and log widths are learnt from up to these standard errors. Accuracy.
 	maxPhotonError, maxWidthError = 0.25, 0.2
+	// At least leastHaze of the wide emitters are expected to be haze, which a sample with few cannot rule out. Accuracy.
+	leastHaze = 0.3
 	// DefocusFreedom lets a few emitters of a tabulated PSF lie far from the rest. Accuracy.
 	DefocusFreedom = 8
 	// Under a pupil, the spread of defocus starts at that of a sample 300 nm thick, and stays within that of a
@@ -119,10 +121,12 @@ const (
 	// largestBead is the width of the widest spot that is fitted as a bead, in widths of the PSF. Derived:
 	// a bead of 1.5 µm.
 	largestBead = 4
+	// A lasting spot with brightBead times the molecules' median light is no molecule. Derived: few have twice that.
+	brightBead = 2.5
 	// trackLength is the most positions in a bead's track.
 	trackLength = 48
-	// With fewer than LeastBlinking molecules over its backgrounds, a sample is taken to be steady.
-	// Derived: noise gives none, and a sample of one molecule in ten frames gives more.
+	// A sample is steady unless LeastBlinking pixels light up in it. Derived: noise gives none, and a sample of one
+	// molecule in ten frames gives more.
 	LeastBlinking = 5
 	// sparseKnots is a wide spacing of the knots, for stacks with less than an emitter to each of its cells. Speed.
 	sparseKnots = 18
@@ -131,3 +135,32 @@ const (
 // knotSigmas are the spacings that the background's knots can have. The widest is the best beneath dense
 // structures, and the narrowest follows the edge of a bright cell. Accuracy.
 var knotSigmas = [...]float64{9, 5, 3.2, 2.2}
+
+// A row is false beyond falseDistance from any molecule, in nm, or in 3-D beyond the distance of the SMLM challenge.
+// Under a wide PSF that is falseWidths, a third of its FWHM.
+const falseDistance, falseDistanceInDepth, falseWidths = 100, 250, 0.78
+
+// Motion.
+const (
+	// The parts of a molecule are looked for from nearestParts to farthestParts, and are usually partsWindow apart, in
+	// widths of the PSF. Derived: nearer, the fit seldom makes two, and farther, a molecule is a streak.
+	nearestParts, partsWindow, farthestParts = 1.2, 2, 7
+	// Molecules move if the pairs within a frame exceed those between frames by motionErrors standard errors. Accuracy.
+	motionErrors = 2.5
+	// Where molecules move, motionRounds more let the brightness settle on that of whole ones. Accuracy.
+	motionRounds = 1
+)
+
+// The phase in which molecules blink.
+const (
+	// It is found from probeFrames. Speed.
+	probeFrames = 64
+	// Pixels spotLag apart differ by a spot's contrast, and neighbours mostly by noise. A frame has spots if the
+	// first exceeds the second by probeErrors over the root of its pixels. Derived: that is four standard errors.
+	spotLag, probeErrors = 3, 6
+	// A frame is crowded or dark if its light differs from the usual by the factor unusualLight. A stretch of
+	// such frames needs phasePenalty of evidence, in logarithms of what is beyond that. Accuracy.
+	unusualLight, phasePenalty = 1.6, 1
+	// The labels still bleach if the light falls to fadedLight. Accuracy.
+	fadedLight = 0.8
+)

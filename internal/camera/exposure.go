@@ -18,6 +18,8 @@ var ErrNoPixels = errors.New("the frame has no pixel with a finite value")
 // concurrent use.
 type Exposure struct {
 	frame.Frame
+	// Origin is where its pixels lie in the frame, of which they may be a crop.
+	Origin image.Point
 	// Least and Most are the extremes of the finite pixels.
 	Least, Most float32
 	// ExcessVariance is that of a [Sensor], for the same pixels. It may be absent.

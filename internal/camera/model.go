@@ -13,6 +13,7 @@ import (
 type Model struct {
 	Sensor Sensor
 	Noise  Noise
+	Stop   Stop
 	// HotPixels holds indexes into a frame, in rising order.
 	HotPixels []int
 }
@@ -23,6 +24,7 @@ const maxPhotons = 1e12
 // CopyPhotons copies an area of a frame in the photons of the noise law, with NaN where a pixel has no usable value.
 func (c *Model) CopyPhotons(dst frame.Frame, whole *Exposure, area image.Rectangle) {
 	whole.CopyUsable(dst, area)
+	c.Stop.Correct(dst, area.Add(whole.Origin))
 	nan := float32(math.NaN())
 	// Far below zero is no reading of this camera, but padding or a dead pixel.
 	kernel.ScaleWithin(dst.Pix, dst.Pix, float32(c.Noise.Zero), float32(1/c.Noise.Slope), -10, maxPhotons, nan)

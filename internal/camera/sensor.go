@@ -88,6 +88,7 @@ func (s Sensor) Expose(f frame.Frame) (*Exposure, error) {
 func (s Sensor) ExposeCrop(crop frame.Frame, area image.Rectangle) (*Exposure, error) {
 	e, err := NewExposure(crop)
 	if err == nil {
+		e.Origin = area.Min
 		if e.ExcessVariance = s.ExcessVariance; e.ExcessVariance.Pix != nil && len(crop.Pix) < len(e.ExcessVariance.Pix) {
 			e.ExcessVariance = s.ExcessVariance.Crop(area.Min.X, area.Min.Y, area.Dx(), area.Dy())
 		}

@@ -8,6 +8,7 @@ import (
 	"github.com/punctum/punctum/internal/background"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/psf"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/internal/tile"
 )
 
@@ -22,10 +23,11 @@ type Crop struct {
 // CropFitter solves crops of one size, and shows all that it found. It is not safe for concurrent use.
 type CropFitter struct{ finder *fitFinder }
 
-// NewCropFitter returns the one for a model.
-func NewCropFitter(size image.Point, m Model) (CropFitter, error) {
+// NewCropFitter returns the one for a model, and the radius of [Options].
+func NewCropFitter(size image.Point, m Model, radius float64) (CropFitter, error) {
 	m.Camera.HotPixels = nil // They are NaN in the crops.
-	finder, err := newFitFinder(size.X, size.Y, &m, Options{})
+	finder, err := newFitFinder(size.X, size.Y, &m, Options{Radius: radius})
+	finder.search.follows = false // The priors are learnt for all frames at once.
 	return CropFitter{finder}, err
 }
 
@@ -33,8 +35,11 @@ func NewCropFitter(size image.Point, m Model) (CropFitter, error) {
 type Solution struct {
 	// Model is the Background plus the emitters. Weight is zero where a pixel has no usable value.
 	Data, Weight, Background, Model frame.Frame
-	Emitters                        []Estimate
-	search                          *search
+	// Emitters are all that were fitted, and Molecules those that get rows.
+	Emitters, Molecules []Estimate
+	// Sums are those for the self-check.
+	Sums   residual.Sums
+	search *search
 }
 
 // Estimate is a fitted emitter.
@@ -48,7 +53,7 @@ type Estimate struct {
 
 func (f CropFitter) expose(c Crop) (*exposure, error) {
 	e, err := f.finder.model.Camera.Sensor.ExposeCrop(c.Frame, c.Area)
-	whole := &exposure{Exposure: e, origin: c.Area.Min}
+	whole := &exposure{Exposure: e}
 	for _, static := range c.Statics {
 		whole.statics = append(whole.statics, staticImage{Image: background.Image{Frame: static, Corner: c.Area.Min.Mul(-1)}})
 	}
@@ -67,20 +72,26 @@ func (f CropFitter) Guess(c Crop) (Solution, error) {
 // Solve fits a crop. It returns [camera.ErrNoPixels] if that has no usable pixel.
 func (f CropFitter) Solve(ctx context.Context, c Crop) (Solution, error) {
 	whole, err := f.expose(c)
-	if err == nil {
-		_, err = f.finder.find(ctx, whole, tile.Tile{Area: bounds(c.Frame), Core: bounds(c.Frame)}, true)
+	if err != nil {
+		return Solution{}, err
 	}
-	return f.solution(), err
+	found, err := f.finder.find(ctx, whole, tile.Tile{Area: bounds(c.Frame), Core: bounds(c.Frame)}, true)
+	solved, s := f.solution(), f.finder.search
+	solved.Emitters, solved.Molecules, solved.Sums = s.estimates(s.emitters), s.estimates(s.found), found.Residuals.Total()
+	return solved, err
 }
 
 func (f CropFitter) solution() Solution {
 	s := f.finder.search
-	solved := Solution{Data: s.data, Weight: s.pixelWeight, Background: s.background, Model: s.model, search: s}
-	for _, e := range s.emitters {
+	return Solution{Data: s.data, Weight: s.pixelWeight, Background: s.background, Model: s.model, search: s}
+}
+
+func (s *search) estimates(emitters []tileEmitter) (all []Estimate) {
+	for _, e := range emitters {
 		_, _, precision := s.fitter.prior.photons(e.Photons)
-		solved.Emitters = append(solved.Emitters, Estimate{e.emitter, e.photonVariance, precision, e.defocusVariance, e.neighbours})
+		all = append(all, Estimate{e.emitter, e.photonVariance, precision, e.defocusVariance, e.neighbours})
 	}
-	return solved
+	return all
 }
 
 // Inner reports whether an emitter is at least a width of the PSF inside the crop.
@@ -97,19 +108,3 @@ func (s Solution) RoughCost() float64 {
 
 // BlurredLight is the light of which a PSF's Error is a share. It lasts until the next call of any method.
 func (s Solution) BlurredLight() []float32 { return s.search.blurredLight(s.search.fitter.prior.sigma) }
-
-// DarkSpots is the number of places where the model has too much light, by as much as an emitter
-// needs to be accepted. Noise and misfit make about as many bright spots, which become false emitters.
-func (s Solution) DarkSpots() (count int) {
-	t := s.search
-	t.indexEmitters()
-	for spot, deviations := range t.peaks(-1, DetectorThreshold) {
-		if t.pixelWeight.Pix[t.pixel(spot.X, spot.Y)] == 0 { // No emitter is accepted among masked pixels, as on a bead.
-			continue
-		}
-		if t.gatherGroup(spot, -1); t.loneEvidence(spot, deviations) > 0 {
-			count++
-		}
-	}
-	return count
-}

@@ -11,8 +11,6 @@ import (
 // exposure is a frame with what is known of its steady light.
 type exposure struct {
 	*camera.Exposure
-	// origin is where its pixels lie in the frame, of which they may be a crop.
-	origin image.Point
 	// statics holds the static images of its own span and then of those around, in counts.
 	statics []staticImage
 	beads   []beadImage
@@ -31,7 +29,9 @@ func (e *exposure) addSpans(spans []*Span, m *Model, tiles tiling) error {
 			e.beads = m.locateBeads(e.Exposure, b.Beads)
 		}
 		static := b.Static
-		if len(static.Pix) == 0 {
+		if len(static.Pix) == 0 && k == 0 {
+			break // Those beside it would only add their noise, or the light of other phases.
+		} else if len(static.Pix) == 0 {
 			continue
 		}
 		if static.Width != e.Width || static.Height != e.Height {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/kernel"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/internal/tile"
 	"github.com/punctum/punctum/solve"
 )
@@ -20,12 +21,17 @@ type fitFinder struct {
 	sensitivity float64
 	// alwaysSolve is whether the settings say how CEL0 is to be solved.
 	alwaysSolve bool
+	// prior is that from which each tile starts, and radius that of the options.
+	prior  prior
+	radius float64
 
 	tile     *tileModel
 	detector *cel0
 	search   *search
 	// whitening is the detector's W, and whitened its data.
 	whitening, whitened []float32
+	// noiseWeight has the pixels' weights for their noise alone, by which the fit is judged.
+	noiseWeight []float32
 }
 
 func newFitFinder(width, height int, m *Model, o Options) (*fitFinder, error) {
@@ -36,16 +42,21 @@ func newFitFinder(width, height int, m *Model, o Options) (*fitFinder, error) {
 	}
 	detector, err := newCEL0(fine, o.choice(tolerance))
 	t := newTileModel(width, height, m)
-	return &fitFinder{
+	f := &fitFinder{
+		prior: newPrior(m), radius: o.Radius, noiseWeight: make([]float32, width*height),
 		model: m, eta: o.Eta, sensitivity: cmp.Or(o.Sensitivity, 1), alwaysSolve: o.Eta > 0 || o.Zoom > 0 || o.Choice != solve.Choice{},
 		tile: t, detector: detector, search: newSearch(t, newPrior(m), coarse),
 		whitening: make([]float32, width*height), whitened: make([]float32, width*height),
-	}, err
+	}
+	f.search.follows = true
+	return f, err
 }
 
 func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (tileResult, error) {
 	s, m := f.tile, f.model
 	s.load(whole, t.Area, m)
+	f.search.fitter.prior = f.prior
+	copy(f.noiseWeight, s.pixelWeight.Pix)
 	if m.PSF.Error > 0 {
 		kernel.WeighByModelError(s.pixelWeight.Pix, s.smooth.Pix, s.blurredLight(m.Sigma()), float32(m.PSF.Error))
 	}
@@ -62,7 +73,8 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, deta
 	if err != nil {
 		return found, err
 	}
-	found.Molecules = f.molecules()
+	found.Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
+	found.Molecules = f.rows(t, found.Residuals)
 	if detail {
 		s.render()
 		found.Model = frame.New(s.model.Width, s.model.Height)
@@ -85,7 +97,7 @@ func (f *fitFinder) detectSparse(core image.Rectangle, detail bool) (found tileR
 	s.emitters = s.emitters[:0]
 	s.cells.reset(s.data.Width, s.data.Height, reach)
 	copy(s.model.Pix, s.background.Pix)
-	for e, deviations := range s.peaks(1, DetectorThreshold) {
+	for e, deviations := range s.peaks(DetectorThreshold) {
 		s.cells.add(len(s.emitters), e)
 		if s.emitters = append(s.emitters, tileEmitter{emitter: e, pending: true}); holds(core, e.X, e.Y, 0) {
 			found.Objective -= (deviations*deviations - DetectorThreshold*DetectorThreshold) / 2

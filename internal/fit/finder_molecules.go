@@ -6,20 +6,28 @@ import (
 
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/psf"
+	"github.com/punctum/punctum/internal/residual"
+	"github.com/punctum/punctum/internal/tile"
 )
 
-// molecules returns the rows for the emitters of a solved tile. Those beyond the PSF's range have none.
-func (f *fitFinder) molecules() (rows []locs.Molecule) {
-	s, limit := f.tile, f.search.fitter.prior.traits.Range
+// rows returns those of a solved tile, and adds its core to the residuals. Emitters beyond the PSF's range have none.
+func (f *fitFinder) rows(t tile.Tile, residuals residual.Grid) (rows []locs.Molecule) {
+	s, limit := f.search, f.prior.traits.Range
 	var beyond []emitter
 	for _, e := range s.emitters {
 		if math.Abs(e.Defocus) >= limit {
 			beyond = append(beyond, e.emitter)
 		}
 	}
-	for _, e := range s.emitters {
-		if m, defocus := f.molecule(e); max(math.Abs(e.Defocus), math.Abs(defocus)) < limit && !f.search.underUnmeasured(e.emitter, beyond) {
-			rows = append(rows, m)
+	noise := f.addPixels(t, residuals)
+	for _, e := range s.molecules(&f.model.Priors) {
+		m, defocus := f.molecule(e)
+		if max(math.Abs(e.Defocus), math.Abs(defocus)) >= limit || s.underUnmeasured(e.emitter, beyond) || f.model.Camera.Stop.Hides(m.X, m.Y) {
+			continue
+		}
+		rows = append(rows, m)
+		if holds(t.Core.Sub(t.Area.Min), e.X, e.Y, 0) {
+			residuals.At(t.Area.Min.X+int(e.X), t.Area.Min.Y+int(e.Y)).Add(residual.Sums{Rows: 1, Crowded: min(e.neighbours, 1), Doubtful: f.doubt(e, m.Uncertainty, noise)})
 		}
 	}
 	return rows
@@ -33,7 +41,7 @@ func (f *fitFinder) molecule(e tileEmitter) (m locs.Molecule, defocus float64) {
 	wobble := p.traits.Wobble * math.Hypot(e.Defocus-p.defocus.Mean, axial)
 	level := float64(s.background.Pix[s.pixel(e.X, e.Y)])
 	m = locs.Molecule{
-		X: e.X + float64(s.corner.X), Y: e.Y + float64(s.corner.Y), Sigma: s.sigma(e.emitter), Photons: e.Photons,
+		X: e.X + float64(s.corner.X), Y: e.Y + float64(s.corner.Y), Sigma: math.Hypot(s.sigma(e.emitter), math.Sqrt(e.blur)), Photons: e.Photons,
 		Background: level, BackgroundStd: math.Sqrt(level), Uncertainty: math.Hypot(lateral, wobble/math.Sqrt2),
 	}
 	m.Photons *= psf.Brightness(s.field, m.X, m.Y)

@@ -3,10 +3,12 @@ package fit
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/internal/tile"
 	"github.com/punctum/punctum/solve"
 )
@@ -24,6 +26,8 @@ type Options struct {
 	Zoom int
 	// Sensitivity takes the noise to be that many times smaller.
 	Sensitivity float64
+	// Radius is how far from a molecule a row may lie and not be false.
+	Radius float64
 }
 
 // Zoom is the usual number of points of the detector's grid along the side of a pixel.
@@ -57,6 +61,8 @@ type Result struct {
 	Converged, Stalled bool
 	Trace              []float64
 	Model              frame.Frame
+	// Residuals are the evidence for the self-check. The paper's method has none.
+	Residuals residual.Grid
 }
 
 // tileResult is the result for a tile's whole area, except that Objective is that of its core. Positions
@@ -94,6 +100,9 @@ func (f *Fitter) Fit(ctx context.Context, recorded frame.Frame, spans []*Span, w
 	corrected, err := f.model.Camera.Sensor.Expose(recorded)
 	if err != nil {
 		return Result{}, err
+	}
+	if stop := &f.model.Camera.Stop; stop.Width > 0 && (stop.Width != recorded.Width || len(stop.Transmission) != len(recorded.Pix)) {
+		return Result{}, fmt.Errorf("the frame has %dx%d pixels, but the field stop was found in frames of another size", recorded.Width, recorded.Height)
 	}
 	if f.tiling.Width != recorded.Width || f.tiling.Height != recorded.Height {
 		f.tiling, f.finders = newTiling(recorded.Width, recorded.Height, f.model.Sigma(), f.options.zoom(&f.model)), nil

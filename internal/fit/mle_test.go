@@ -40,7 +40,7 @@ func show(p *patch, emitters []emitter) {
 }
 
 func openFitter(spread float64, emitters []emitter) *fitter {
-	m := Model{PSF: PSF{Field: gaussian}, Priors: Priors{Brightness{5000, 1, 0.1}, Defocus{Spread: spread}, 1}}
+	m := Model{PSF: PSF{Field: gaussian}, Priors: Priors{Brightness: Brightness{5000, 1, 0.1}, Defocus: Defocus{Spread: spread}, Clustering: 1}}
 	m.Camera.Noise.Slope = 1
 	f := newFitter(newPrior(&m))
 	show(f.views[0], emitters)

@@ -40,6 +40,9 @@ type Priors struct {
 	Defocus    Defocus
 	// Clustering is how much likelier an emitter is close to another than a few widths of the PSF from it.
 	Clustering float64
+	// Haze is the share of the wide emitters that are the cores of molecules far from focus.
+	Haze   float64
+	Motion Motion
 }
 
 // Sigma is the PSF's standard deviation in focus, the unit of most distances.

@@ -49,10 +49,7 @@ func (d Defocus) cost(defocus float64) (cost, slope, curvature float64) {
 
 // prior holds a model's priors in the form in which the fit uses them.
 type prior struct {
-	median, logMedian float64
-	// Each of these has an entry for the usual emitters and one for the outliers. A height is the
-	// density of the logarithm at the median.
-	heights, precisions [2]float64
+	photonPrior
 	// sigma is the PSF's standard deviation in focus, the unit of the search's distances.
 	sigma float64
 	// Emitters are fitted together within a separation. They are then within reach of each other.
@@ -65,14 +62,28 @@ type prior struct {
 	clusterExponent float64
 }
 
+// photonPrior is a [Brightness] in the photons of the noise law.
+type photonPrior struct {
+	median, logMedian float64
+	// Each of these has an entry for the usual emitters and one for the outliers. A height is the
+	// density of the logarithm at the median.
+	heights, precisions [2]float64
+}
+
 func newPrior(m *Model) prior {
-	b, d := m.Priors.Brightness, m.Priors.Defocus
-	p := prior{median: b.Median / m.Camera.Noise.Slope, sigma: m.Sigma(), traits: m.PSF.Traits(), defocus: d, parameters: defocusParameter}
-	if d.Spread > 0 {
+	p := prior{photonPrior: newPhotonPrior(m), sigma: m.Sigma(), traits: m.PSF.Traits(), defocus: m.Priors.Defocus, parameters: defocusParameter}
+	if p.defocus.Spread > 0 {
 		p.parameters++
 	}
 	p.separation, p.reach = m.Overlap()
-	p.logMedian, p.clusterExponent = math.Log(p.median), math.Log(m.Priors.Clustering)/math.Log(clusterRadius/((CloseRing[0]+CloseRing[1])/2))
+	p.clusterExponent = math.Log(m.Priors.Clustering) / math.Log(clusterRadius/((CloseRing[0]+CloseRing[1])/2))
+	return p
+}
+
+func newPhotonPrior(m *Model) (p photonPrior) {
+	b := m.Priors.Brightness
+	p.median = b.Median / m.Camera.Noise.Slope
+	p.logMedian = math.Log(p.median)
 	for k, spread := range [2]float64{b.Spread, math.Hypot(b.Spread, OutlierSpread)} {
 		p.heights[k], p.precisions[k] = [2]float64{1 - b.Strays, b.Strays}[k]/(spread*math.Sqrt(2*math.Pi)), 1/(spread*spread)
 	}
@@ -86,11 +97,11 @@ func (m *Model) Overlap() (separation, distance float64) {
 }
 
 // narrow reports whether photons alone can tell one emitter from two.
-func (p *prior) narrow() bool { return p.precisions[0] > 1/(NarrowSpread*NarrowSpread) }
+func (p *photonPrior) narrow() bool { return p.precisions[0] > 1/(NarrowSpread*NarrowSpread) }
 
 // photons returns minus the log of the density of the photons' logarithm, its derivative with respect
 // to that logarithm, and the curvature of a parabola that touches it from above.
-func (p *prior) photons(photons float64) (cost, slope, curvature float64) {
+func (p *photonPrior) photons(photons float64) (cost, slope, curvature float64) {
 	d := kernel.Log(photons) - p.logMedian
 	// The ratio of the usual emitters' density to the outliers' cannot overflow.
 	ratio := p.heights[0] / p.heights[1] * math.Exp((p.precisions[1]-p.precisions[0])*d*d/2)

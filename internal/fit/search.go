@@ -20,6 +20,9 @@ type search struct {
 	marks              []uint64
 	score, information []float32 // peaks leaves the negative of the first here, and the root of the second
 
+	// found is the result of molecules.
+	found []tileEmitter
+
 	// group holds the emitters that are being fitted, best is their fit, and trial is a rival to it.
 	group       []neighbour
 	best, trial fit
@@ -33,6 +36,10 @@ type search struct {
 	peaksTried bool
 	// full is whether the group has maxNeighbours around it, so that no emitter may be added.
 	full bool
+	// shortfall is the log of the odds against the last trial that was rejected.
+	shortfall float64
+	// follows is whether the priors move with the tile's own focus and brightness.
+	follows bool
 	// margin is the number of sigmas by which a group's window goes beyond the light of its centre.
 	margin float64
 }
@@ -60,6 +67,9 @@ func (s *search) run(ctx context.Context, sparse bool) error {
 	settled := s.refitBackground()
 	if !settled {
 		s.refitAll(firstTolerance)
+	}
+	if s.follows {
+		s.follow()
 	}
 	s.peaksTried = false
 	for range maxSweeps {

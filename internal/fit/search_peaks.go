@@ -14,7 +14,7 @@ func (s *search) tryPeaks() {
 		return
 	}
 	s.peaksTried = true
-	for candidate, deviations := range s.peaks(1, peakThreshold) {
+	for candidate, deviations := range s.peaks(peakThreshold) {
 		if s.gatherGroup(candidate, -1); s.full || len(s.group) == 0 && s.loneEvidence(candidate, deviations) < -unlikelyTrial || !s.openPatch(candidate) {
 			continue
 		}
@@ -33,16 +33,16 @@ func (s *search) loneEvidence(peak emitter, deviations float64) float64 {
 	return deviations*deviations/2 - priorCost - occam - s.emitterPenaltyAt(clusterRadius)
 }
 
-// peaks yields an emitter at each local maximum of the score test of sign times the residual, with
+// peaks yields an emitter at each local maximum of the score test of the residual, with
 // its height, from a threshold. Both are in standard deviations.
-func (s *search) peaks(sign, threshold float32) iter.Seq2[emitter, float64] {
+func (s *search) peaks(threshold float32) iter.Seq2[emitter, float64] {
 	kernel.PhotonMisfit(s.values.Pix, s.weights.Pix, s.data.Pix, s.model.Pix, s.pixelWeight.Pix)
 	kernel.Multiply(s.values.Pix, s.values.Pix, s.weights.Pix)
 	s.matched.all.Adjoint(s.score, s.values.Pix)
 	s.matched.squared.Adjoint(s.information, s.weights.Pix)
 	kernel.AtLeast(s.information, s.information, 1e-20)
 	kernel.SquareRoot(s.information, s.information)
-	kernel.Affine(s.score, s.score, -sign, 0)
+	kernel.Affine(s.score, s.score, -1, 0)
 	kernel.Below(s.marks, s.score, s.information, -threshold)
 	height := func(i int) float32 { return -s.score[i] / s.information[i] }
 	s.matched.keepPeaks(s.marks, height)

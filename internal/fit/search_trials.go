@@ -53,10 +53,12 @@ func (s *search) acceptTrial() bool {
 		target -= s.emitterPenalty(s.trial.emitters, len(s.trial.emitters)-1)
 	}
 	if slices.ContainsFunc(s.trial.emitters, s.leftPatch) {
+		s.shortfall = math.Abs(s.trial.marginalCost - target)
 		return false
 	}
 	if !(s.trial.marginalCost < target) {
-		s.noteRival(math.Exp(target - s.trial.marginalCost))
+		s.shortfall = s.trial.marginalCost - target
+		s.noteRival(math.Exp(-s.shortfall))
 		return false
 	}
 	s.best, s.trial = s.trial, s.best
@@ -131,7 +133,11 @@ func (s *search) tryRemove() bool {
 	if others := s.trial.emitters; len(others) > 0 && math.Hypot(others[0].X-own.X, others[0].Y-own.Y) < absorbRadius*s.fitter.sigma(own) {
 		others[0] = merged(others[0], own)
 	}
-	return s.acceptTrial()
+	if s.acceptTrial() {
+		return true
+	}
+	s.emitters[s.group[0].index].evidence = s.shortfall
+	return false
 }
 
 // splitEvidence is the log of the odds that are expected for a lone emitter being two, from the gain of its elongation.

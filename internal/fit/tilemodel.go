@@ -49,6 +49,12 @@ type tileEmitter struct {
 	positionVariance, photonVariance, defocusVariance float64
 	// These are the parts of positionVariance and defocusVariance that come from rival fits of the emitters around.
 	ambiguity, defocusAmbiguity float64
+	// blur is the variance, on one axis, of the path of a molecule that was joined from several emitters.
+	blur float64
+	// misjoined is the chance that it was wrongly joined with another, or wrongly left apart.
+	misjoined float64
+	// evidence is the log of the odds that it exists.
+	evidence float64
 	// neighbours is the number of others within DensityRadius.
 	neighbours float64
 	// pending marks an emitter whose group changed since it was last tried. One that is marked as
@@ -78,13 +84,14 @@ func (s *tileModel) sigma(e emitter) float64 { return s.psfAt(e).Sigma(e.Defocus
 
 // load puts an area of a frame in the model, with each pixel's weight and a first background.
 func (s *tileModel) load(whole *exposure, area image.Rectangle, m *Model) {
-	s.corner = whole.origin.Add(area.Min)
+	s.corner = whole.Origin.Add(area.Min)
 	m.Camera.CopyPhotons(s.data, whole.Exposure, area)
 	clear(s.spare.Pix)
 	kernel.Usable(s.data.Pix, s.pixelWeight.Pix, s.data.Pix, s.spare.Pix)
 	for _, spike := range camera.HotPixels(s.data, s.pixelWeight, m.Sigma(), camera.Noise{Slope: 1}) {
 		s.pixelWeight.Pix[spike] = 0
 	}
+	m.Camera.Stop.Weigh(s.pixelWeight, area.Add(whole.Origin))
 	s.weighByReadNoise(whole.Exposure, area, m.Camera.Noise)
 	s.average()
 	s.loadSteady(whole, area, m.Camera.Noise)

@@ -44,6 +44,13 @@ func (t tiling) join(results []tileResult, detail, offGrid bool) Result {
 				result.Molecules = append(result.Molecules, m)
 			}
 		}
+		if i == 0 {
+			result.Residuals = f.Residuals
+		} else {
+			for cell, sums := range f.Residuals.Cells {
+				result.Residuals.Cells[cell].Add(sums)
+			}
+		}
 		result.Objective += f.Objective
 		result.Iterations += f.Iterations
 		result.Converged, result.Stalled = result.Converged && f.Converged, result.Stalled || f.Stalled

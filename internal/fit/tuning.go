@@ -159,3 +159,36 @@ const (
 	// A depth is ambiguous if another fits its image within this cost. Derived: one molecule in twelve then takes the other.
 	ambiguousCost = 4
 )
+
+// Following a frame's focus and brightness.
+const (
+	// A frame differs from the calibration from followedErrors standard errors. Derived: one steady frame in a hundred does.
+	followedErrors = 2.5
+	// Emitters under the median by more than followedRatio have no say. Derived: many of those are then removed.
+	followedRatio = 10
+	// Molecules that shine for a part of the frame lower the median of the log photons by up to followedLight. Accuracy.
+	followedLight = 0.25
+)
+
+// partsSpread is the least spread of log photons by which the light of two emitters tells one molecule from two. Accuracy.
+const partsSpread = 0.6
+
+// Haze.
+const (
+	// Far from focus, most of a molecule's light is spread too widely for the fit. What remains is at least hazeWidth
+	// times as wide as the PSF, and has up to hazeLight of the photons, within the factor exp(hazeSpread). Accuracy.
+	hazeWidth, hazeLight, hazeSpread = 1.4, 0.4, 0.6
+	// Its speckles have under speckleLight of the photons. Accuracy.
+	speckleLight = 0.25
+)
+
+// The evidence for the self-check.
+const (
+	// Residuals are summed over blocks of blockSigmas. Derived: that is about the area of a spot.
+	blockSigmas = 3
+	// errorFreedom is that of Student's distribution which the errors follow. Accuracy: it then gives the share of false rows.
+	errorFreedom = 6
+	// The misfit of an emitter is that within misfitSigmas, beyond misfitErrors standard errors. It is
+	// as likely false as true if that is misfitShare of what it explains. Accuracy.
+	misfitSigmas, misfitErrors, misfitShare = 3.5, 2, 0.3
+)

@@ -1,9 +1,7 @@
 package process
 
 import (
-	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -12,22 +10,33 @@ import (
 	"github.com/punctum/punctum/internal/stack"
 )
 
-func keepFrames(r *Result, s Settings) error {
-	apart := r.SetApart
+// Keeps reports whether a frame is processed: if it is within KeepFrames, or without those, in no stretch that is set apart.
+func (s Settings) Keeps(frame int, apart [][2]int) bool {
 	if keep := s.KeepFrames; keep != (stack.Range{}) {
-		apart = [][2]int{{math.MinInt, keep.First - 1}, {cmp.Or(keep.Last, r.Last) + 1, math.MaxInt}}
-		r.did("frames %s kept", keep)
-	} else if len(apart) > 0 {
-		r.did("poor frames left out")
-	} else {
-		return nil
+		return frame >= keep.First && (keep.Last == 0 || frame <= keep.Last)
 	}
-	r.Rows = r.Rows.Edit(func(frame int, rows []locs.Molecule) []locs.Molecule {
-		if slices.ContainsFunc(apart, func(span [2]int) bool { return frame >= span[0] && frame <= span[1] }) {
+	return !slices.ContainsFunc(apart, func(span [2]int) bool { return frame >= span[0] && frame <= span[1] })
+}
+
+// Kept returns the rows of the frames that are processed.
+func (in Input) Kept(s Settings) locs.Stream {
+	return in.Rows.Edit(func(frame int, rows []locs.Molecule) []locs.Molecule {
+		if !s.Keeps(frame, in.SetApart) {
 			return nil
 		}
 		return rows
 	})
+}
+
+func keepFrames(r *Result, s Settings) error {
+	if s.KeepFrames != (stack.Range{}) {
+		r.did("frames %s kept", s.KeepFrames)
+	} else if len(r.SetApart) > 0 {
+		r.did("poor frames left out")
+	} else {
+		return nil
+	}
+	r.Rows = r.Kept(s)
 	return nil
 }
 

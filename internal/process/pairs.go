@@ -139,7 +139,9 @@ func (c *pairCounter) add(frame int, points []locs.Molecule) {
 		c.lasting += hasRowAt(previous, own.positions[i]) - hasRowAt(controls[0], own.positions[i])
 		for _, other := range controls {
 			// What is left of the difference in their numbers of rows is made up in the chance of seeing one.
-			seeing := min(0.5*float64(len(points)-1)/float64(max(len(other.positions), 1)), 1)
+			// A row in the very same place stands for this one, and so is no other.
+			others := float64(len(other.positions)) - hasRowAt(other, own.positions[i])
+			seeing := min(0.5*float64(len(points)-1)/max(others, 1), 1)
 			block.other.add(other, own.positions[i], -1, seeing, 1/float64(len(controls)))
 		}
 	}

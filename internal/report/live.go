@@ -10,6 +10,7 @@ import (
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/store"
 )
 
@@ -113,13 +114,22 @@ func (l *Live) readResults(ctx context.Context, count int, until time.Time) erro
 	if l.molecules == nil { // of restored frames, which are large, only the newest is read
 		l.read = count - 1
 	}
+	left := map[int]residual.Grid{}
+	for stored, err := range view.ResidualsBetween(ctx, first+l.read, first+count-1) {
+		if err == nil {
+			left[stored.Frame], err = residual.Decode(stored.Sums)
+		}
+		if err != nil {
+			return err
+		}
+	}
 	for result, err := range view.ResultsBetween(ctx, first+l.read, first+count-1) {
 		if err != nil {
 			return err
 		}
 		l.newest, l.read = result, result.Frame-first+1
 		if l.molecules != nil {
-			l.molecules.add(result)
+			l.molecules.add(result, left[result.Frame])
 		} else {
 			l.objective.add(result.Frame, result.Objective, 1)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/render"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/store"
 )
 
@@ -32,6 +33,8 @@ type liveMolecules struct {
 	// segment holds the frames since the last measurement that have molecules, and all the rows of those and of beads.
 	segment []segmentFrame
 	rows    []locs.Molecule
+	// sums are the segment's residuals, or nil if the run stores none.
+	sums *residual.Sums
 	// measured is the last frame of the last segment. drift and check are the newest results, or nil.
 	measured int
 	tracker  *process.DriftTracker
@@ -66,8 +69,12 @@ func (m *liveMolecules) timelines() []**timeline {
 	return []**timeline{&m.perFrame, &m.photons, &m.background, &m.uncertainty, &m.driftX, &m.driftY, &m.falseShare}
 }
 
-// add takes in the next frame that is done.
-func (m *liveMolecules) add(result store.Result) {
+// add takes in the next frame that is done, with what the model left of it.
+func (m *liveMolecules) add(result store.Result, left residual.Grid) {
+	if len(left.Cells) > 0 {
+		m.sums = cmp.Or(m.sums, new(residual.Sums))
+		m.sums.Add(left.Total())
+	}
 	number, points := result.Frame, slices.Clone(result.Molecules)
 	m.rows = append(m.rows, points...)
 	points = slices.DeleteFunc(points, func(p locs.Molecule) bool { return p.Bead != 0 })
@@ -85,7 +92,7 @@ func (m *liveMolecules) add(result store.Result) {
 	frames := min(max((m.measured-m.table.First)/10, leastSegmentFrames), mostSegmentFrames)
 	if len(m.rows) >= mostSegmentPoints || len(m.rows) >= leastSegmentPoints && number-m.measured >= frames {
 		m.measure(m.measured+1, number)
-		m.measured, m.segment, m.rows = number, m.segment[:0], m.rows[:0]
+		m.measured, m.segment, m.rows, m.sums = number, m.segment[:0], m.rows[:0], nil
 	}
 }
 
@@ -112,13 +119,15 @@ func (m *liveMolecules) measure(first, last int) {
 		}
 		return err
 	}, first, last, count, m.table.fwhm)
-	check, warnings := selfCheck(checkInput{rows: rows, fit: m.table.model.Fit, hasZ: m.table.HasZ})
+	in := m.table.checkInput(rows)
+	in.sums = m.sums
+	check, warning := selfCheck(in)
 	if check == nil {
 		return
 	}
 	m.check = check
 	m.falseShare.add(middle, 100*m.check.FalseShare, 1)
-	for _, warning := range warnings {
+	if warning != "" {
 		m.warning = fmt.Sprintf("in frames %d to %d, %s", first, last, warning)
 	}
 }
@@ -146,10 +155,10 @@ func (m *liveMolecules) describe(out *page.Page, newest page.Sample) {
 		return t.chart(title, page.Axis{Label: label, Zero: true}, t.series("", page.Line))
 	}
 	limit := page.Series{Name: "Poor fit", Style: page.Reference}
-	limit.Add(float64(m.table.First), 100*poorShare)
-	limit.Add(float64(m.measured+1), 100*poorShare)
+	limit.Add(float64(m.table.First), 100*residual.PoorShare)
+	limit.Add(float64(m.measured+1), 100*residual.PoorShare)
 	driftChart := m.driftX.chart("Drift", page.Axis{Label: "Drift (nm)", From: -10, To: 10}, m.driftX.series("x", page.Line), m.driftY.series("y", page.Line))
-	checkChart := m.falseShare.chart("Self-check", page.Axis{Label: "Found false (%)", Zero: true}, m.falseShare.series("", page.Line), limit)
+	checkChart := m.falseShare.chart("Self-check", page.Axis{Label: "Estimated false (%)", Zero: true}, m.falseShare.series("", page.Line), limit)
 	driftChart.Note, checkChart.Note = "Rough. The report's --drift measures it better, and removes it.", "Above the line, the image may show structures that are not there."
 	out.Sections = []page.Section{{Pair: withPictures(picture, newest), Charts: []page.Chart{
 		mean(m.perFrame, "Molecules a frame", "Localizations"), mean(m.photons, "Brightness", "Mean intensity ("+unit+")"),

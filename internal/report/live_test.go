@@ -14,6 +14,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/process"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/internal/simulate"
 	"github.com/punctum/punctum/internal/testbed"
 	"github.com/punctum/punctum/store"
@@ -84,7 +85,7 @@ func TestALivePageWarnsOfTheFramesInWhichSpotsAreSplit(t *testing.T) {
 				result.Molecules = append(result.Molecules, store.Molecule{X: at.X + 230, Y: at.Y, Photons: at.Photons})
 			}
 		}
-		if m.add(result); number == 256 && m.warning != "" {
+		if m.add(result, residual.Grid{}); number == 256 && m.warning != "" {
 			t.Fatalf("sound frames gave the warning %q", m.warning)
 		}
 	}
@@ -101,7 +102,7 @@ func TestALivePageKeepsNoMoreAtTheMillionthFrame(t *testing.T) {
 		if number%100 == 0 {
 			result.Molecules = []store.Molecule{{X: float64(number % 6397), Y: float64(number % 6389), Photons: 500}}
 		}
-		m.add(result)
+		m.add(result, residual.Grid{})
 	}
 	for _, line := range m.timelines() {
 		if spans := len((*line).sums); spans > maxSpans {
@@ -118,7 +119,7 @@ func TestALivePageLeavesOutADriftingBead(t *testing.T) {
 	m := must(newLiveMolecules(run))
 	for number := 1; number <= 300; number++ {
 		x := 1000 + 10*float64(number)
-		m.add(store.Result{Outcome: store.Outcome{Frame: number}, Molecules: []store.Molecule{{X: x - 5, Y: 1000, Photons: 800}, {X: x, Y: 1000, Photons: 8000, Bead: 1}}})
+		m.add(store.Result{Outcome: store.Outcome{Frame: number}, Molecules: []store.Molecule{{X: x - 5, Y: 1000, Photons: 800}, {X: x, Y: 1000, Photons: 8000, Bead: 1}}}, residual.Grid{})
 	}
 	if m.count != 300 || m.photons.latest() != 800 {
 		t.Errorf("it counts %d molecules, of %v photons", m.count, m.photons.latest())

@@ -27,6 +27,8 @@ type localized struct {
 	facts
 	mean  frame.Frame
 	model learntModel
+	// residuals is nil unless the run stored them.
+	residuals *movieResiduals
 	// picasso is nil unless the table came from its files.
 	picasso *table.Picasso
 	// cropped is true if the field is only a part of what the truth covers.
@@ -56,6 +58,9 @@ func addLocalizedRun(ctx context.Context, d *document, s Settings, view *store.V
 		err = addMeasuredPSF(d, view.Run)
 	}
 	if err != nil {
+		return err
+	}
+	if l.residuals, err = readResiduals(ctx, view, s.Processing); err != nil {
 		return err
 	}
 	if len(samples) > 0 {
@@ -111,16 +116,18 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		return err
 	}
 	d.summary.Beads = beadsOf(l, molecules.Beads, nil)
+	molecules.SetApart = l.residuals.poorFrames()
+	kept := molecules.Kept(s.Processing)
 	// The measures run beside the rest. They enter the report at its end, so that it does not depend on timing.
 	var q quality
 	var measures errgroup.Group
 	defer measures.Wait() //nolint:errcheck // only after another error
 	measures.Go(func() (err error) {
-		q.precision, err = process.MeasurePrecision(molecules.Rows, molecules.First, molecules.Last)
+		q.precision, err = process.MeasurePrecision(kept, molecules.First, molecules.Last)
 		return err
 	})
 	measures.Go(func() (err error) {
-		q.moves, err = process.Moves(molecules.Rows)
+		q.moves, err = process.Moves(kept)
 		return err
 	})
 	stats, err := addRawTable(d, s, l)
@@ -132,7 +139,7 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	}
 	measures.Go(func() (err error) {
 		if !l.paper {
-			q.check, err = process.CheckRows(molecules.Rows, molecules.First, molecules.Last, stats.sample.seen, l.fwhm)
+			q.check, err = process.CheckRows(kept, molecules.First, molecules.Last, stats.sample.seen, l.fwhm)
 		}
 		return err
 	})
@@ -165,6 +172,6 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		return err
 	}
 	d.add(stats.section(l.Table))
-	addQuality(d, l, q)
+	addQuality(d, s, l, q)
 	return nil
 }

@@ -56,7 +56,11 @@ func addModel(d *document, l localized, rows process.Check) {
 		section.Text = "Molecules are fitted with a PSF that was learnt from this stack, and checked with no truth. What the model fails to describe turns into false localizations."
 		section.Thumbnails = append(section.Thumbnails, psfThumbnails(fit, l.cameraPixel), residualThumbnails(fit))
 	}
-	section.Thumbnails = append(section.Thumbnails, backgroundThumbnails(l), steadyThumbnails(l, rows.Steady))
+	if l.residuals != nil {
+		section.Thumbnails, section.Charts = append(section.Thumbnails, backgroundThumbnails(l), l.residuals.maps()), l.residuals.charts()
+	} else {
+		section.Thumbnails = append(section.Thumbnails, backgroundThumbnails(l), steadyThumbnails(l, rows.Steady))
+	}
 	section.Thumbnails = slices.DeleteFunc(section.Thumbnails, func(t page.Thumbnails) bool { return t.Samples == nil })
 	if check := d.summary.SelfCheck; check != nil {
 		section.Tables = append(section.Tables, selfCheckTable(*check))
@@ -65,7 +69,7 @@ func addModel(d *document, l localized, rows process.Check) {
 		section.Tables = append(section.Tables, beadTable(d.summary.Beads, l))
 	}
 	if rows.Pairs.Own != nil {
-		section.Charts = []page.Chart{pairChart(rows.Pairs)}
+		section.Charts = append(section.Charts, pairChart(rows.Pairs))
 	}
 	if len(section.Thumbnails)+len(section.Tables) > 0 {
 		d.add(section)

@@ -18,7 +18,7 @@ type quality struct {
 	moves bool
 }
 
-func addQuality(d *document, l localized, q quality) {
+func addQuality(d *document, s Settings, l localized, q quality) {
 	rings, precision := q.rings, q.precision
 	d.summary.Resolution, d.summary.Precision = rings.Resolution, precision.Sigma
 	method := "Fourier ring correlation"
@@ -27,10 +27,7 @@ func addQuality(d *document, l localized, q quality) {
 	} else if l.fwhm > 0 && rings.Resolution > widefieldFWHMs*l.fwhm {
 		method = "too few localizations, or drift"
 	}
-	if check, warnings := selfCheck(checkInput{q.check, l.model.Fit, l.HasZ, l.imported()}); check != nil {
-		d.summary.SelfCheck, d.summary.Warnings = check, append(d.summary.Warnings, warnings...)
-		d.headline(check.headline())
-	}
+	addSelfCheck(d, s, l, q.check)
 	addModel(d, l, q.check)
 	whyNot, whyNoPrecision := "too little data", "too few long blinks"
 	if q.moves {

@@ -10,20 +10,21 @@ import (
 
 // tableStats gathers the counts and a sample of the molecules of the raw table, for the charts.
 type tableStats struct {
-	perFrame *timeline
-	sample   subsample[locs.Molecule]
+	// focus has the depth in 3-D, and otherwise the spots' width.
+	perFrame, photons, focus *timeline
+	sample                   subsample[locs.Molecule]
 }
 
 // addRawTable writes every row, and counts them on the way.
 func addRawTable(d *document, s Settings, l localized) (stats tableStats, err error) {
-	stats.perFrame = newTimeline(l.First, l.Last)
+	stats.perFrame, stats.photons, stats.focus = newTimeline(l.First, l.Last), newTimeline(l.First, l.Last), newTimeline(l.First, l.Last)
 	counted, files, all := l.Table, &d.summary.Files, 0
 	counted.Rows = func(visit locs.Visitor) error {
 		return l.Rows(func(frame int, rows []locs.Molecule) error {
 			before := stats.sample.seen
 			for _, m := range rows {
 				if all++; m.Bead == 0 {
-					stats.sample.add(m)
+					stats.add(frame, m, l.HasZ)
 				}
 			}
 			stats.perFrame.add(frame, float64(stats.sample.seen-before), 1)
@@ -52,8 +53,30 @@ func addRawTable(d *document, s Settings, l localized) (stats tableStats, err er
 	return stats, nil
 }
 
+func (c *tableStats) add(frame int, m locs.Molecule, hasZ bool) {
+	c.sample.add(m)
+	if m.Photons > 0 {
+		c.photons.add(frame, m.Photons, 1)
+	}
+	if hasZ {
+		c.focus.add(frame, m.Z, 1)
+	} else if m.Sigma > 0 {
+		c.focus.add(frame, m.Sigma, 1)
+	}
+}
+
 func (c *tableStats) section(t locs.Table) page.Section {
 	charts := []page.Chart{c.perFrame.chart("Molecules a frame", page.Axis{Label: "Localizations", Zero: true}, c.perFrame.series("", page.Line))}
+	if focus := c.focus.series("", page.Line); len(focus.X) > 1 && t.HasZ {
+		charts = append(charts, c.focus.chart("Focus", page.Axis{Label: "Mean z (nm)", From: -50, To: 50}, focus))
+	} else if len(focus.X) > 1 {
+		chart := c.focus.chart("Focus", page.Axis{Label: "Mean sigma (nm)", Zero: true}, focus)
+		chart.Note = "Spots widen as the sample drifts out of focus, to either side."
+		charts = append(charts, chart)
+	}
+	if photons := c.photons.series("", page.Line); len(photons.X) > 1 {
+		charts = append(charts, c.photons.chart("Brightness through time", page.Axis{Label: "Mean intensity (" + t.IntensityUnit() + ")", Zero: true}, photons))
+	}
 	if photons := newDistribution(c.sample.items, func(m locs.Molecule) float64 { return m.Photons }); len(photons) > 0 {
 		chart := photons.chart("Brightness", "Intensity", t.IntensityUnit())
 		if t.InCounts {

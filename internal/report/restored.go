@@ -148,7 +148,7 @@ func (r restoredReport) addComparison(ctx context.Context) error {
 		name := fmt.Sprintf("Frame %d", sample.Frame)
 		r.page.Viewer.Pairs = append(r.page.Viewer.Pairs, comparison(name, sample.Input, result.Image, pixel))
 		part := mostVariedRegion(sample.Input, residualSide)
-		if shown := residual(sample, part, name+regionLabel(part, run), noise{}); shown != nil {
+		if shown := residualSamples(sample, part, name+regionLabel(part, run), noise{}); shown != nil {
 			residuals.Samples = append(residuals.Samples, shown)
 		}
 	}

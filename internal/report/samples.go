@@ -53,7 +53,7 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 			}
 		}
 		shown.Caption = fmt.Sprintf("Frame %d%s: %s", sample.Frame, regionLabel(part, run), countOf(len(shown.Marks), "localization"))
-		section.Samples = append(section.Samples, append([]page.Sample{shown}, residual(sample, part, "Residual", n)...))
+		section.Samples = append(section.Samples, append([]page.Sample{shown}, residualSamples(sample, part, "Residual", n)...))
 	}
 	return section, nil
 }
@@ -62,9 +62,9 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 // count above it adds. It is zero if it was not measured.
 type noise struct{ background, gain float64 }
 
-// residual draws a region of the frame minus its model, if it has one. Where the noise is known, each
+// residualSamples draws a region of the frame minus its model, if it has one. Where the noise is known, each
 // pixel is divided by its standard deviation.
-func residual(sample store.Sample, part stack.Region, caption string, n noise) []page.Sample {
+func residualSamples(sample store.Sample, part stack.Region, caption string, n noise) []page.Sample {
 	if len(sample.Model.Pix) != len(sample.Input.Pix) {
 		return nil
 	}

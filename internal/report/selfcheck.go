@@ -1,19 +1,32 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/process"
+	"github.com/punctum/punctum/internal/residual"
 	"github.com/punctum/punctum/localize"
+	"github.com/punctum/punctum/store"
 )
 
+// The self-check of a run rests on the residuals of every frame. It also looks for pairs in the table, since a model
+// that takes one molecule for two can explain its pixels. An imported table, or a run of an earlier release, has no residuals.
+
 const (
-	// poorShare is the estimated share of false rows from which a fit is poor. Of 900 simulated tables
-	// of true molecules, with blinks of 2 to 100 frames and up to 80 molecules a frame, none reached 0.08.
-	poorShare = 0.12
+	// Without residuals a table is poor from poorTableShare. Of 900 simulated tables of true molecules, with blinks of 2
+	// to 100 frames and up to 80 molecules a frame, none reached 0.08.
+	poorTableShare = 0.12
+	// A fit is also poor if it leaves poorResidual times the noise's variance at the size of a spot. Good ones leave under 1.1.
+	poorResidual = 2
+	// So it is if the PSF errs by poorMisfit, which moves molecules in ways that their uncertainties do not show.
+	poorMisfit = 0.1
+	// With under leastRows, one false row is more than half of a poor share.
+	leastRows = 40
 	// causeShare is the share from which a kind of false row is named as a cause.
 	causeShare = 0.05
 	// leastAlignment is that of pairs that are said to have a direction. Astigmatism for 3-D gives over 0.7,
@@ -26,73 +39,129 @@ const (
 // checkInput is all that the self-check rests on.
 type checkInput struct {
 	rows process.Check
+	// sums are the residuals of the frames that are judged, or nil.
+	sums *residual.Sums
 	// fit is nil unless the run learnt a model.
 	fit            *localize.ModelFit
 	hasZ, imported bool
+	// given reports whether the user gave a flag, which is then not asked for.
+	given func(flag string) bool
 }
 
-// selfCheck joins what the rows show to what the calibration does. It is nil if there is nothing to judge from.
-func selfCheck(in checkInput) (_ *SelfCheck, warnings []string) {
-	rows, fit := in.rows, in.fit
-	if fit == nil && rows.Pairs.Own == nil && !rows.Steady.Tested {
-		return nil, nil
+// selfCheck is nil if there is nothing to judge from. Its warning is empty unless the fit is poor.
+func selfCheck(in checkInput) (check *SelfCheck, warning string) {
+	check = &SelfCheck{PairDistance: in.rows.Pairs.Distance}
+	if in.rows.Pairs.Own != nil {
+		check.PairedShare = &in.rows.Pairs.Share
 	}
-	check, noise := &SelfCheck{FalseShare: rows.FalseShare(), PairDistance: rows.Pairs.Distance}, 0.0
-	if rows.Pairs.Own != nil {
-		check.PairedShare = &rows.Pairs.Share
+	if in.fit != nil {
+		check.Misfit = &in.fit.Misfit
 	}
-	if rows.Steady.Tested {
-		check.SteadyShare = &rows.Steady.Share
+	var fault string
+	if in.sums != nil {
+		fault = check.judgeResiduals(in)
+	} else if in.fit != nil || check.PairedShare != nil || in.rows.Steady.Tested {
+		fault = check.judgeTable(in)
+	} else {
+		return nil, ""
 	}
-	if fit != nil {
-		check.Misfit, check.Poor = &fit.Misfit, fit.Poor // A calibration that is poor has given its own warning.
+	if fault == "" {
+		return check, ""
+	}
+	check.Poor = true
+	return check, fmt.Sprintf("the fit is poor: %s, so the image may show structures that are not there, and no resolution is given. %s", fault, strings.Join(in.causes(check), " "))
+}
+
+// judgeResiduals returns what is wrong, if anything.
+func (c *SelfCheck) judgeResiduals(in checkInput) (fault string) {
+	doubtful, noise := in.sums.FalseShare(), in.sums.BlockChiSquared()
+	c.DoubtfulShare, c.SpotResidual, c.FalseShare = &doubtful, noise, 1-(1-doubtful)*(1-in.rows.Pairs.Share)
+	c.Incomplete = in.sums.Rows < leastRows || c.PairedShare == nil
+	switch {
+	case c.FalseShare > residual.PoorShare:
+		return c.falseRows()
+	case in.fit != nil && in.fit.Misfit > poorMisfit:
+		return "bright pixels differ from the model by " + formatPercent(in.fit.Misfit) + " %"
+	case noise > poorResidual:
+		return fmt.Sprintf("the model leaves %s times the variance of the noise", formatDigits(noise, 2))
+	}
+	return ""
+}
+
+// judgeTable does so from the rows, and from the dark spots that a calibration of an earlier release counted.
+func (c *SelfCheck) judgeTable(in checkInput) (fault string) {
+	if c.FalseShare = in.rows.FalseShare(); in.rows.Steady.Tested {
+		c.SteadyShare = &in.rows.Steady.Share
+	}
+	if fit := in.fit; fit != nil {
+		c.Poor = fit.Poor // Such a calibration has given its own warning.
 		// Among a handful of molecules, one dark spot would be a large share.
 		if fit.FalseShare < causeShare || math.Round(fit.FalseShare*float64(fit.Molecules)) > chanceDarkSpots {
-			noise = min(fit.FalseShare, 1)
-			check.NoiseShare, check.FalseShare = &noise, 1-(1-check.FalseShare)*(1-noise)
+			noise := min(fit.FalseShare, 1)
+			c.NoiseShare, c.FalseShare = &noise, 1-(1-c.FalseShare)*(1-noise)
 		}
 	}
-	if check.FalseShare >= poorShare {
-		check.Poor = true
-		warnings = append(warnings, fmt.Sprintf("the fit is poor: about %s %% of the localizations are false, so the image may show structures that are not there, and no resolution is given. %s",
-			formatPercent(check.FalseShare), strings.Join(in.causes(noise), " ")))
+	c.Incomplete = c.PairedShare == nil || c.SteadyShare == nil || in.fit != nil && c.NoiseShare == nil
+	if c.FalseShare < poorTableShare {
+		return ""
 	}
-	return check, warnings
+	return c.falseRows()
+}
+
+func (c *SelfCheck) falseRows() string {
+	return "about " + formatPercent(c.FalseShare) + " % of the localizations are false"
 }
 
 func (c *SelfCheck) headline() page.Headline {
-	h := page.Headline{Label: "Self-check", Value: "Passed", Note: formatPercent(c.FalseShare) + " % found false"}
+	h := page.Headline{Label: "Self-check", Value: "Passed", Note: formatPercent(c.FalseShare) + " % estimated false"}
 	switch {
-	case c.Poor && c.Misfit != nil && c.FalseShare < causeShare: // Misfit splits spots in ways that the counts miss.
-		h.Value, h.Note = "Poor fit", formatPercent(*c.Misfit)+" % misfit"
+	case c.Poor && c.FalseShare < causeShare:
+		h.Value, h.Note = "Poor fit", "the model does not explain the pixels"
 	case c.Poor:
 		h.Value = "Poor fit"
-	case c.PairedShare == nil || c.SteadyShare == nil || c.Misfit != nil && c.NoiseShare == nil:
+	case c.Incomplete:
 		h.Value, h.Note = "Incomplete", "too little data for some checks"
+	case c.PoorFrames != nil:
+		h.Note += ", in the frames kept"
 	}
 	return h
 }
 
 // causes names each kind of false row that matters, with its likely cause and the way out.
-func (in checkInput) causes(noise float64) (causes []string) {
-	pairs, steady := in.rows.Pairs, in.rows.Steady.Share
+func (in checkInput) causes(c *SelfCheck) (causes []string) {
+	// advice returns a sentence that asks for a flag, unless that was given.
+	advice := func(flag, sentence string) string {
+		if in.given(flag) {
+			return ""
+		}
+		return " " + sentence
+	}
+	pairs, steady := in.rows.Pairs, *cmp.Or(c.SteadyShare, new(0.0))
 	if steady >= causeShare {
 		causes = append(causes, "Many lie where the light never blinks: on an edge in the background, a bright patch, a bead, or molecules too dense to tell apart. The report shows where; leave that part out with --roi.")
 	}
 	// Rows on steady light keep their distance from each other, which passes for pairs.
-	if pairs.Share >= causeShare && steady < poorShare {
+	if pairs.Share >= causeShare/2 && steady < poorTableShare {
 		cause := fmt.Sprintf("Many lie about %.0f nm from another in the same frame", pairs.Distance)
 		if in.hasZ {
 			cause += ": the PSF does not describe the spots, so one is taken for several. Check that the beads were recorded with the same optics and colour, over all the sample's depths."
 		} else if pairs.Alignment >= leastAlignment {
-			cause += ", in a fixed direction: the spots are elongated or have lobes, and each is taken for several molecules. If the optics are meant for 3-D, give punctum run a bead stack with --psf; if not, check their alignment."
+			cause += ", in a fixed direction: the spots are elongated or have lobes, and each is taken for several molecules. Check the optics' alignment." +
+				advice("psf", "If they are meant for 3-D, give punctum run a bead stack with --psf.")
 		} else {
-			cause += ": the rings or the blur of one spot are taken for more molecules. Check the focus, --pixel-size and any --fwhm, or give punctum run a bead stack with --psf."
+			cause += ": the rings or the blur of one spot are taken for more molecules. Check the focus and the pixel size." +
+				advice("psf", "An engineered PSF needs a bead stack with --psf.")
 		}
 		causes = append(causes, cause)
 	}
-	if noise >= causeShare {
-		causes = append(causes, "Many are noise. Check any --camera-gain and --camera-offset, give an sCMOS camera's dark movie with --dark, or lower --sensitivity.")
+	if *cmp.Or(c.NoiseShare, new(0.0)) >= causeShare || in.sums != nil && in.sums.ChiSquared() > 1.2 {
+		causes = append(causes, "The pixels vary more than the camera's noise explains. Check that the frames are raw, and any gain and offset that you gave."+
+			advice("dark", "For an sCMOS camera, give a dark movie with --dark."))
+	} else if c.SpotResidual > 1.2 {
+		causes = append(causes, "The frames hold light that is neither a molecule nor a steady background; look at the fitted frames.")
+	} else if *cmp.Or(c.DoubtfulShare, new(0.0)) >= causeShare/2 {
+		causes = append(causes, "Many are too crowded, too dim or too unlike the PSF to be placed well; the report shows when and where."+
+			advice("max-uncertainty", "--max-uncertainty leaves the worst out of the picture."))
 	}
 	if in.fit == nil && !in.imported {
 		causes = append(causes, "This run has no learnt PSF or background; repeat punctum run to learn them.")
@@ -110,8 +179,7 @@ func formatPercent(share float64) string {
 func selfCheckTable(check SelfCheck) page.Table {
 	t := page.Table{
 		Columns: columns("Check", "#Found", "What it means"), Wide: true,
-		Note: "A false localization that comes alone, in a place that blinks, may pass unseen. From " +
-			formatPercent(poorShare) + " % on, the fit counts as poor.",
+		Note: "A false localization that looks just like a molecule passes unseen.",
 	}
 	add := func(name string, share *float64, meaning string) {
 		found := "too little data"
@@ -121,11 +189,19 @@ func selfCheckTable(check SelfCheck) page.Table {
 		t.Rows = append(t.Rows, []string{name, found, meaning})
 	}
 	add("Paired", check.PairedShare, "Localizations beside another in the same frame, beyond what other frames predict: one molecule taken for several.")
-	add("Steady", check.SteadyShare, "Localizations where the light never blinks: background or a bead taken for molecules.")
-	if check.Misfit != nil {
+	if check.DoubtfulShare != nil {
+		add("Doubtful", check.DoubtfulShare, "Localizations that are expected to be misplaced, noise, or a part of something that the model cannot draw.")
+	} else {
+		add("Steady", check.SteadyShare, "Localizations where the light never blinks: background or a bead taken for molecules.")
+	}
+	if check.NoiseShare != nil {
 		add("Noise", check.NoiseShare, "Noise taken for molecules, counted by the dark spots that are just as strong.")
 	}
-	add("Together", &check.FalseShare, "The estimated share of false localizations.")
+	limit := poorTableShare
+	if check.DoubtfulShare != nil {
+		limit = residual.PoorShare
+	}
+	add("Together", &check.FalseShare, "The estimated share of false localizations. From "+formatPercent(limit)+" % on, the fit is poor.")
 	if check.Misfit != nil {
 		add("Misfit", check.Misfit, "How far bright pixels differ from the model beyond their noise, as a share of their light.")
 	}
@@ -144,4 +220,41 @@ func pairChart(pairs process.Pairs) page.Chart {
 		Note: "Molecules blink independently, so the curves should agree, except within the PSF's width, where those of one frame merge or are fitted apart. Beyond that, a peak in the same frame alone is false localizations.",
 		X:    page.Axis{Label: "Distance (nm)", Zero: true}, Y: page.Axis{Label: "Localizations (%)", Zero: true},
 	}
+}
+
+// addSelfCheck judges the frames that are kept, and names those that are not.
+func addSelfCheck(d *document, s Settings, l localized, rows process.Check) {
+	in := l.checkInput(rows)
+	if l.residuals != nil {
+		in.sums = new(l.residuals.field.Total())
+		in.given = func(flag string) bool {
+			return l.gave(flag) || flag == "max-uncertainty" && s.Processing.MaxUncertainty > 0
+		}
+	}
+	check, warning := selfCheck(in)
+	if check == nil {
+		return
+	}
+	if check.PoorFrames = l.residuals.poorFrames(); check.PoorFrames != nil {
+		d.warn("%s", l.residuals.phaseWarning(s.Processing))
+	}
+	if warning != "" {
+		d.warn("%s", warning)
+	}
+	if l.residuals != nil {
+		if place := l.residuals.worstPlace(l.run); place != "" {
+			d.warn("%s; look at that part of the fitted frames", place)
+		}
+	}
+	d.summary.SelfCheck = check
+	d.headline(check.headline())
+}
+
+func (l localized) checkInput(rows process.Check) checkInput {
+	return checkInput{rows: rows, fit: l.model.Fit, hasZ: l.HasZ, imported: l.imported(), given: l.gave}
+}
+
+// gave reports whether the run was given a flag.
+func (l localized) gave(flag string) bool {
+	return slices.ContainsFunc(l.run.Options, func(o store.Option) bool { return o.Name == flag && o.Given })
 }

@@ -94,14 +94,21 @@ type Bead struct {
 type SelfCheck struct {
 	// Poor is true if the table cannot be trusted. A warning then says why.
 	Poor bool `json:"poor"`
-	// FalseShare combines the three shares below.
-	FalseShare   float64  `json:"false_share"`
+	// Incomplete is true if there was too little data for some of the checks. FalseShare is then a lower bound.
+	Incomplete bool `json:"incomplete,omitzero"`
+	// FalseShare combines the shares below. A run with residuals has DoubtfulShare in place of the steady and the noise's.
+	FalseShare    float64  `json:"false_share"`
+	DoubtfulShare *float64 `json:"doubtful_share,omitempty"`
+	// SpotResidual is the mean square of what the model leaves at the size of a spot, in variances of the noise.
+	SpotResidual float64  `json:"spot_residual,omitzero"`
 	PairedShare  *float64 `json:"paired_share,omitempty"`
 	SteadyShare  *float64 `json:"steady_share,omitempty"`
 	NoiseShare   *float64 `json:"noise_share,omitempty"`
 	PairDistance float64  `json:"pair_distance_nm,omitzero"`
 	// Misfit is the share of their light by which bright pixels differ from the model.
 	Misfit *float64 `json:"misfit,omitempty"`
+	// PoorFrames lists the first and the last frame of each stretch that was set apart.
+	PoorFrames [][2]int `json:"poor_frames,omitempty"`
 }
 
 // Diffusion is a population of molecules, with its share of those that shine at any one time.

@@ -148,8 +148,8 @@ func (r restoredReport) addBlockResiduals() {
 		across := store.Sample{Input: input.Slice(input.Depth / 2), Model: model.Slice(input.Depth / 2)}
 		along := store.Sample{Input: middleRows(input), Model: middleRows(model)}
 		section.Samples = append(section.Samples, append(
-			residual(across, mostVariedRegion(across.Input, residualSide), fmt.Sprintf("Block %d, xy", sample.Frame), noise{}),
-			residual(along, mostVariedRegion(along.Input, residualSide), "xz", noise{})...))
+			residualSamples(across, mostVariedRegion(across.Input, residualSide), fmt.Sprintf("Block %d, xy", sample.Frame), noise{}),
+			residualSamples(along, mostVariedRegion(along.Input, residualSide), "xz", noise{})...))
 	}
 	if section.Samples != nil {
 		r.add(section)

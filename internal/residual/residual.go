@@ -1,0 +1,187 @@
+// Package residual holds the evidence for the self-check: a few sums, by region, of what a model leaves of the
+// pixels. Each unit of work returns a [Grid] of them, and a [Record] gathers those through time and across the field.
+package residual
+
+import (
+	"encoding/binary"
+	"errors"
+	"image"
+	"math"
+
+	"github.com/punctum/punctum/frame"
+)
+
+// PoorShare is the share of false rows from which a result cannot be trusted.
+const PoorShare = 0.05
+
+// Sums describe a region of a frame or slice. Those of several regions add up.
+type Sums struct {
+	// Pixels counts those with a usable value. Squares sums their squared residuals over their variances, so
+	// noise alone makes the two equal.
+	Pixels, Squares float64
+	// Blocks and BlockSquares are the same for the sums of blocks of pixels. Blocks of the PSF's size show a
+	// misfit that came through the optics sooner than single pixels do.
+	Blocks, BlockSquares float64
+	// Data and Model are the light in those pixels and that which the model expects.
+	Data, Model float64
+	// Rows counts the molecules that were found, and Doubtful how many of them are expected to be false. A
+	// restoration has none.
+	Rows, Doubtful float64
+	// Crowded counts the rows whose spots overlap those of others.
+	Crowded float64
+}
+
+const fieldCount = 9
+
+func (s *Sums) fields() [fieldCount]*float64 {
+	return [...]*float64{&s.Pixels, &s.Squares, &s.Blocks, &s.BlockSquares, &s.Data, &s.Model, &s.Rows, &s.Doubtful, &s.Crowded}
+}
+
+// Add adds the sums of another region.
+func (s *Sums) Add(other Sums) {
+	from := other.fields()
+	for k, to := range s.fields() {
+		*to += *from[k]
+	}
+}
+
+// ChiSquared is the mean squared residual in variances: about 1 where the model fits.
+func (s Sums) ChiSquared() float64 { return s.Squares / max(s.Pixels, 1) }
+
+// BlockChiSquared is the same for blocks.
+func (s Sums) BlockChiSquared() float64 { return s.BlockSquares / max(s.Blocks, 1) }
+
+// FalseShare is the share of the rows that are expected to be false.
+func (s Sums) FalseShare() float64 { return s.Doubtful / max(s.Rows, 1) }
+
+// A field is cut into at most mostRegions along each axis, none narrower than leastSide pixels.
+const mostRegions, leastSide = 6, 16
+
+// Grid has the sums of a unit of work for each region of each of its slices. A frame has one slice.
+type Grid struct {
+	// Width and Height are those of the field in pixels, and Columns and Rows in regions.
+	Width, Height, Columns, Rows int
+	// Cells are in the order of slice, row and column.
+	Cells []Sums
+}
+
+// NewGrid returns an empty one for slices of the given size.
+func NewGrid(width, height, slices int) Grid {
+	regions := func(pixels int) int { return min(max(pixels/leastSide, 1), mostRegions) }
+	g := Grid{Width: width, Height: height, Columns: regions(width), Rows: regions(height)}
+	g.Cells = make([]Sums, slices*g.Rows*g.Columns)
+	return g
+}
+
+// Slices is the number of slices.
+func (g Grid) Slices() int { return len(g.Cells) / max(g.Rows*g.Columns, 1) }
+
+// Slice returns one slice, which shares the grid's memory.
+func (g Grid) Slice(z int) Grid {
+	g.Cells = g.Cells[z*g.Rows*g.Columns:][:g.Rows*g.Columns]
+	return g
+}
+
+// At returns the sums of the first slice's region that holds a pixel, or is nearest to it.
+func (g Grid) At(x, y int) *Sums {
+	column, row := min(max(x*g.Columns/g.Width, 0), g.Columns-1), min(max(y*g.Rows/g.Height, 0), g.Rows-1)
+	return &g.Cells[row*g.Columns+column]
+}
+
+// Region returns the pixels of a cell.
+func (g Grid) Region(cell int) image.Rectangle {
+	column, row := cell%g.Columns, cell/g.Columns%g.Rows
+	edge := func(k, regions, pixels int) int { return (k*pixels + regions - 1) / regions }
+	return image.Rect(edge(column, g.Columns, g.Width), edge(row, g.Rows, g.Height), edge(column+1, g.Columns, g.Width), edge(row+1, g.Rows, g.Height))
+}
+
+// Total returns the sums over all the cells.
+func (g Grid) Total() (total Sums) {
+	for _, s := range g.Cells {
+		total.Add(s)
+	}
+	return total
+}
+
+// Fit is a model of some pixels. Its images have one size and finite values.
+type Fit struct {
+	Data, Model frame.Frame
+	// Precision is one over each pixel's variance, or zero where it has no usable value.
+	Precision frame.Frame
+	// Corner is where the images lie in the field.
+	Corner image.Point
+}
+
+// AddPixels adds an area of the field, which the fit must cover, to the first slice. Blocks have the given side.
+func (g Grid) AddPixels(f Fit, area image.Rectangle, side int) {
+	for cell := range g.Rows * g.Columns {
+		part := g.Region(cell).Intersect(area).Sub(f.Corner)
+		for y := part.Min.Y; y < part.Max.Y; y += side {
+			for x := part.Min.X; x < part.Max.X; x += side {
+				g.Cells[cell].addBlock(f, image.Rect(x, y, x+side, y+side).Intersect(part))
+			}
+		}
+	}
+}
+
+func (s *Sums) addBlock(f Fit, block image.Rectangle) {
+	var pixels, squares, score, information, data, model float32
+	for y := block.Min.Y; y < block.Max.Y; y++ {
+		values, expected := f.Data.Row(y)[block.Min.X:block.Max.X], f.Model.Row(y)[block.Min.X:block.Max.X]
+		for x, w := range f.Precision.Row(y)[block.Min.X:block.Max.X] {
+			if r := values[x] - expected[x]; w > 0 {
+				pixels, squares, score, information = pixels+1, squares+w*r*r, score+w*r, information+w
+				data, model = data+values[x], model+expected[x]
+			}
+		}
+	}
+	if pixels > 0 {
+		s.Pixels, s.Squares, s.Data, s.Model = s.Pixels+float64(pixels), s.Squares+float64(squares), s.Data+float64(data), s.Model+float64(model)
+		s.Blocks, s.BlockSquares = s.Blocks+1, s.BlockSquares+float64(score)*float64(score)/float64(information)
+	}
+}
+
+var errMalformed = errors.New("the data are not encoded residuals")
+
+// Encode returns four 32-bit sizes and then the sums in single precision, all little-endian. The zero grid has no bytes.
+func (g Grid) Encode() (data []byte) {
+	if len(g.Cells) == 0 {
+		return nil
+	}
+	for _, size := range [...]int{g.Width, g.Height, g.Columns, g.Rows} {
+		data = binary.LittleEndian.AppendUint32(data, uint32(size))
+	}
+	for i := range g.Cells {
+		for _, sum := range g.Cells[i].fields() {
+			data = binary.LittleEndian.AppendUint32(data, math.Float32bits(float32(*sum)))
+		}
+	}
+	return data
+}
+
+// Decode is the inverse of [Grid.Encode].
+func Decode(data []byte) (Grid, error) {
+	const header, cell = 4 * 4, 4 * fieldCount
+	if len(data) == 0 {
+		return Grid{}, nil
+	}
+	if len(data) < header+cell || (len(data)-header)%cell != 0 {
+		return Grid{}, errMalformed
+	}
+	next := func() uint32 {
+		word := binary.LittleEndian.Uint32(data)
+		data = data[4:]
+		return word
+	}
+	g := Grid{Width: int(next()), Height: int(next()), Columns: int(next()), Rows: int(next())}
+	g.Cells = make([]Sums, len(data)/cell)
+	if min(g.Width, g.Height, g.Columns, g.Rows) < 1 || max(g.Columns, g.Rows) > len(g.Cells) || len(g.Cells)%(g.Columns*g.Rows) != 0 {
+		return Grid{}, errMalformed
+	}
+	for i := range g.Cells {
+		for _, sum := range g.Cells[i].fields() {
+			*sum = float64(math.Float32frombits(next()))
+		}
+	}
+	return g, nil
+}
