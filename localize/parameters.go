@@ -108,7 +108,7 @@ func store(e *calibrate.Estimate, s Settings) parameters {
 			p.SampleOptics = (*psfModel)(&m)
 		}
 	default:
-		p.SigmaSpread = defocus.Spread
+		p.DefocusMean, p.SigmaSpread = defocus.Mean, defocus.Spread
 	}
 	return p
 }
@@ -131,7 +131,7 @@ func (c *parameters) model(s Settings) fit.Model {
 		m.PSF.Field = psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics())
 		m.Priors.Defocus = defocus(m.PSF.Traits().Depth)
 	default:
-		m.PSF.Field, m.Priors.Defocus.Spread = psf.NewGaussian(c.Sigma), c.SigmaSpread
+		m.PSF.Field, m.Priors.Defocus = psf.NewGaussian(c.Sigma), fit.Defocus{Mean: c.DefocusMean, Spread: c.SigmaSpread}
 	}
 	return m
 }

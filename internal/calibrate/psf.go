@@ -6,6 +6,7 @@ import (
 	"math"
 	"sync"
 
+	"github.com/punctum/punctum/internal/camera"
 	"github.com/punctum/punctum/internal/fit"
 	"github.com/punctum/punctum/internal/psf"
 )
@@ -77,27 +78,44 @@ func gaussianPSF(sigma float64, fixed bool) PSF {
 	}
 	refine := func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
 		var widths []measurement
-		before := p.sigma()
+		var peaks []float32
+		before, precision := math.Log(p.sigma()*(1+d.Mean)), math.Pow((1+d.Mean)/d.Spread, 2)
 		for _, e := range fitted.Emitters {
-			if width, ok := withoutPrior(math.Log(before*(1+e.Defocus)), e.DefocusVariance, math.Log(before), 1/(d.Spread*d.Spread), maxWidthError); ok {
-				widths = append(widths, width)
+			if width, ok := withoutPrior(math.Log(p.sigma()*(1+e.Defocus)), e.DefocusVariance, before, precision, maxWidthError); ok {
+				widths, peaks = append(widths, width), append(peaks, float32(e.Photons/math.Pow(1+e.Defocus, 2)))
 			}
 		}
 		if len(widths) == 0 {
 			return p, d
 		}
 		found := widthPrior.learn(widths)
-		if p.MeasuredSigma = math.Exp(found.mean); !fixed {
-			p.Field = gaussian(p.MeasuredSigma)
+		if p.MeasuredSigma = math.Exp(unblurred(found, widths, peaks)); !fixed {
+			p.Field, d.Mean = gaussian(p.MeasuredSigma), min(math.Exp(found.mean)/p.MeasuredSigma-1, 1)
 		}
 		// A width that is still wrong is one from which every molecule differs. Once it is right it is
 		// left alone: under a tight prior, a narrower PSF and more molecules would each make the other likelier.
-		if d.Spread = min(math.Hypot(found.spread, found.mean-math.Log(before)), 0.4); d.Spread < fit.SameWidths {
+		if d.Spread = min(math.Hypot(found.spread, found.mean-before), 0.4) * (1 + d.Mean); d.Spread < fit.SameWidths {
 			d.Spread = 0
 		}
 		return p, d
 	}
 	return PSF{PSF: fit.PSF{Field: gaussian(sigma)}, firstDefocus: fit.Defocus{Spread: firstSigmaSpread}, rounds: gaussianRounds, refine: refine}
+}
+
+// unblurred returns the log of the PSF's own width. That is the population's, unless motion or defocus has made most
+// spots much wider than those with the highest peaks.
+func unblurred(all population, widths []measurement, peaks []float32) float64 {
+	var sharp []float32
+	least := camera.Quantile(peaks, 1-sharpShare)
+	for i, w := range widths {
+		if peaks[i] >= least {
+			sharp = append(sharp, float32(w.value))
+		}
+	}
+	if own := float64(camera.Quantile(sharp, 0.5)); len(sharp) >= leastSharp && all.mean-own > math.Log(blurredWidth) && all.spread > fit.SameWidths {
+		return own
+	}
+	return all.mean
 }
 
 // pupilPSF is refined by phase retrieval, with maps of up to a degree.

@@ -50,6 +50,9 @@ const (
 	// The first fits are lenient about a spot's width and shape. Strict ones would make several
 	// Gaussians of one bright spot, and that would hide the misfit from then on. Accuracy.
 	firstSigmaSpread, firstShapeError = 0.1, 0.12
+	// The sharpShare of the spots with the highest peaks give the width, if they are at least leastSharp and the usual
+	// spot is blurredWidth times as wide. Derived: noise in their fitted widths gives a ratio of up to 1.15.
+	sharpShare, leastSharp, blurredWidth = 0.12, 10, 1.3
 	// A round of retrieval sees about retrievalEmitters. With fewer than minRetrievalEmitters in the whole sample
 	// the PSF stays a Gaussian. Derived: that is about one for each coefficient of the pupil.
 	retrievalEmitters, minRetrievalEmitters = 400, 20

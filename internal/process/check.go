@@ -6,8 +6,8 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 )
 
-// Molecules switch on and off independently of each other. A table is checked for the two ways in which
-// false rows break that law: they come in groups (pairs.go), or their light never goes out (steady.go).
+// Molecules switch on and off independently of each other. A table is checked for the ways in which false rows break
+// that law: they come in groups (pairs.go), repeat others at a fixed offset (copies.go), or their light never goes out (steady.go).
 
 const (
 	// leastCheckedRows is the fewest localizations from which a share of false ones is estimated.
@@ -19,6 +19,7 @@ const (
 // Check is what the localizations themselves show of their errors.
 type Check struct {
 	Pairs  Pairs
+	Copies Copies
 	Steady Steady
 }
 
@@ -32,13 +33,14 @@ func CheckRows(s locs.Stream, first, last, points int, fwhm float64) (Check, err
 	if points < leastCheckedRows {
 		return Check{}, nil
 	}
-	pairs, steady := newPairCounter(first, last, points), newSteadyCounter(first, last)
+	pairs, copies, steady := newPairCounter(first, last, points), newCopyCounter(first, last, points), newSteadyCounter(first, last)
 	err := s(func(frame int, points []locs.Molecule) error {
 		pairs.add(frame, points)
+		copies.add(points)
 		steady.add(frame, points)
 		return nil
 	})
-	return Check{pairs.result(cmp.Or(fwhm, usualFWHM)), steady.result()}, err
+	return Check{pairs.result(cmp.Or(fwhm, usualFWHM)), copies.result(), steady.result()}, err
 }
 
 // heldFrame is a copy of a frame's points, which is indexed when it is first searched.

@@ -8,12 +8,12 @@ import (
 
 // Gaussian is a round Gaussian integrated over each pixel, as in Smith, Joseph, Rieger and Lidke,
 // "Fast, single-molecule localization that achieves theoretically minimum uncertainty". An emitter's
-// Defocus is the share by which it is wider than the usual one.
+// Defocus is the share by which it is wider than the PSF.
 type Gaussian struct{ traits Traits }
 
 // NewGaussian returns the one with a standard deviation.
 func NewGaussian(sigma float64) *Gaussian {
-	return &Gaussian{Traits{Sigma: sigma, LeastDefocus: -0.5, MostDefocus: 1.5, Range: math.Inf(1), growth: 1}}
+	return &Gaussian{Traits{Sigma: sigma, LeastDefocus: -0.5, MostDefocus: 2.5, Range: math.Inf(1), growth: 1}}
 }
 
 // At implements Field.
@@ -32,8 +32,9 @@ func (*Gaussian) Defocused(_, _ float64) (sides [2]float64, ok bool) { return si
 func (*Gaussian) SquaredSeparation(a, b Emitter) float64 { return a.SquaredDistance(b) }
 
 // Overlap implements PSF.
-func (g *Gaussian) Overlap(widths, _, _ float64) (separation, distance float64) {
-	return widths * g.traits.Sigma, widths * g.traits.Sigma
+func (g *Gaussian) Overlap(widths, low, high float64) (separation, distance float64) {
+	separation = widths * g.Sigma((low+high)/2)
+	return separation, separation
 }
 
 // Radius implements PSF: there the light has fallen to a third of the noise, and to 1/25 of its peak.

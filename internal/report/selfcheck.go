@@ -14,8 +14,8 @@ import (
 	"github.com/punctum/punctum/store"
 )
 
-// The self-check of a run rests on the residuals of every frame. It also looks for pairs in the table, since a model
-// that takes one molecule for two can explain its pixels. An imported table, or a run of an earlier release, has no residuals.
+// The self-check of a run rests on the residuals of every frame. It also looks for pairs and copies in the table, since
+// the model can explain the pixels of those. An imported table, or a run of an earlier release, has no residuals.
 
 const (
 	// Without residuals a table is poor from poorTableShare. Of 900 simulated tables of true molecules, with blinks of 2
@@ -75,7 +75,8 @@ func selfCheck(in checkInput) (check *SelfCheck, warning string) {
 // judgeResiduals returns what is wrong, if anything.
 func (c *SelfCheck) judgeResiduals(in checkInput) (fault string) {
 	doubtful, noise := in.sums.FalseShare(), in.sums.BlockChiSquared()
-	c.DoubtfulShare, c.SpotResidual, c.FalseShare = &doubtful, noise, 1-(1-doubtful)*(1-in.rows.Pairs.Share)
+	c.DoubtfulShare, c.SpotResidual, c.CopiedShare = &doubtful, noise, in.rows.Copies.Share
+	c.FalseShare = 1 - (1-doubtful)*(1-in.rows.Pairs.Share)*(1-c.CopiedShare)
 	c.Incomplete = in.sums.Rows < leastRows || c.PairedShare == nil
 	switch {
 	case c.FalseShare > residual.PoorShare:
@@ -154,6 +155,10 @@ func (in checkInput) causes(c *SelfCheck) (causes []string) {
 		}
 		causes = append(causes, cause)
 	}
+	if copies := in.rows.Copies; c.CopiedShare >= causeShare/2 {
+		causes = append(causes, fmt.Sprintf("Many repeat another about %.0f nm away in x and %.0f nm in y, as a reflection or a second view on the camera does.", copies.X, copies.Y)+
+			advice("roi", "Select one view with --roi."))
+	}
 	if *cmp.Or(c.NoiseShare, new(0.0)) >= causeShare || in.sums != nil && in.sums.ChiSquared() > 1.2 {
 		causes = append(causes, "The pixels vary more than the camera's noise explains. Check that the frames are raw, and any gain and offset that you gave."+
 			advice("dark", "For an sCMOS camera, give a dark movie with --dark."))
@@ -193,6 +198,9 @@ func selfCheckTable(check SelfCheck) page.Table {
 		add("Doubtful", check.DoubtfulShare, "Localizations that are expected to be misplaced, noise, or a part of something that the model cannot draw.")
 	} else {
 		add("Steady", check.SteadyShare, "Localizations where the light never blinks: background or a bead taken for molecules.")
+	}
+	if check.CopiedShare > 0 {
+		add("Copied", &check.CopiedShare, "Localizations that repeat another at a fixed offset: a reflection, or a second view.")
 	}
 	if check.NoiseShare != nil {
 		add("Noise", check.NoiseShare, "Noise taken for molecules, counted by the dark spots that are just as strong.")

@@ -99,6 +99,7 @@ type SelfCheck struct {
 	// FalseShare combines the shares below. A run with residuals has DoubtfulShare in place of the steady and the noise's.
 	FalseShare    float64  `json:"false_share"`
 	DoubtfulShare *float64 `json:"doubtful_share,omitempty"`
+	CopiedShare   float64  `json:"copied_share,omitzero"`
 	// SpotResidual is the mean square of what the model leaves at the size of a spot, in variances of the noise.
 	SpotResidual float64  `json:"spot_residual,omitzero"`
 	PairedShare  *float64 `json:"paired_share,omitempty"`

@@ -39,7 +39,7 @@ const (
 )
 
 // Phases returns, in their order, the stretches of a movie's steps that are unlike its median step with molecules.
-// A step that is not done yet counts neither way.
+// A step that is not done yet counts a little against.
 func Phases(steps []Sums, done []bool) (phases []Phase) {
 	median := func(value func(Sums) float64) float64 {
 		var values []float64
@@ -80,6 +80,8 @@ func Phases(steps []Sums, done []bool) (phases []Phase) {
 				evidence[i] = math.Inf(-1)
 			} else if done[i] {
 				evidence[i] = weigh(s)
+			} else {
+				evidence[i] = -1
 			}
 		}
 		for _, s := range Stretches(evidence, phasePenalty) {
