@@ -38,6 +38,10 @@
 //     emitters that coincide. It keeps the evidence finite. It also enters the stated uncertainty, which it caps.
 //   - That uncertainty is the Cramér-Rao lower bound, from the inverse of H, plus what the background's error, rival
 //     values of K and a pupil's coma add.
+//   - The centres of p(log N) and p(d) move to a tile's own emitters where those clearly differ from the calibration's.
+//   - Not every emitter gets a row. After the search, those that are haze are dropped, and the parts of a molecule
+//     that moved are joined, each by its posterior odds. The fit itself has no term for either.
+//   - Pixels at the rim of a field stop are divided by its transmission, which then multiplies w_i.
 //   - A reported z is corrected by one Newton step for the pull of p(d). Emitters beyond the bead stack's range get no row.
 //
 // # Where each part is, and what it takes from whom
@@ -59,5 +63,7 @@
 //     photons are those of Fazel et al., "Bayesian multiple emitter fitting using reversible jump Markov
 //     chain Monte Carlo", taken greedily. The evidence follows MacKay, "Bayesian interpolation".
 //   - prior.go has p(log N) and p(d), search_trials.go the density, and background_*.go the background.
+//   - follow.go moves the priors, molecules.go turns emitters into molecules, and check.go gives the evidence for the
+//     self-check, which internal/residual holds and internal/report judges.
 //   - bead*.go give each fiducial bead its one row.
 package localize

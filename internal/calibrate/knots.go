@@ -10,8 +10,7 @@ import (
 func knotSpacing(sigmas float64, p PSF) float64 { return sigmas * max(p.sigma(), 0.9) }
 
 // chooseKnots narrows the spacing of the background's spline while that clearly explains the first crops better.
-// If the usual one stays and emitters are rare, or so wide that it would take their light, it takes sparseKnots where
-// those do as well. It also returns their fit.
+// If the usual one stays and emitters are rare, it takes sparseKnots where those do as well. It also returns their fit.
 func chooseKnots(ctx context.Context, s *sample, e Estimate) (spacing float64, best SampleFit, err error) {
 	const clearly = 10 // log evidence, for each crop
 	crops := min(len(s.crops), 2)
@@ -34,8 +33,11 @@ func chooseKnots(ctx context.Context, s *sample, e Estimate) (spacing float64, b
 	}
 	side, m := sparseKnots*e.PSF.sigma(), e.Model()
 	blurred := m.Priors.Defocus.Mean + math.Copysign(m.Priors.Defocus.Spread, m.Priors.Defocus.Mean)
-	if err == nil && spacing == knotSpacing(knotSigmas[0], e.PSF) &&
-		(best.Density*side*side < float64(len(s.crops[0].Pix)) || fit.Wide(m.PSF.At(0, 0), blurred)) {
+	most := 1.0 // emitters to a cell
+	if fit.Wide(m.PSF.At(0, 0), blurred) {
+		most = blurredSparse
+	}
+	if err == nil && spacing == knotSpacing(knotSigmas[0], e.PSF) && best.Density*side*side < most*float64(len(s.crops[0].Pix)) {
 		try(sparseKnots, 0)
 	}
 	best.Density = density

@@ -85,6 +85,7 @@ func findPhase(ctx context.Context, frames frame.Source) (Phase, error) {
 
 // takeProbes takes a frame that cannot be read for a usual one, since it will fail on its own.
 func takeProbes(ctx context.Context, frames frame.Source, within residual.Stretch) (probes []probe, err error) {
+	var spare []float32
 	offsets := frame.Spread(within.Last-within.First+1, probeFrames)
 	for k := 0; k < len(offsets) && ctx.Err() == nil; k++ {
 		p := probe{index: within.First + offsets[k], light: math.NaN()}
@@ -92,7 +93,8 @@ func takeProbes(ctx context.Context, frames frame.Source, within residual.Stretc
 			if k == 0 {
 				offsets = frame.Spread(within.Last-within.First+1, min(max(samplePixels/len(f.Pix), steadyFrames), probeFrames))
 			}
-			near, far := halfSquaredDifference([]frame.Frame{f}, 1), halfSquaredDifference([]frame.Frame{f}, spotLag)
+			spare = kernel.Resize(spare, len(f.Pix)-spotLag*f.Width)
+			near, far := kernel.AddScaledSquare(spare, f.Pix, f.Pix[f.Width:], -1), kernel.AddScaledSquare(spare, f.Pix, f.Pix[spotLag*f.Width:], -1)
 			p.spots = far-near > probeErrors*near/math.Sqrt(float64(len(f.Pix)))
 			p.light = max(kernel.Total(f.Pix)/float64(len(f.Pix))-float64(camera.Quantile(f.Pix, 0.1)), 0)
 		}

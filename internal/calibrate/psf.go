@@ -140,8 +140,14 @@ func pupilPSF(m psf.Model, d fit.Defocus, degree int) PSF {
 	}
 }
 
-// Tabulate returns the PSF of a 2-D run's model, for emitters with a prior on their defocus.
-func Tabulate(m psf.Model, d fit.Defocus) psf.Field { return psf.Vary(tabulateMean(m, d), m) }
+// Tabulate returns the PSF of a 2-D run's model, for emitters with a prior on their defocus. An even one, which is
+// small, has the whole range, since the focus may drift after the frames of the calibration.
+func Tabulate(m psf.Model, d fit.Defocus) psf.Field {
+	if m.Maps.Even() {
+		d.Spread = maxDefocusSpread
+	}
+	return psf.Vary(tabulateMean(m, d), m)
+}
 
 // tabulateMean goes to the most that an emitter is fitted with: two radians beyond three spreads.
 func tabulateMean(m psf.Model, d fit.Defocus) *psf.Retrieved {

@@ -133,6 +133,8 @@ const (
 	LeastBlinking = 5
 	// sparseKnots is a wide spacing of the knots, for stacks with less than an emitter to each of its cells. Speed.
 	sparseKnots = 18
+	// Closer knots take light from emitters far out of focus, so of those there may be blurredSparse to a cell. Accuracy.
+	blurredSparse = 1.5
 )
 
 // knotSigmas are the spacings that the background's knots can have. The widest is the best beneath dense
@@ -157,10 +159,10 @@ const (
 // The phase in which molecules blink.
 const (
 	// It is found from probeFrames. Speed.
-	probeFrames = 64
+	probeFrames = 48
 	// Pixels spotLag apart differ by a spot's contrast, and neighbours mostly by noise. A frame has spots if the
 	// first exceeds the second by probeErrors over the root of its pixels. Derived: that is four standard errors.
-	spotLag, probeErrors = 3, 6
+	spotLag, probeErrors = 3, 8
 	// A frame is crowded or dark if its light differs from the usual by the factor unusualLight. A stretch of
 	// such frames needs phasePenalty of evidence, in logarithms of what is beyond that. Accuracy.
 	unusualLight, phasePenalty = 1.6, 1

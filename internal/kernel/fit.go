@@ -117,3 +117,19 @@ func excess(dst, smooth, background []float32, scale float32) {
 		dst[i] = scale * max(smooth[i]-background[i]-sqrt(background[i]), 0)
 	}
 }
+
+// addResiduals adds to six sums what a model leaves of the pixels whose precision is above zero.
+//
+//kernel:vector
+func addResiduals(pixels, squares, score, information, light, expected, data, model, precision []float32) {
+	for i := range pixels {
+		w, r := precision[i], data[i]-model[i]
+		used := min(w*1e30, 1)
+		pixels[i] += used
+		squares[i] += w * r * r
+		score[i] += w * r
+		information[i] += w
+		light[i] += used * data[i]
+		expected[i] += used * model[i]
+	}
+}

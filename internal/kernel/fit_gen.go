@@ -173,3 +173,21 @@ func Excess(dst []float32, smooth []float32, background []float32, scale float32
 
 //go:noescape
 func excessVector(count int, p_dst *float32, p_smooth *float32, p_background *float32, p_scale float32)
+
+// AddResiduals adds to six sums what a model leaves of the pixels whose precision is above zero.
+func AddResiduals(pixels []float32, squares []float32, score []float32, information []float32, light []float32, expected []float32, data []float32, model []float32, precision []float32) {
+	count := len(pixels)
+	if len(squares) < count || len(score) < count || len(information) < count || len(light) < count || len(expected) < count || len(data) < count || len(model) < count || len(precision) < count {
+		panic("kernel: AddResiduals on a short slice")
+	}
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		addResidualsVector(done, &pixels[0], &squares[0], &score[0], &information[0], &light[0], &expected[0], &data[0], &model[0], &precision[0])
+	}
+	if done < count {
+		addResiduals(pixels[done:count], squares[done:count], score[done:count], information[done:count], light[done:count], expected[done:count], data[done:count], model[done:count], precision[done:count])
+	}
+}
+
+//go:noescape
+func addResidualsVector(count int, p_pixels *float32, p_squares *float32, p_score *float32, p_information *float32, p_light *float32, p_expected *float32, p_data *float32, p_model *float32, p_precision *float32)

@@ -815,3 +815,116 @@ next16:
 	JLT          next16
 	VZEROUPPER
 	RET
+
+// func addResidualsVector(count int, p_pixels *float32, p_squares *float32, p_score *float32, p_information *float32, p_light *float32, p_expected *float32, p_data *float32, p_model *float32, p_precision *float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·addResidualsVector(SB), NOSPLIT, $0-80
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_pixels+8(FP), AX
+	MOVQ p_squares+16(FP), CX
+	MOVQ p_score+24(FP), DX
+	MOVQ p_information+32(FP), BX
+	MOVQ p_light+40(FP), SI
+	MOVQ p_expected+48(FP), DI
+	MOVQ p_data+56(FP), R8
+	MOVQ p_model+64(FP), R9
+	MOVQ p_precision+72(FP), R10
+	MOVQ count+0(FP), R11
+	XORQ R12, R12
+
+next8:
+	VMOVUPS      (R10)(R12*4), Y0
+	VMOVUPS      (R8)(R12*4), Y1
+	VMOVUPS      (R9)(R12*4), Y2
+	VSUBPS       Y2, Y1, Y1
+	VBROADCASTSS c7149f2ca<>+0(SB), Y2
+	VMULPS       Y2, Y0, Y2
+	VBROADCASTSS c3f800000<>+0(SB), Y3
+	VMINPS       Y2, Y3, Y2
+	VMOVUPS      (AX)(R12*4), Y3
+	VADDPS       Y2, Y3, Y3
+	VMOVUPS      Y3, (AX)(R12*4)
+	VMULPS       Y1, Y0, Y3
+	VMOVUPS      (CX)(R12*4), Y4
+	VMOVAPS      Y4, Y4
+	VFMADD231PS  Y1, Y3, Y4
+	VMOVUPS      Y4, (CX)(R12*4)
+	VMOVUPS      (DX)(R12*4), Y3
+	VMOVAPS      Y3, Y3
+	VFMADD231PS  Y1, Y0, Y3
+	VMOVUPS      Y3, (DX)(R12*4)
+	VMOVUPS      (BX)(R12*4), Y1
+	VADDPS       Y0, Y1, Y0
+	VMOVUPS      Y0, (BX)(R12*4)
+	VMOVUPS      (R8)(R12*4), Y0
+	VMOVUPS      (SI)(R12*4), Y1
+	VMOVAPS      Y1, Y1
+	VFMADD231PS  Y0, Y2, Y1
+	VMOVUPS      Y1, (SI)(R12*4)
+	VMOVUPS      (R9)(R12*4), Y0
+	VMOVUPS      (DI)(R12*4), Y1
+	VMOVAPS      Y1, Y1
+	VFMADD231PS  Y0, Y2, Y1
+	VMOVUPS      Y1, (DI)(R12*4)
+	ADDQ         $0x08, R12
+	CMPQ         R12, R11
+	JLT          next8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ p_pixels+8(FP), AX
+	MOVQ p_squares+16(FP), CX
+	MOVQ p_score+24(FP), DX
+	MOVQ p_information+32(FP), BX
+	MOVQ p_light+40(FP), SI
+	MOVQ p_expected+48(FP), DI
+	MOVQ p_data+56(FP), R8
+	MOVQ p_model+64(FP), R9
+	MOVQ p_precision+72(FP), R10
+	MOVQ count+0(FP), R11
+	XORQ R12, R12
+
+next16:
+	VMOVUPS      (R10)(R12*4), Z0
+	VMOVUPS      (R8)(R12*4), Z1
+	VMOVUPS      (R9)(R12*4), Z2
+	VSUBPS       Z2, Z1, Z1
+	VBROADCASTSS c7149f2ca<>+0(SB), Z2
+	VMULPS       Z2, Z0, Z2
+	VBROADCASTSS c3f800000<>+0(SB), Z3
+	VMINPS       Z2, Z3, Z2
+	VMOVUPS      (AX)(R12*4), Z3
+	VADDPS       Z2, Z3, Z3
+	VMOVUPS      Z3, (AX)(R12*4)
+	VMULPS       Z1, Z0, Z3
+	VMOVUPS      (CX)(R12*4), Z4
+	VMOVAPS      Z4, Z4
+	VFMADD231PS  Z1, Z3, Z4
+	VMOVUPS      Z4, (CX)(R12*4)
+	VMOVUPS      (DX)(R12*4), Z3
+	VMOVAPS      Z3, Z3
+	VFMADD231PS  Z1, Z0, Z3
+	VMOVUPS      Z3, (DX)(R12*4)
+	VMOVUPS      (BX)(R12*4), Z1
+	VADDPS       Z0, Z1, Z0
+	VMOVUPS      Z0, (BX)(R12*4)
+	VMOVUPS      (R8)(R12*4), Z0
+	VMOVUPS      (SI)(R12*4), Z1
+	VMOVAPS      Z1, Z1
+	VFMADD231PS  Z0, Z2, Z1
+	VMOVUPS      Z1, (SI)(R12*4)
+	VMOVUPS      (R9)(R12*4), Z0
+	VMOVUPS      (DI)(R12*4), Z1
+	VMOVAPS      Z1, Z1
+	VFMADD231PS  Z0, Z2, Z1
+	VMOVUPS      Z1, (DI)(R12*4)
+	ADDQ         $0x10, R12
+	CMPQ         R12, R11
+	JLT          next16
+	VZEROUPPER
+	RET
+
+DATA c7149f2ca<>+0(SB)/4, $0x7149f2ca
+GLOBL c7149f2ca<>(SB), RODATA|NOPTR, $4

@@ -437,3 +437,69 @@ next:
 widen:
 	CBNZ R0, block
 	RET
+
+TEXT ·addResidualsVector(SB), NOSPLIT, $0-80
+	MOVD count+0(FP), R0
+	MOVD p_pixels+8(FP), R1
+	MOVD p_squares+16(FP), R2
+	MOVD p_score+24(FP), R3
+	MOVD p_information+32(FP), R4
+	MOVD p_light+40(FP), R5
+	MOVD p_expected+48(FP), R6
+	MOVD p_data+56(FP), R7
+	MOVD p_model+64(FP), R8
+	MOVD p_precision+72(FP), R9
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R9), F0
+	FMOVQ (R7), F1
+	FMOVQ (R8), F2
+	WORD $0x4ea2d423 // fsub v3 v1 v2
+	MOVW $1900671690, R19
+	VDUP R19, V2.S4
+	WORD $0x6e22dc01 // fmul v1 v0 v2
+	MOVW $1065353216, R19
+	VDUP R19, V2.S4
+	WORD $0x4ea2f424 // fmin v4 v1 v2
+	FMOVQ (R1), F2
+	WORD $0x4e24d441 // fadd v1 v2 v4
+	FMOVQ F1, (R1)
+	WORD $0x6e23dc01 // fmul v1 v0 v3
+	FMOVQ (R2), F2
+	WORD $0x4ea21c45 // orr v5 v2 v2
+	WORD $0x4e23cc25 // fmla v5 v1 v3
+	FMOVQ F5, (R2)
+	FMOVQ (R3), F5
+	WORD $0x4ea51ca1 // orr v1 v5 v5
+	WORD $0x4e23cc01 // fmla v1 v0 v3
+	FMOVQ F1, (R3)
+	FMOVQ (R4), F1
+	WORD $0x4e20d423 // fadd v3 v1 v0
+	FMOVQ F3, (R4)
+	FMOVQ (R7), F3
+	FMOVQ (R5), F0
+	WORD $0x4ea01c01 // orr v1 v0 v0
+	WORD $0x4e23cc81 // fmla v1 v4 v3
+	FMOVQ F1, (R5)
+	FMOVQ (R8), F1
+	FMOVQ (R6), F3
+	WORD $0x4ea31c60 // orr v0 v3 v3
+	WORD $0x4e21cc80 // fmla v0 v4 v1
+	FMOVQ F0, (R6)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	CBNZ R0, block
+	RET

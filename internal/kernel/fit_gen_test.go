@@ -40,5 +40,9 @@ func init() {
 			Excess(v[0], v[1], v[2], s[0])
 			return []float64{}
 		}},
+		loop{"AddResiduals", 9, 0, false, func(v [][]float32, _ []float32) []float64 {
+			AddResiduals(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8])
+			return []float64{}
+		}},
 	)
 }

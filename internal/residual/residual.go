@@ -9,6 +9,7 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/kernel"
 )
 
 // PoorShare is the share of false rows from which a result cannot be trusted.
@@ -114,30 +115,46 @@ type Fit struct {
 
 // AddPixels adds an area of the field, which the fit must cover, to the first slice. Blocks have the given side.
 func (g Grid) AddPixels(f Fit, area image.Rectangle, side int) {
-	for cell := range g.Rows * g.Columns {
-		part := g.Region(cell).Intersect(area).Sub(f.Corner)
-		for y := part.Min.Y; y < part.Max.Y; y += side {
-			for x := part.Min.X; x < part.Max.X; x += side {
-				g.Cells[cell].addBlock(f, image.Rect(x, y, x+side, y+side).Intersect(part))
+	// The pixels are first summed down their columns: the score and the information over a block, the others over a region.
+	columns := frame.New(area.Dx(), 6)
+	count, squares, score, information, data, model := columns.Row(0), columns.Row(1), columns.Row(2), columns.Row(3), columns.Row(4), columns.Row(5)
+	left := area.Min.X - f.Corner.X
+	for first := 0; first < g.Rows*g.Columns; first += g.Columns {
+		cells, top, bottom := g.Cells[first:][:g.Columns], max(g.Region(first).Min.Y, area.Min.Y), min(g.Region(first).Max.Y, area.Max.Y)
+		spans := make([][2]int, len(cells)) // of each cell among the columns
+		for k := range spans {
+			region := g.Region(first + k)
+			spans[k] = [2]int{min(max(region.Min.X-area.Min.X, 0), area.Dx()), min(max(region.Max.X-area.Min.X, 0), area.Dx())}
+		}
+		clear(columns.Pix)
+		for y := top; y < bottom; y++ {
+			row := y - f.Corner.Y
+			kernel.AddResiduals(count, squares, score, information, data, model, f.Data.Row(row)[left:], f.Model.Row(row)[left:], f.Precision.Row(row)[left:])
+			if (y-top+1)%side == 0 || y == bottom-1 {
+				for k, span := range spans {
+					cells[k].addBlocks(score[span[0]:span[1]], information[span[0]:span[1]], side)
+				}
+				clear(score)
+				clear(information)
 			}
+		}
+		for k, span := range spans {
+			total := func(sums []float32) float64 { return kernel.Total(sums[span[0]:span[1]]) }
+			cells[k].Add(Sums{Pixels: total(count), Squares: total(squares), Data: total(data), Model: total(model)})
 		}
 	}
 }
 
-func (s *Sums) addBlock(f Fit, block image.Rectangle) {
-	var pixels, squares, score, information, data, model float32
-	for y := block.Min.Y; y < block.Max.Y; y++ {
-		values, expected := f.Data.Row(y)[block.Min.X:block.Max.X], f.Model.Row(y)[block.Min.X:block.Max.X]
-		for x, w := range f.Precision.Row(y)[block.Min.X:block.Max.X] {
-			if r := values[x] - expected[x]; w > 0 {
-				pixels, squares, score, information = pixels+1, squares+w*r*r, score+w*r, information+w
-				data, model = data+values[x], model+expected[x]
-			}
+// addBlocks takes the sums down the columns of a row of blocks.
+func (s *Sums) addBlocks(scores, informations []float32, side int) {
+	for x := 0; x < len(scores); x += side {
+		var score, information float32
+		for i := x; i < min(x+side, len(scores)); i++ {
+			score, information = score+scores[i], information+informations[i]
 		}
-	}
-	if pixels > 0 {
-		s.Pixels, s.Squares, s.Data, s.Model = s.Pixels+float64(pixels), s.Squares+float64(squares), s.Data+float64(data), s.Model+float64(model)
-		s.Blocks, s.BlockSquares = s.Blocks+1, s.BlockSquares+float64(score)*float64(score)/float64(information)
+		if information > 0 {
+			s.Blocks, s.BlockSquares = s.Blocks+1, s.BlockSquares+float64(score*(score/information))
+		}
 	}
 }
 
