@@ -25,6 +25,7 @@ type Settings struct {
 	Track           bool        `setting:"track" help:"link moving molecules into tracks, and fit their diffusion"`
 	TrackGap        *int        `setting:"track-gap" unit:"N" min:"0" max:"20" help:"dark frames that --track bridges (default: 2)"`
 	FrameTime       float64     `setting:"frame-time" unit:"MS" min:"1e-4" max:"1e8" help:"time from one frame to the next, for --track, in ms (default: from the stack's metadata)"`
+	ExposureTime    float64     `setting:"exposure-time" unit:"MS" min:"1e-4" max:"1e8" help:"time for which a frame is lit, for --track, in ms (default: the stack's exposure, or else the whole frame)"`
 }
 
 // Validate reports wrong usage.
@@ -40,6 +41,10 @@ func (s Settings) Validate() error {
 		return errors.New("--merge-radius and --merge-gap have no effect without --merge; add it")
 	case (s.TrackGap != nil || s.FrameTime != 0) && !s.Track:
 		return errors.New("--track-gap and --frame-time have no effect without --track; add it")
+	case s.ExposureTime != 0 && !s.Track:
+		return errors.New("--exposure-time has no effect without --track; add it")
+	case s.FrameTime != 0 && s.ExposureTime > s.FrameTime:
+		return fmt.Errorf("--exposure-time %g is above --frame-time %g, the time from one frame to the next; give both in ms", s.ExposureTime, s.FrameTime)
 	case s.Track && s.Merge:
 		return errors.New("--merge would join the rows that --track links; leave it out")
 	case s.MaxPhotons != 0 && s.MinPhotons > s.MaxPhotons:

@@ -46,8 +46,8 @@ type Tracking struct {
 	Paths []Path
 	// Populations are in the order of their speed. There are none if the steps were too few.
 	Populations []Population
-	// FrameTime is in ms, and zero if it is unknown.
-	FrameTime float64
+	// FrameTime and ExposureTime are those that the fit took, in ms. Both are zero if the first is unknown.
+	FrameTime, ExposureTime float64
 }
 
 // Path is a piece of a track, in nm, with the index of its likeliest population.
@@ -61,8 +61,9 @@ func trackMolecules(r *Result, s Settings) error {
 		return nil
 	}
 	frameTime, blur := cmp.Or(s.FrameTime, r.FrameTime), fullBlur
-	if r.ExposureTime > 0 && frameTime > 0 {
-		blur *= min(r.ExposureTime/frameTime, 1)
+	exposure := min(cmp.Or(s.ExposureTime, r.ExposureTime, frameTime), frameTime)
+	if frameTime > 0 {
+		blur *= exposure / frameTime
 	}
 	// The first guess spans steps of 20 to 400 nm.
 	model := trackModel{diffusion{[]component{{20 * 20, 1.0 / 3}, {120 * 120, 1.0 / 3}, {400 * 400, 1.0 / 3}}, 1, blur}, []float64{0.6}, 0}
@@ -83,6 +84,7 @@ func trackMolecules(r *Result, s Settings) error {
 	r.Rows = model.link(r.Rows)
 	found, err := censusOf(r.Rows, len(model.goesOn), math.MaxInt)
 	r.Tracking = found.describe(blur, frameTime)
+	r.Tracking.ExposureTime = exposure
 	r.did("tracks linked")
 	if r.Tracking.Populations == nil {
 		r.warn("only %d molecules last for more than a frame, which is too few for their diffusion", r.Tracking.Tracks)

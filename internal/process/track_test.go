@@ -70,6 +70,21 @@ func TestTracksGiveTheirPopulations(t *testing.T) {
 	}
 }
 
+func TestAShortExposureIsAllowedFor(t *testing.T) {
+	// Every fifth frame of a movie is a movie that is lit for a fifth of the time.
+	rows := make([][]locs.Molecule, 600)
+	_ = diffusing(3000, 10, 0.01, 0.5).Each(func(m locs.Molecule) {
+		if m.Frame%5 == 1 {
+			rows[m.Frame/5] = append(rows[m.Frame/5], m)
+		}
+	})
+	result, err := Apply(Input{Table: locs.Table{Rows: streamOf(rows...)}, FrameTime: 50, ExposureTime: 50}, Settings{Track: true, ExposureTime: 10})
+	if err != nil || len(result.Tracking.Populations) != 2 {
+		t.Fatalf("%+v, %v", result.Tracking.Populations, err)
+	}
+	within(t, "the faster coefficient", result.Tracking.Populations[1].Coefficient, 0.5, 0.1)
+}
+
 func TestTracksThatCannotBeTrustedGetAWarning(t *testing.T) {
 	for want, c := range map[string]struct {
 		rows      locs.Stream

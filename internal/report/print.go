@@ -74,6 +74,9 @@ func (s Summary) printHead(w io.Writer) {
 		for _, p := range s.Diffusion {
 			fmt.Fprintf(w, "; %.0f %% at %s µm²/s", 100*p.Share, formatDigits(p.Coefficient, 2))
 		}
+		if s.Diffusion != nil {
+			fmt.Fprintf(w, "; with frames of %.4g ms, lit for %.4g ms", s.FrameTime, s.ExposureTime)
+		}
 		fmt.Fprintln(w)
 	}
 	for _, a := range s.Alignment {

@@ -35,10 +35,11 @@ type Summary struct {
 	Volume     *Volume  `json:"volume,omitempty"`
 	// Moving says that the molecules move from frame to frame, so that there is no resolution or precision.
 	Moving bool `json:"molecules_move,omitzero"`
-	// Tracks counts those with more than one row, and FrameTime is the one that gave their Diffusion.
-	Tracks    *int        `json:"tracks,omitempty"`
-	FrameTime float64     `json:"frame_time_ms,omitzero"`
-	Diffusion []Diffusion `json:"diffusion,omitempty"`
+	// Tracks counts those with more than one row, and FrameTime and ExposureTime are those that gave their Diffusion.
+	Tracks       *int        `json:"tracks,omitempty"`
+	FrameTime    float64     `json:"frame_time_ms,omitzero"`
+	ExposureTime float64     `json:"exposure_time_ms,omitzero"`
+	Diffusion    []Diffusion `json:"diffusion,omitempty"`
 	// Alignment has one for each table that was laid over this one.
 	Alignment []Alignment `json:"alignment,omitempty"`
 	// DriftFrom is beads or molecules.

@@ -34,7 +34,7 @@ func addTracks(d *document, result process.Result) (err error) {
 		extras = append(extras, extraColumn{"t", func(m locs.Molecule) float64 { return float64(m.Frame-1) * t.FrameTime / 1000 }})
 	}
 	d.summary.Files.Tracks, _, err = d.writeTable(tracksFile, result.Table, nil, extras...)
-	d.summary.Tracks, d.summary.FrameTime = &t.Tracks, t.FrameTime
+	d.summary.Tracks, d.summary.FrameTime, d.summary.ExposureTime = &t.Tracks, t.FrameTime, t.ExposureTime
 	d.headline(page.Headline{Label: "Tracks", Value: formatCount(t.Tracks), Note: "of two rows or more"})
 	if t.Populations == nil {
 		return err
@@ -42,6 +42,9 @@ func addTracks(d *document, result process.Result) (err error) {
 	populations := page.Table{
 		Columns: columns("Population", "#Diffusion (µm²/s)", "#Share (%)"),
 		Note:    "Free diffusion, allowing for the errors and for the blur of motion. The share is that of the molecules which shine at any one time.",
+	}
+	if t.FrameTime > 0 {
+		populations.Note += fmt.Sprintf(" A frame is taken to last %.4g ms (--frame-time), and to be lit for %.4g ms (--exposure-time).", t.FrameTime, t.ExposureTime)
 	}
 	for k, p := range t.Populations {
 		populations.Rows = append(populations.Rows, []string{populationWords[k], noValue, formatFixed(100*p.Share, 0)})
