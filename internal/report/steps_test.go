@@ -41,11 +41,11 @@ func TestAnOverlayIsWrittenWithTheFirstTableOrRefused(t *testing.T) {
 func TestMovingMoleculesGetTracksAndNoResolution(t *testing.T) {
 	fx := newFixture(t)
 	in := fx.importedTable("moving", simulate.Settings{Specimen: "moving"}, nil)
-	s := must(WriteForeign(t.Context(), in, Foreign{}, Request{Out: fx.out(), Settings: Settings{Processing: Processing{Track: true, FrameTime: 10}}}))
+	s := must(WriteForeign(t.Context(), in, Foreign{}, Request{Out: fx.out(), Settings: Settings{Processing: Processing{Track: true, FrameTime: 7.4801}}}))
 	if !s.Moving || s.Resolution != 0 || len(s.Diffusion) != 2 || *s.Processed != *s.Localizations {
 		t.Errorf("%+v", s)
 	}
-	contains(t, "the tracks", read(s.Files.Tracks), "uncertainty_xy [nm],track,trajectory,particle,x,y,t\n")
+	contains(t, "the tracks", read(s.Files.Tracks), "uncertainty_xy [nm],track,trajectory,particle,x,y,t\n", ",0.149602\n")
 	contains(t, "the page", pageOf(t, s), "as the molecules move", "Lengths of the tracks", "Jumps from frame to frame")
 	again := must(WriteForeign(t.Context(), stack.Input{Path: s.Files.Tracks, Name: "again"}, Foreign{}, Request{Out: fx.out()}))
 	near(t, "x when the tracks are read back", numbers(again.Files.Localizations)[0][2], numbers(s.Files.Tracks)[0][2], 0.01)

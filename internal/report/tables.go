@@ -21,10 +21,13 @@ type extraColumn struct {
 	value func(locs.Molecule) float64
 }
 
+// timeColumn is in seconds. Rounded as the others are, to the millisecond, it would misstate the time between frames.
+const timeColumn = "t"
+
 // addedColumns are those that steps have added to a table.
 func addedColumns(t locs.Table, extras []extraColumn) (columns []table.ExtraColumn) {
 	for _, extra := range extras {
-		columns = append(columns, table.ExtraColumn{Name: extra.name, Value: extra.value})
+		columns = append(columns, table.ExtraColumn{Name: extra.name, Value: extra.value, Exact: extra.name == timeColumn})
 	}
 	if t.Merged {
 		columns = append(columns, table.ExtraColumn{Name: "detections", Value: func(m locs.Molecule) float64 { return float64(m.Detections) }})

@@ -31,7 +31,7 @@ func addTracks(d *document, result process.Result) (err error) {
 		{"x", func(m locs.Molecule) float64 { return m.X / 1000 }}, {"y", func(m locs.Molecule) float64 { return m.Y / 1000 }},
 	}
 	if t.FrameTime > 0 {
-		extras = append(extras, extraColumn{"t", func(m locs.Molecule) float64 { return float64(m.Frame-1) * t.FrameTime / 1000 }})
+		extras = append(extras, extraColumn{timeColumn, func(m locs.Molecule) float64 { return math.Round(float64(m.Frame-1)*t.FrameTime*1e6) / 1e9 }})
 	}
 	d.summary.Files.Tracks, _, err = d.writeTable(tracksFile, result.Table, nil, extras...)
 	d.summary.Tracks, d.summary.FrameTime, d.summary.ExposureTime = &t.Tracks, t.FrameTime, t.ExposureTime

@@ -20,7 +20,7 @@ func TestParquetHoldsWhatTheCSVHolds(t *testing.T) {
 	value := func() float64 { return random.NormFloat64() * math.Pow(10, float64(random.IntN(14)-6)) }
 	for _, count := range []int{0, 1, parquetBatchRows, 2*parquetBatchRows + 3} {
 		var text, binary bytes.Buffer
-		w := NewWriter(&text, count%2 == 1, []ExtraColumn{{"detections", func(m Row) float64 { return float64(m.Frame % 5) }}}, []string{"share"})
+		w := NewWriter(&text, count%2 == 1, []ExtraColumn{{Name: "detections", Value: func(m Row) float64 { return float64(m.Frame % 5) }}}, []string{"share"})
 		w.AlsoParquet(&binary, map[string]string{"note": "µ"}, true)
 		var err error
 		for i := range count {

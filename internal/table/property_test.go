@@ -77,7 +77,7 @@ func TestTheWriterKeepsItsContract(t *testing.T) {
 	if got := string(written([]Row{{Frame: 7, X: 1161, Y: -0.5, Sigma: 109.6521, Photons: 1.23456e-5, Background: -1e-30, BackgroundStd: 999.9999, Uncertainty: 1e20}})); got != want {
 		t.Errorf("got %q", got)
 	}
-	if infinite := []ExtraColumn{{"n", func(Row) float64 { return math.Inf(1) }}}; NewWriter(io.Discard, false, nil, nil).Write(Row{X: math.NaN()}) == nil ||
+	if infinite := []ExtraColumn{{Name: "n", Value: func(Row) float64 { return math.Inf(1) }}}; NewWriter(io.Discard, false, nil, nil).Write(Row{X: math.NaN()}) == nil ||
 		NewWriter(io.Discard, false, infinite, nil).Write(Row{}) == nil {
 		t.Error("a value that is not finite was written")
 	}

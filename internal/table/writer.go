@@ -23,6 +23,8 @@ const Header3D = "id,frame,x [nm],y [nm],z [nm],sigma [nm],intensity [photon],of
 type ExtraColumn struct {
 	Name  string
 	Value func(Row) float64
+	// Exact has CSV hold every digit of the values.
+	Exact bool
 }
 
 // Writer writes the localization table, and numbers its rows from 1.
@@ -73,14 +75,19 @@ func (w *Writer) Write(row Row) error {
 	if w.hasZ {
 		rounded = append(slices.Insert(rounded, 2, row.Z), statedZUncertainty(row.ZUncertainty))
 	}
+	usual := len(rounded)
 	for _, extra := range w.extras {
 		rounded = append(rounded, extra.Value(row))
 	}
-	for _, v := range rounded {
+	for i, v := range rounded {
 		if math.IsNaN(v) || math.IsInf(v, 0) {
 			return fmt.Errorf("a localization of frame %d has the value %v, which a table cannot hold", row.Frame, v)
 		}
-		line = appendDecimal(append(line, ','), v)
+		if line = append(line, ','); i >= usual && w.extras[i-usual].Exact {
+			line = strconv.AppendFloat(line, v, 'f', -1, 64)
+		} else {
+			line = appendDecimal(line, v)
+		}
 	}
 	w.further = locs.Unpack(w.further[:0], row.Extra)
 	for i, v := range w.further {
