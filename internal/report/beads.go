@@ -52,7 +52,8 @@ func splitMolecules(d *document, s Settings, l localized) (_ localized, molecule
 				countOf(strays, "row"), first, last)
 		}
 	}
-	if l.imported() && !s.Track && err == nil { // With --track, a molecule that stays is a molecule.
+	// With --track, what stays is a bound molecule, unless the user says that there are beads.
+	if l.imported() && (!s.Track || s.DriftFrom == process.FromBeads) && err == nil {
 		var found []process.Fiducial
 		l.Rows, found, err = process.FindBeads(span)
 		for _, bead := range found {

@@ -51,6 +51,17 @@ func TestMovingMoleculesGetTracksAndNoResolution(t *testing.T) {
 	near(t, "x when the tracks are read back", numbers(again.Files.Localizations)[0][2], numbers(s.Files.Tracks)[0][2], 0.01)
 }
 
+func TestATableThatIsTrackedHasBeadsOnlyIfTheyAreAskedFor(t *testing.T) {
+	fx := newFixture(t)
+	in := fx.importedTable("beads", simulate.Settings{Frames: 100, Molecules: new(3.0), Beads: 2}, nil)
+	for from, want := range map[string]int{"": 0, "beads": 2} {
+		s := must(WriteForeign(t.Context(), in, Foreign{}, Request{Out: fx.out(), Settings: Settings{Processing: Processing{Track: true, Drift: true, DriftFrom: from}}}))
+		if len(s.Beads) != want {
+			t.Errorf("--drift-from %q: the beads are %v", from, s.Beads)
+		}
+	}
+}
+
 func TestAStrayFrameNumberIsNamedAndChangesNoFigure(t *testing.T) {
 	fx, settings, rows := newFixture(t), simulate.Settings{Frames: 100, Beads: 2}, 0
 	clean := must(WriteForeign(t.Context(), fx.importedTable("clean", settings, nil), Foreign{}, Request{Out: fx.out()}))
