@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/shareddata"
 )
 
@@ -53,6 +54,19 @@ func TestFurtherColumnsAreCarried(t *testing.T) {
 		if got := fmt.Sprint(table.Channels, " ", allRows(t, table)[0].Channel); c.channels != "" && got != c.channels || c.channels == "" && got != "[] 0" {
 			t.Errorf("%.80q has the channels %s", c.content, got)
 		}
+	}
+}
+
+func TestAWidthAlongYAloneIsKeptInHDF5(t *testing.T) {
+	rows := func(visit locs.Visitor) error {
+		return visit(1, []Row{{Frame: 1, Sigma: 120, Extra: locs.Pack([]float64{150})}})
+	}
+	w, err := NewPicassoWriter(locs.Table{Rows: rows, Further: []string{"sy"}}, nil, 100, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if last := w.columns[len(w.columns)-1]; last.Name != "sy_imported" || last.value(nil, []float64{150}) != 150 {
+		t.Errorf("the last column is %s", last.Name)
 	}
 }
 

@@ -108,9 +108,11 @@ func (w *PicassoWriter) chooseColumns(extras []ExtraColumn) {
 		addExact(extra.Name, func(m *Row, _ []float64) float64 { return extra.Value(*m) })
 	}
 	for i, name := range t.Further {
-		if name = strings.NewReplacer("\x00", "_", "/", "_").Replace(name); slices.Contains(picassoDialect.carried, name) {
+		// The widths and uncertainties are written above, except one along y that has none along x to give its unit.
+		if name == "sx" || name == "lpx" || name == "sy" && slices.Contains(t.Further, "sx") || name == "lpy" && slices.Contains(t.Further, "lpx") {
 			continue
 		}
+		name = strings.NewReplacer("\x00", "_", "/", "_").Replace(name)
 		addExact(name, func(_ *Row, further []float64) float64 {
 			// Picasso would drop a row for a missing value, or a negative ellipticity.
 			switch v := further[i]; {
