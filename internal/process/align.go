@@ -21,6 +21,8 @@ var ErrNothingShared = errors.New("they share neither two fiducials nor any stru
 // Alignment turns a table by Angle, in radians from x towards y, about the origin, and then shifts it by X, Y and Z, in nm.
 type Alignment struct {
 	Angle, X, Y, Z float64
+	// InDepth says that Z was measured.
+	InDepth bool
 	// Beads is the number of fiducials that it rests on, or zero if it rests on the structure.
 	Beads int
 	// Error is the RMS distance that remains between those beads, or between the parts of the field, in nm.

@@ -59,6 +59,20 @@ func TestTablesAreAligned(t *testing.T) {
 	}
 }
 
+func TestBeadsAlignZWithoutItsUncertaintyAndWithoutOneThatMoved(t *testing.T) {
+	round := func(rise, moved float64) Landmarks {
+		beads := []locs.Molecule{{X: 1000, Y: 2000}, {X: 9000, Y: 1000}, {X: 7000, Y: 8000}, {X: 500, Y: 6500}, {X: 4000 + moved, Y: 4000, Z: moved}}
+		for i := range beads {
+			beads[i].Bead, beads[i].Z = i+1, beads[i].Z+rise
+		}
+		in, _ := SplitBeads(locs.Table{Rows: streamOf(beads), HasZ: true}, len(beads))
+		return LandmarksOf(Result{Input: in})
+	}
+	if a, err := Align(round(30, 0), round(150, 100)); err != nil || a.Beads != 4 || !a.InDepth || math.Abs(a.Z+120) > 0.1 {
+		t.Errorf("%+v, %v", a, err)
+	}
+}
+
 func TestTablesThatShareNothingAreNotAligned(t *testing.T) {
 	for name, table := range map[string]func(seed int) locs.Stream{
 		"filaments": func(seed int) locs.Stream { return localized(t, simulate.Settings{Seed: seed, Frames: 100}, 10).Stream },

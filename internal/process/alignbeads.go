@@ -1,6 +1,7 @@
 package process
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -15,70 +16,100 @@ const (
 	beadMatch, mostMatchedBeads = 200, 40
 	// A match counts if unrelated beads would give one as good less often than mostChance.
 	mostChance = 0.003
+	// A bead has moved if it misses by movedRatio times the error of the others.
+	movedRatio = 5
 )
 
-// alignBeads tries every two beads of one table on every two of the other that are as far apart, and keeps the fit that pairs most.
-func alignBeads(first, second []BeadSummary, inDepth bool) (best Alignment, found bool) {
+// beadPair is a bead of the second table and the same bead in the first.
+type beadPair struct{ from, to BeadSummary }
+
+func (b BeadSummary) place() position { return position{b.X, b.Y} }
+
+// miss is what an alignment leaves between the two.
+func (p beadPair) miss(a Alignment) position { return a.mover()(p.from.place()).minus(p.to.place()) }
+
+// alignBeads fits the beads that both tables have. It reports false if chance would pair them as well.
+func alignBeads(first, second []BeadSummary, inDepth bool) (a Alignment, found bool) {
 	first, second = first[:min(len(first), mostMatchedBeads)], second[:min(len(second), mostMatchedBeads)]
-	at := func(b BeadSummary) position { return position{b.X, b.Y} }
-	paired := func(a Alignment) (matches []match, rises []float64) {
-		move := a.mover()
-		for _, b := range second {
-			p := move(at(b))
-			if i := slices.IndexFunc(first, func(c BeadSummary) bool { return at(c).minus(p).squared() < beadMatch*beadMatch }); i >= 0 {
-				if matches = append(matches, match{at(b), at(first[i]), 1}); b.HasZ && first[i].HasZ {
-					rises = append(rises, first[i].Z-b.Z)
+	pairs := mostBeadPairs(first, second)
+	if len(pairs) < 2 {
+		return a, false
+	}
+	pairs = withoutMovedBeads(pairs)
+	a = fitBeads(pairs)
+	var rises []float64
+	for _, p := range pairs {
+		if inDepth && p.from.HasZ && p.to.HasZ {
+			rises = append(rises, p.to.Z-p.from.Z)
+		}
+	}
+	if a.InDepth = rises != nil; a.InDepth {
+		a.Z = stat.Mean(rises, nil)
+	}
+	return a, a.chance(first, second) < mostChance
+}
+
+// mostBeadPairs lays every two beads of one table on every two of the other that are as far apart. It returns
+// the pairs of the trial that has most, and of those the one that turns least.
+func mostBeadPairs(first, second []BeadSummary) (most []beadPair) {
+	distance := func(a, b BeadSummary) float64 { return math.Hypot(a.X-b.X, a.Y-b.Y) }
+	var leastTurn float64
+	for i, a := range first {
+		for _, b := range first[i+1:] {
+			for _, c := range second {
+				for _, d := range second {
+					if length := distance(a, b); length < 4*beadMatch || math.Abs(length-distance(c, d)) > beadMatch/2 {
+						continue
+					}
+					trial := fitBeads([]beadPair{{c, a}, {d, b}})
+					if pairs := trial.beadPairs(first, second); len(pairs) > len(most) || len(pairs) == len(most) && math.Abs(trial.Angle) < leastTurn {
+						most, leastTurn = pairs, math.Abs(trial.Angle)
+					}
 				}
 			}
 		}
-		return matches, rises
 	}
-	for pair := range len(first) * len(first) {
-		a, b := at(first[pair/len(first)]), at(first[pair%len(first)])
-		for other := 0; other < len(second)*len(second) && pair/len(first) < pair%len(first); other++ {
-			c, d := at(second[other/len(second)]), at(second[other%len(second)])
-			if length := math.Sqrt(a.minus(b).squared()); length < 4*beadMatch || math.Abs(length-math.Sqrt(c.minus(d).squared())) > beadMatch/2 {
-				continue
-			}
-			trial := fitRigid([]match{{c, a, 1}, {d, b, 1}})
-			matches, _ := paired(trial)
-			if trial.Beads = len(matches); trial.Beads > best.Beads || trial.Beads == best.Beads && math.Abs(trial.Angle) < math.Abs(best.Angle) {
-				best = trial
-			}
+	return most
+}
+
+// beadPairs returns the beads that it lays within beadMatch of each other.
+func (a Alignment) beadPairs(first, second []BeadSummary) (pairs []beadPair) {
+	move := a.mover()
+	for _, b := range second {
+		p := move(b.place())
+		if i := slices.IndexFunc(first, func(c BeadSummary) bool { return c.place().minus(p).squared() < beadMatch*beadMatch }); i >= 0 {
+			pairs = append(pairs, beadPair{b, first[i]})
 		}
 	}
-	if best.Beads < 2 {
-		return best, false
+	return pairs
+}
+
+// fitBeads aligns pairs in x and y.
+func fitBeads(pairs []beadPair) Alignment {
+	matches, misses := make([]match, len(pairs)), make([]position, len(pairs))
+	for i, p := range pairs {
+		matches[i] = match{p.from.place(), p.to.place(), 1}
 	}
-	matches, rises := paired(best)
-	for {
-		best = fitRigid(matches)
-		var misses []position
-		worst := 0
-		for i, m := range matches {
-			if misses = append(misses, best.mover()(m.from).minus(m.to)); misses[i].squared() > misses[worst].squared() {
-				worst = i
-			}
-		}
-		best.Beads, best.Error = len(matches), remaining(misses, slices.Repeat([]float64{1}, len(misses)))
-		// A bead that has moved between the rounds is left out, if enough remain to show that.
-		if len(matches) < 4 {
+	a := fitRigid(matches)
+	for i, p := range pairs {
+		misses[i] = p.miss(a)
+	}
+	a.Beads, a.Error = len(pairs), remaining(misses, slices.Repeat([]float64{1}, len(pairs)))
+	return a
+}
+
+// withoutMovedBeads leaves out those that have moved between the rounds, while three remain to show that.
+func withoutMovedBeads(pairs []beadPair) []beadPair {
+	for len(pairs) > 3 {
+		all := fitBeads(pairs)
+		worst := slices.MaxFunc(pairs, func(p, q beadPair) int { return cmp.Compare(p.miss(all).squared(), q.miss(all).squared()) })
+		rest := slices.DeleteFunc(slices.Clone(pairs), func(p beadPair) bool { return p == worst })
+		if a := fitBeads(rest); math.Sqrt(worst.miss(a).squared()) < max(movedRatio*a.Error, leastCreep) {
 			break
 		}
-		rest := slices.Delete(slices.Clone(matches), worst, worst+1)
-		move, squares := fitRigid(rest).mover(), 0.0
-		for _, m := range rest {
-			squares += move(m.from).minus(m.to).squared()
-		}
-		if typical := math.Sqrt(2 * squares / float64(2*len(rest)-3)); math.Sqrt(move(matches[worst].from).minus(matches[worst].to).squared()) < max(5*typical, leastCreep) {
-			break
-		}
-		matches = rest
+		pairs = rest
 	}
-	if inDepth && rises != nil {
-		best.Z = stat.Mean(rises, nil)
-	}
-	return best, best.chance(first, second) < mostChance
+	return pairs
 }
 
 // chance is about how many alignments unrelated beads would give that pair as many, as closely and at as small an angle.

@@ -111,7 +111,7 @@ func refineAlignment(a Alignment, template, all []spot, pixel float64, inDepth b
 		spots = append(spots, all[i])
 	}
 	depth := func(s spot) float64 { return s.z }
-	if inDepth {
+	if a.InDepth = inDepth; inDepth {
 		a.Z = quantileOf(template, 0.5, depth) - quantileOf(spots, 0.5, depth)
 	}
 	o, moved, most := newOverlapper(spots, inDepth), slices.Clone(spots), 0.0

@@ -40,7 +40,11 @@ func SplitBeads(table locs.Table, beads int) (Input, error) {
 		t.first, t.last = min(t.first, frame), frame
 		for _, p := range points {
 			if u := cmp.Or(p.Uncertainty, unknownUncertainty); isBead(p) && p.Bead <= beads {
-				t.rows = append(t.rows, beadRow{event{frame, position{p.X, p.Y}}, p.Bead - 1, u * u, p.Z, p.ZUncertainty * p.ZUncertainty})
+				w := p.ZUncertainty
+				if w == 0 && p.Z != 0 { // Many programs give a z without its uncertainty.
+					w = axialRatio * u
+				}
+				t.rows = append(t.rows, beadRow{event{frame, position{p.X, p.Y}}, p.Bead - 1, u * u, p.Z, w * w})
 			}
 		}
 		return nil

@@ -82,6 +82,8 @@ func addOverlay(d *document, s Settings, l localized, first process.Result, laye
 		}
 		if next.HasZ != first.HasZ {
 			d.warn("only one of %s and %s has z; the other is given a z of 0", names[0], next.name)
+		} else if first.HasZ && !a.InDepth {
+			d.warn("%s is not aligned in z, since no bead that it shares with %s is sharp enough to show its depth", next.name, names[0])
 		}
 		if s.Format == hdf5Format { // Picasso keeps each channel in a file of its own.
 			source, steps := localized{picasso: next.picasso, cameraPixel: l.cameraPixel}, append(slices.Clip(next.Done), "aligned with "+names[0])
