@@ -22,6 +22,8 @@ const (
 	switching = 0.03
 	// With over mostTrackCrowd unrelated molecules within a usual step, about one link in twenty is wrong.
 	mostTrackCrowd = 0.3
+	// Steps under leastTrustedJump, in nm, are those that --merge takes for one still molecule.
+	leastTrustedJump = leastRadius
 	// densityCell is the side of the squares, in nm, by whose counts the area that the molecules use is measured.
 	densityCell = 2000
 )
@@ -90,6 +92,9 @@ func trackMolecules(r *Result, s Settings) error {
 		r.warn("only %d molecules last for more than a frame, which is too few for their diffusion", r.Tracking.Tracks)
 	} else if frameTime == 0 {
 		r.warn("the time between frames is unknown, so there are no diffusion coefficients; pass --frame-time in ms")
+	}
+	if p := r.Tracking.Populations; p != nil && p[len(p)-1].Jump < leastTrustedJump {
+		r.warn("even the fastest molecules move by only %.0f nm a frame. Still ones can seem to, through drift or by blinking beside each other, so these populations may not be real", p[len(p)-1].Jump)
 	}
 	// This is how many unrelated molecules lie within a usual step, two standard deviations, of the fastest.
 	if fastest := model.components[len(model.components)-1]; r.Tracking.Populations != nil {

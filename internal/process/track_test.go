@@ -89,7 +89,7 @@ func TestTracksThatCannotBeTrustedGetAWarning(t *testing.T) {
 	for want, c := range map[string]struct {
 		rows      locs.Stream
 		frameTime float64
-	}{"so dense": {diffusing(60, 300, 3), 10}, "--frame-time": {diffusing(100, 5, 1), 0}, "too few": {streamOf(), 10}} {
+	}{"so dense": {diffusing(60, 300, 3), 10}, "--frame-time": {diffusing(100, 5, 1), 0}, "too few": {streamOf(), 10}, "may not be real": {diffusing(100, 5, 0), 10}} {
 		if result, err := Apply(Input{Table: locs.Table{Rows: c.rows}}, Settings{Track: true, FrameTime: c.frameTime}); err != nil || !strings.Contains(fmt.Sprint(result.Warnings), want) {
 			t.Errorf("no %q in %q; %+v, %v", want, result.Warnings, result.Tracking.Populations, err)
 		}
