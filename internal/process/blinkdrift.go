@@ -23,7 +23,7 @@ const (
 	lostInformation = 0.6
 	// mostFixes bounds the steps of time.
 	mostFixes = 8192
-	// leastEvidence is that of an overlap which shows structure. Without any, the evidence is about standard normal.
+	// An overlap shows structure if its evidence reaches leastEvidence. Without any, the evidence is about standard normal.
 	leastEvidence = 4
 	// At first, blinks are laid only over those that are at least this share of the acquisition away. Nearer ones, which
 	// are often the same molecule, would hold each stretch of time where it is.

@@ -72,7 +72,7 @@ func thinned(spots []spot, most int, drift Drift) (t timeline) {
 	return t
 }
 
-// quantileOf is that of a sample of the items, which must not be none.
+// quantileOf returns a quantile of a sample of the items. There must be at least one.
 func quantileOf[T any](items []T, share float64, value func(T) float64) float64 {
 	var values []float64
 	for i := 0; i < len(items); i += len(items)/8192 + 1 {

@@ -43,6 +43,7 @@ type trackRow struct {
 	variance float64
 }
 
+// piece is consecutive rows of one track.
 type piece []trackRow
 
 // component is a population with its v, and its share of the pieces.
@@ -54,6 +55,7 @@ type diffusion struct {
 	errorScale, blur float64
 }
 
+// logLikelihood factors the covariance of the steps as LDLᵀ, a step at a time. It leaves out a constant.
 func (p piece) logLikelihood(variance, errorScale, blur float64) float64 {
 	var residual position
 	var squares float64
@@ -70,7 +72,7 @@ func (p piece) logLikelihood(variance, errorScale, blur float64) float64 {
 	return -squares/2 - math.Log(determinant)
 }
 
-// chances returns that of each piece being of each population, and the log-likelihood of all.
+// chances returns each piece's probability of being of each population, and the log-likelihood of all.
 func (d *diffusion) chances(pieces []piece) (chances [][mostPopulations]float64, total float64) {
 	chances = make([][mostPopulations]float64, len(pieces))
 	for i, p := range pieces {

@@ -22,7 +22,7 @@ const (
 	unresolvedDisagreement = 50
 	// mostUnseenFrames at the end may lack a bead without a warning.
 	mostUnseenFrames = 20
-	// leastAdvantage is that of one path over another which the molecules clearly prefer.
+	// The molecules clearly prefer a path under which they are sharper by leastAdvantage standard deviations.
 	leastAdvantage = 4
 )
 

@@ -14,7 +14,7 @@ const (
 	segmentReach = 1000
 	// coarseBins is how much wider the bins of displacements are for segments that their own drift blurs.
 	coarseBins = 3
-	// leastLead is that of a displacement which is trusted.
+	// A displacement is trusted if its count beats every other by leastLead standard deviations.
 	leastLead = 2
 	// mostVoters is how many of the points about a place are counted.
 	mostVoters = 256

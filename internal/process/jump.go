@@ -8,14 +8,14 @@ import (
 )
 
 // A jump of the stage is a change point in the path of the sample. The commonest displacement between
-// the blinks before and after a time proposes one. The overlap (see jumpfit.go) then places it at a
+// the blinks before and after a time proposes one. The sharpness (see jumpfit.go) then places it at a
 // frame and measures it, and it is kept if it explains the blinks clearly better than a smooth path.
 
 const (
 	// Jumps from leastJump to largestJump nm are sought. A smaller one is left to the smooth path.
 	leastJump, largestJump = 40, 2000
 	mostJumps              = 8
-	// leastJumpEvidence is in standard deviations of the overlap. On simulated smooth drift the
+	// leastJumpEvidence is in standard deviations of the sharpness. On simulated smooth drift the
 	// evidence stays below 3.
 	leastJumpEvidence = 4
 	// Each side of a proposed jump is judged from a sixteenth of the blinks, and at least leastWindow.
@@ -112,7 +112,7 @@ func (t timeline) judge(j jump) (_ jump, evidence float64) {
 		return j, 0
 	}
 	evidence = math.Inf(1)
-	// The overlap has many maxima, so the smooth path starts from several. The two halves of a
+	// The sharpness has many maxima, so the smooth path starts from several. The two halves of a
 	// steady drift are displaced by half of its whole way.
 	for _, start := range []motion{t.nearestParabola(broken), {way: broken.way, bend: broken.bend}, {}, {way: position{2 * j.x, 2 * j.y}}} {
 		if evidence = min(evidence, t.advantage(t.without(broken), t.without(t.fit(start)))); evidence < leastJumpEvidence {

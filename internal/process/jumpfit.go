@@ -7,11 +7,11 @@ import (
 	"gonum.org/v1/gonum/stat"
 )
 
-// The overlap says how sharp a table is once a motion m is taken out of it:
+// The sharpness of a table, once a motion m is taken out of it, is
 //
 //	Σ exp(−|pᵢ − m(tᵢ) − pⱼ + m(tⱼ)|² / 2w²)
 //
-// over the pairs of points from different frames.
+// over the pairs of points from different frames. Unlike the overlap of overlap.go it has one width for all, and no z.
 
 const (
 	// overlapWidth is w, in nm: about the distance between two localizations of one thin structure.
@@ -93,7 +93,7 @@ func (t timeline) pairs(positions []position, shift position, visit func(i, j in
 	}
 }
 
-// bestFrame returns the frame at which a jump of the given size gives the most overlap.
+// bestFrame returns the frame at which a jump of the given size gives the most sharpness.
 func (t timeline) bestFrame(size position) int {
 	// A pair gains or loses by a jump at any point after its first, up to its second.
 	changes, positions := make([]float64, len(t)+1), t.positions()
@@ -113,7 +113,7 @@ func (t timeline) bestFrame(size position) int {
 	return best
 }
 
-// fit climbs from a motion to the nearest maximum of the overlap, by reweighted least squares.
+// fit climbs from a motion to the nearest maximum of the sharpness, by reweighted least squares.
 func (t timeline) fit(m motion) motion {
 	bases := make([][motionTerms]float64, len(t))
 	for i, e := range t {
@@ -150,7 +150,7 @@ func (t timeline) fit(m motion) motion {
 	return m
 }
 
-// pathAdvantage is the advantage of taking out one drift over taking out another.
+// pathAdvantage is by how many standard deviations the points are sharper without one drift than without another.
 func (t timeline) pathAdvantage(one, other Drift) float64 {
 	a, b := t.positions(), t.positions()
 	for i, e := range t {
@@ -159,7 +159,7 @@ func (t timeline) pathAdvantage(one, other Drift) float64 {
 	return t.advantage(a, b)
 }
 
-// advantage returns how much more overlap the points have at one set of positions than at another. It is Student's t over
+// advantage returns how much more sharpness the points have at one set of positions than at another. It is Student's t over
 // squares of the field, so that a molecule which blinks many times has one vote.
 func (t timeline) advantage(a, b []position) float64 {
 	const square = 2 * overlapReach

@@ -105,7 +105,7 @@ func trackMolecules(r *Result, s Settings) error {
 	return err
 }
 
-// usedArea is that over which the first rows seem spread to each other, in nm².
+// usedArea is the area, in nm², over which an even spread would give the first rows as many neighbours as they have.
 func usedArea(s locs.Stream) (float64, error) {
 	counts, rows := map[[2]int]float64{}, 0.0
 	err := s(func(_ int, all []locs.Molecule) error {
@@ -137,7 +137,7 @@ func rowVariance(m *locs.Molecule) float64 {
 	return u * u
 }
 
-// density returns that of a track's step to a row, and the track's belief after it.
+// density returns the probability density of a track's step to a row, in 1/nm², and the track's belief after it.
 func (model *trackModel) density(t *openTrack, frame int, m *locs.Molecule) (sum float64, belief [mostPopulations]float64) {
 	squared, errors := t.minus(position{m.X, m.Y}).squared(), model.errorScale*(t.variance+rowVariance(m))
 	for k, c := range model.components {
