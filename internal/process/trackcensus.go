@@ -107,19 +107,20 @@ func (c *trackCensus) describe(blur, frameTime float64) *Tracking {
 	}
 	d := fitDiffusion(c.pieces, blur)
 	chances, _ := d.chances(c.pieces)
-	var errors []float64
+	var errors [mostPopulations][]float64 // of the jumps. Slow molecules are sharper, and so have smaller ones.
 	for i, p := range c.pieces {
 		path := Path{Population: floats.MaxIdx(chances[i][:])}
 		for k, row := range p {
 			if path.X, path.Y = append(path.X, row.x), append(path.Y, row.y); k > 0 && row.frame == p[k-1].frame+1 {
-				t.Jumps, errors = append(t.Jumps, math.Sqrt(row.minus(p[k-1].position).squared())), append(errors, row.variance+p[k-1].variance)
+				t.Jumps = append(t.Jumps, math.Sqrt(row.minus(p[k-1].position).squared()))
+				errors[path.Population] = append(errors[path.Population], row.variance+p[k-1].variance)
 			}
 		}
 		t.Paths = append(t.Paths, path)
 	}
-	usualError := d.errorScale * quantileOf(append(errors, 0), 0.5, func(v float64) float64 { return v })
 	for k, share := range stepShares(c.pieces, chances)[:len(d.components)] {
 		variance := d.components[k].variance
+		usualError := d.errorScale * quantileOf(append(errors[k], 0), 0.5, func(v float64) float64 { return v })
 		p := Population{Share: share, Jump: math.Sqrt(variance*(1-2*blur) + usualError)}
 		if frameTime > 0 {
 			p.Coefficient = variance / (2 * frameTime) / 1000 // 1 µm²/s is 1000 nm²/ms
