@@ -38,7 +38,7 @@ func (f *fitFinder) molecule(e tileEmitter) (m locs.Molecule, defocus float64) {
 	s, p := f.tile, &f.search.fitter.prior
 	// The fit's variances are those of a noise that the sensitivity has scaled.
 	lateral, axial := math.Sqrt(e.positionVariance)*f.sensitivity, math.Sqrt(e.defocusVariance)*f.sensitivity
-	wobble := p.traits.Wobble * math.Hypot(e.Defocus-p.defocus.Mean, axial)
+	wobble := p.traits.Wobble * math.Hypot(e.Defocus-f.prior.defocus.Mean, axial)
 	level := float64(s.background.Pix[s.pixel(e.X, e.Y)])
 	m = locs.Molecule{
 		X: e.X + float64(s.corner.X), Y: e.Y + float64(s.corner.Y), Sigma: math.Hypot(s.sigma(e.emitter), math.Sqrt(e.blur)), Photons: e.Photons,
