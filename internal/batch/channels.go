@@ -1,0 +1,63 @@
+package batch
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/punctum/punctum/internal/stack"
+)
+
+// channelsOf lists the channels of an input that each get a run.
+func (b *Batch) channelsOf(ctx context.Context, in stack.Input, track *tracker) ([]stack.Channel, error) {
+	s := b.Selection
+	s.Position, s.Channel = cmp.Or(s.Position, in.Position), b.Channels.One()
+	if !b.Channels.Several() && (s.Frames.Step <= 1 || s.Channel == 0) {
+		return []stack.Channel{{Number: s.Channel, Selection: s}}, nil
+	}
+	s.Channel = 1
+	dataset, _, files, err := b.openFiles(ctx, in, s, track)
+	if err != nil {
+		return nil, asUsage(err)
+	}
+	defer files.Close() //nolint:errcheck // only read
+	channels, err := dataset.Channels(s, b.Channels)
+	return channels, asUsage(err)
+}
+
+// taskFor returns the task with the files of one channel loaded.
+func (b *Batch) taskFor(ctx context.Context, channel int) (*Task, error) {
+	if b.tasks[channel] == nil {
+		task := b.Task
+		if err := task.load(ctx, stack.Selection{Channel: channel, Split: b.Selection.Split}); err != nil {
+			return nil, err
+		}
+		b.tasks[channel] = &task
+	}
+	return b.tasks[channel], nil
+}
+
+// openChannels opens a job for each channel of an input, or none.
+func (b *Batch) openChannels(ctx context.Context, in stack.Input, several bool, track *tracker) (jobs []*job, err error) {
+	channels, err := b.channelsOf(ctx, in, track)
+	for i := 0; i < len(channels) && err == nil; i++ {
+		var j *job
+		if j, err = b.open(ctx, in, channels[i], several, track); err == nil {
+			jobs = append(jobs, j)
+		}
+	}
+	if err != nil {
+		closeAll(jobs)
+		return nil, err
+	}
+	for i := 0; i < len(jobs) && len(jobs) > 1; i++ {
+		jobs[i].dataset.Name = fmt.Sprintf("%s, %s", in.Name, channels[i].Name)
+	}
+	return jobs, nil
+}
+
+func closeAll(jobs []*job) {
+	for _, j := range jobs {
+		j.close()
+	}
+}
