@@ -8,11 +8,13 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/punctum/punctum/internal/beadstack"
 	"github.com/punctum/punctum/internal/queue"
@@ -26,8 +28,9 @@ import (
 // Batch is one use of run or ingest. Each input starts as the ones before it run out of frames, so that
 // many small inputs keep all workers busy. Run may be called once, and Close must follow it.
 type Batch struct {
-	// Selection is the part of each input that is worked on.
+	// Selection is the part of each input that is worked on. Channels takes the place of its Channel.
 	Selection stack.Selection
+	Channels  stack.Channels
 	Task      Task
 	// Truth is a file, a folder or a pattern, as stack.FindTruth takes it; empty for none.
 	Truth  string
@@ -55,25 +58,38 @@ type Batch struct {
 	broker *pipeline.Broker
 	stop   func()
 
+	// tasks has the Task of each channel that has been met, with its files loaded, and volumes says that they take volumes.
+	tasks   map[int]*Task
+	volumes bool
+	// entries counts those of the Ledger.
+	entries  int
 	schedule schedule
 	running  sync.WaitGroup
 	// reporting keeps the memory of a batch to that of one report.
 	reporting sync.Mutex
 }
 
-// outcome is how one input ended: with a summary, or with an error.
+// outcome is how one input ended: with a summary for each of its channels, or with an error.
 type outcome struct {
-	summary report.Summary
-	err     error
+	summaries []report.Summary
+	err       error
 }
 
 // Run returns the summaries and the failures, each in the order of the inputs. It returns an error in
 // their place if no input finished, if ctx ended, or on trouble that every input would meet.
 func (b *Batch) Run(ctx context.Context, inputs []stack.Input) ([]report.Summary, []FailedInput, error) {
-	if err := b.Task.load(ctx, b.Selection.Channel); err != nil {
+	b.tasks = map[int]*Task{}
+	first := 0
+	if b.Channels.All {
+		first = 1
+	} else if b.Channels.Numbers != nil {
+		first = b.Channels.Numbers[0]
+	}
+	task, err := b.taskFor(ctx, first)
+	if err != nil {
 		return nil, nil, err
 	}
-	if b.Task.kind().takesVolumes() && b.Selection.Position == 0 && b.Follow == nil {
+	if b.volumes = task.kind().takesVolumes(); b.volumes && b.Selection.Position == 0 && b.Follow == nil {
 		inputs = stack.SplitZStackPositions(inputs)
 	}
 	ctx, abort := context.WithCancelCause(ctx)
@@ -87,14 +103,16 @@ func (b *Batch) Run(ctx context.Context, inputs []stack.Input) ([]report.Summary
 			break
 		}
 		track := b.schedule.add(Status{Index: i, Inputs: len(inputs), Name: in.Name})
+		track.entry, b.entries = b.entries, b.entries+1
 		b.start(ctx, in, len(inputs) > 1, track, func(o outcome) {
 			if o.err != nil && in.Position > 0 {
 				o.err = fmt.Errorf("position %d: %w", in.Position, o.err)
 			}
-			if o.err == nil {
-				b.Ledger.record(i, o.summary)
-			} else if ctx.Err() == nil {
-				b.Ledger.fail(i, FailedInput{in.Path, o.err.Error()})
+			for k, summary := range o.summaries {
+				b.Ledger.record(track.entry+k, summary)
+			}
+			if o.err != nil && ctx.Err() == nil {
+				b.Ledger.fail(track.entry, FailedInput{in.Path, o.err.Error()})
 			}
 			if errors.As(o.err, new(*store.Fault)) || errors.As(o.err, new(*queue.Fault)) || errors.As(o.err, new(setupError)) {
 				abort(o.err) // every other input would meet it too
@@ -116,37 +134,62 @@ func (b *Batch) Run(ctx context.Context, inputs []stack.Input) ([]report.Summary
 // during Run.
 func (b *Batch) Oldest() (status Status, ok bool) { return b.schedule.oldest() }
 
-// start prepares an input, and leaves its run going. It calls done exactly once.
+// start prepares the channels of an input, and leaves their runs going. It calls done exactly once.
 func (b *Batch) start(ctx context.Context, in stack.Input, several bool, track *tracker, done func(outcome)) {
-	j, err := b.open(ctx, in, several, track)
+	jobs, err := b.openChannels(ctx, in, several, track)
 	if err != nil {
 		done(outcome{err: err})
 		return
 	}
-	ingest, err := b.prepare(ctx, j, track)
-	if err != nil {
-		j.close()
-		done(outcome{err: err})
+	if err := b.setUp(ctx, track); err != nil {
+		closeAll(jobs)
+		done(outcome{err: setupError{err}})
 		return
 	}
-	b.Ledger.record(track.Index, j.interimSummary(ingest))
-	b.OnStart(track.begin(ingest.Run().ID, ingest.Progress()))
-	b.running.Go(func() {
-		summary, err := b.finish(ctx, j, ingest, track)
-		ingest.Close()
-		j.close()
-		done(outcome{summary, err})
-	})
+	// A channel that fails stops the others. The last to end writes the reports.
+	runs, stop := context.WithCancelCause(ctx)
+	summaries, left := make([]report.Summary, len(jobs)), new(atomic.Int32)
+	left.Store(int32(len(jobs)))
+	end := func(k int, own *tracker, err error) {
+		if jobs[k].close(); err != nil {
+			stop(err)
+		}
+		if k > 0 {
+			b.schedule.remove(own)
+		}
+		if left.Add(-1) == 0 {
+			done(b.conclude(ctx, jobs, summaries, context.Cause(runs), track))
+			stop(nil)
+		}
+	}
+	for k, j := range jobs {
+		own := track
+		if k > 0 {
+			own = b.schedule.add(Status{Index: track.Index, Inputs: track.Inputs})
+			own.entry, b.entries = b.entries, b.entries+1
+		}
+		b.schedule.update(func() { own.Name = j.dataset.Name })
+		ingest, err := b.prepare(runs, j, own)
+		if err != nil {
+			end(k, own, err)
+			continue
+		}
+		b.Ledger.record(own.entry, j.interimSummary(ingest))
+		b.OnStart(own.begin(ingest.Run().ID, ingest.Progress()))
+		b.running.Go(func() {
+			err := b.finish(runs, j, ingest, own)
+			summaries[k] = j.interimSummary(ingest)
+			ingest.Close()
+			end(k, own, err)
+		})
+	}
 }
 
 func (b *Batch) prepare(ctx context.Context, j *job, track *tracker) (*pipeline.Ingest, error) {
-	if err := b.setUp(ctx, track); err != nil {
-		return nil, setupError{err}
-	}
 	b.schedule.update(func() { track.Blocks = j.blocks })
 	observe := func(p pipeline.Progress) {
 		track.observe(p)
-		b.Ledger.advance(track.Index, p)
+		b.Ledger.advance(track.entry, p)
 	}
 	shared := b.schedule.count() > 1
 	ingest, err := pipeline.Prepare(ctx, b.db, j.dataset, j.task, observe)
@@ -155,7 +198,7 @@ func (b *Batch) prepare(ctx context.Context, j *job, track *tracker) (*pipeline.
 		ingest, err = pipeline.Prepare(ctx, b.db, j.dataset, j.task, observe)
 	}
 	if unusable, ok := errors.AsType[beadstack.UnusableError](err); ok {
-		return nil, setupError{setting.Usagef("--psf %s: %w", strings.Join(b.Task.Beads.PSF, ", "), unusable.Cause)}
+		return nil, setupError{setting.Usagef("--psf %s: %w", strings.Join(j.settings.Beads.PSF, ", "), unusable.Cause)}
 	} else if err != nil {
 		return nil, err
 	}
@@ -172,17 +215,15 @@ func (b *Batch) prepare(ctx context.Context, j *job, track *tracker) (*pipeline.
 	return ingest, nil
 }
 
-func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, track *tracker) (report.Summary, error) {
+func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, track *tracker) error {
 	stopLive := b.showLive(ctx, j, ingest, track)
 	err := b.Drive(ingest, ctx, b.broker)
-	summary := j.interimSummary(ingest)
-	f := summary.Frames
-	switch {
+	switch p := ingest.Progress(); {
 	case ctx.Err() != nil:
 		stopLive("The command was interrupted. Every finished frame is kept, so repeat it to go on.")
 	case err != nil:
 		stopLive("The run has stopped: " + err.Error())
-	case f.Done+f.Failed < f.Total:
+	case p.Done+p.Failed < p.Total:
 		stopLive("The frames are queued. Repeat the command to collect their results.")
 	default:
 		stopLive(report.LiveFinished)
@@ -190,30 +231,48 @@ func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, tra
 	if err == nil && j.truth != nil && j.followed {
 		err = j.truth.Remember(ctx, b.db, ingest.Run(), j.dataset.Frames)
 	}
-	if err != nil && j.followed && f.Done > 0 && ctx.Err() == nil && !errors.As(err, new(*store.Fault)) {
+	return err
+}
+
+// conclude writes the reports of an input whose runs have ended, with an error or without.
+func (b *Batch) conclude(ctx context.Context, jobs []*job, summaries []report.Summary, err error, track *tracker) outcome {
+	queued, done := 0, math.MaxInt
+	for _, s := range summaries {
+		queued, done = queued+s.Frames.Total-s.Frames.Done-s.Frames.Failed, min(done, s.Frames.Done)
+	}
+	if err != nil && jobs[0].followed && done > 0 && ctx.Err() == nil && !errors.As(err, new(*store.Fault)) {
 		// The acquisition may be gone for good, so what has come of it is written.
-		if written, failure := b.writeReport(ctx, summary, track); failure == nil {
-			b.Ledger.record(track.Index, written)
-			err = fmt.Errorf("%w. The results of the %d frames that are done are in %s", err, f.Done, filepath.Dir(written.Files.Report))
+		if written, failure := b.writeReports(ctx, jobs, summaries, track); failure == nil {
+			for k, summary := range written {
+				b.Ledger.record(track.entry+k, summary)
+			}
+			err = fmt.Errorf("%w. The results of the %d frames that are done are in %s", err, done, filepath.Dir(written[0].Files.Report))
 		}
 	}
 	if err != nil {
-		return report.Summary{}, err
+		return outcome{err: err}
 	}
-	if f.Done+f.Failed < f.Total {
-		b.Log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", j.dataset.Name, f.Total-f.Done-f.Failed))
-		return summary, nil
+	if queued > 0 {
+		b.Log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", jobs[0].dataset.Name, queued))
+		return outcome{summaries: summaries}
 	}
-	return b.writeReport(ctx, summary, track)
+	summaries, err = b.writeReports(ctx, jobs, summaries, track)
+	return outcome{summaries, err}
 }
 
-func (b *Batch) writeReport(ctx context.Context, summary report.Summary, track *tracker) (report.Summary, error) {
+func (b *Batch) writeReports(ctx context.Context, _ []*job, interim []report.Summary, track *tracker) (written []report.Summary, err error) {
 	track.announce("writing the report")
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	written, err := report.Write(ctx, b.db, summary.ID, report.Request{Settings: b.Report, Out: b.Out, Reused: summary.Frames.Reused})
-	written.GivenAs = summary.GivenAs
-	return written, err
+	for _, summary := range interim {
+		s, err := report.Write(ctx, b.db, summary.ID, report.Request{Settings: b.Report, Out: b.Out, Reused: summary.Frames.Reused})
+		if err != nil {
+			return nil, err
+		}
+		s.GivenAs = summary.GivenAs
+		written = append(written, s)
+	}
+	return written, nil
 }
 
 // setupError is trouble with the output folder, the database, the broker or the bead stack, and not with an input.
@@ -273,7 +332,7 @@ func (b *Batch) Close() error {
 func collect(inputs []stack.Input, outcomes []outcome) (summaries []report.Summary, failures []FailedInput, err error) {
 	for i, o := range outcomes {
 		if o.err == nil {
-			summaries = append(summaries, o.summary)
+			summaries = append(summaries, o.summaries...)
 		} else {
 			failures = append(failures, FailedInput{inputs[i].Path, o.err.Error()})
 		}

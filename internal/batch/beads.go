@@ -38,7 +38,7 @@ type BeadFiles struct {
 	zStepFromMetadata bool
 }
 
-func (f *BeadFiles) read(ctx context.Context, channel int, into *localize.Settings) error {
+func (f *BeadFiles) read(ctx context.Context, channel stack.Selection, into *localize.Settings) error {
 	var paths []string
 	for _, pattern := range f.PSF {
 		matches, err := stack.Glob(pattern)
@@ -47,7 +47,7 @@ func (f *BeadFiles) read(ctx context.Context, channel int, into *localize.Settin
 		}
 		paths = append(paths, matches...)
 	}
-	stacks, err := stack.ReadZStacks(ctx, paths, channel)
+	stacks, err := stack.ReadSplitZStacks(ctx, paths, channel.Channel, channel.Split)
 	if err != nil {
 		return err
 	}

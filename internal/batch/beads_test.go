@@ -10,6 +10,7 @@ import (
 
 	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/atomicfile"
+	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/internal/tiff"
 )
 
@@ -34,7 +35,7 @@ func TestTheZStepIsGivenOrAgreedOn(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		err := task.Beads.read(t.Context(), 0, &task.Localize)
+		err := task.Beads.read(t.Context(), stack.Selection{}, &task.Localize)
 		said := strings.Join(task.Beads.warnings, "")
 		if err != nil {
 			said = err.Error()

@@ -15,7 +15,11 @@ import (
 
 // job is one input, open and checked, with nothing computed or written yet.
 type job struct {
-	input     stack.Description
+	// input describes the channel, and planes the frames of which it may be a half.
+	input, planes stack.Description
+	channel       stack.Channel
+	// settings are those of the batch, with the files of this channel.
+	settings  *Task
 	selection stack.Selection
 	movie     *stack.Movie
 	// pixelSize is in nm, and 0 when unknown.
@@ -38,30 +42,34 @@ func asUsage(err error) error {
 }
 
 // open finds all that can be found wrong with an input without reading its frames.
-func (b *Batch) open(ctx context.Context, in stack.Input, several bool, track *tracker) (_ *job, err error) {
-	dataset, growing, files, err := b.openFiles(ctx, in, track)
+func (b *Batch) open(ctx context.Context, in stack.Input, channel stack.Channel, several bool, track *tracker) (_ *job, err error) {
+	task, err := b.taskFor(ctx, channel.Number)
+	if err != nil {
+		return nil, setupError{err}
+	}
+	dataset, growing, files, err := b.openFiles(ctx, in, channel.Selection, track)
 	if err != nil {
 		return nil, asUsage(err)
 	}
-	kind, given := b.Task.kind(), b.Task.Instrument.PixelSize
-	j := &job{input: dataset.Description, selection: b.Selection, pixelSize: cmp.Or(given, dataset.PixelSize), files: files, followed: growing != nil}
+	kind, given := task.kind(), task.Instrument.PixelSize
+	j := &job{planes: dataset.Description, channel: channel, settings: task, selection: channel.Selection, pixelSize: cmp.Or(given, dataset.PixelSize), files: files, followed: growing != nil}
 	defer func() {
 		if err = asUsage(err); err != nil {
 			j.close()
 		}
 	}()
-	j.selection.Position = cmp.Or(j.selection.Position, in.Position)
-	if kind.takesVolumes() && j.selection.Slice == 0 && axisSize(j.input, "slice") > 1 && axisSize(j.input, "time") > 1 {
+	if kind.takesVolumes() && j.selection.Slice == 0 && axisSize(j.planes, "slice") > 1 && axisSize(j.planes, "time") > 1 {
 		j.selection.Slice = stack.AllSlices
 	}
 	if j.movie, err = dataset.Select(j.selection); err != nil {
 		return nil, err
 	}
+	j.input = j.movie.Description()
 	j.dataset = pipeline.Dataset{
 		Name: in.Name, Path: in.Path, Frames: j.movie, FirstFrame: j.movie.First, OriginX: j.movie.Region.X, OriginY: j.movie.Region.Y,
 		PixelSizeFromMetadata: given == 0 && j.pixelSize != 0, Warnings: j.movie.Warnings,
 		Slices: j.movie.Slices(), ZStep: dataset.ZStep,
-		Selection: &j.selection, Files: b.Task.paths(),
+		Selection: &j.selection, Files: task.paths(),
 	}
 	if j.followed { // its warnings and its axes are known only at the end
 		j.dataset.Frames, j.dataset.Warnings, j.dataset.Slices = growing, nil, 1
@@ -103,18 +111,18 @@ func (j *job) interimSummary(ingest *pipeline.Ingest) report.Summary {
 
 // openFiles opens an input or, if it is followed, waits for its first frame. The caller must close the files.
 // Growing is nil unless it is followed, and then the dataset only describes the frames.
-func (b *Batch) openFiles(ctx context.Context, in stack.Input, track *tracker) (_ *stack.Dataset, growing *stack.Growing, files io.Closer, err error) {
+func (b *Batch) openFiles(ctx context.Context, in stack.Input, s stack.Selection, track *tracker) (_ *stack.Dataset, growing *stack.Growing, files io.Closer, err error) {
 	if b.Follow == nil {
 		dataset, err := stack.Open(in, b.Selection.Position)
 		return dataset, nil, dataset, err
 	}
-	if b.Task.kind().takesVolumes() {
+	if b.volumes {
 		return nil, nil, nil, setting.Usagef("--follow takes frames one by one, and this PSF is for volumes; run it without --follow once they are saved")
 	}
 	track.announce("waiting for the first frame")
 	following := *b.Follow
 	following.Warn = func(message string) { b.Log.Warn(message) }
-	growing = stack.Follow(in, b.Selection, following)
+	growing = stack.Follow(in, s, following)
 	dataset, err := growing.Await(ctx)
 	if err != nil {
 		_ = growing.Close() // it only read

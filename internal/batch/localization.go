@@ -20,7 +20,7 @@ func (t localization) fields() ([]setting.Field, string) {
 	return slices.Concat(setting.Fields(&t.Localize), setting.Fields(&t.Camera), setting.Fields(&t.Beads)), "it is for --task localize"
 }
 
-func (t localization) load(ctx context.Context, channel int) error {
+func (t localization) load(ctx context.Context, channel stack.Selection) error {
 	if len(t.Beads.PSF) > 0 {
 		if err := t.Beads.read(ctx, channel, &t.Localize); err != nil {
 			return asUsage(fmt.Errorf("--psf %w", err))
@@ -47,7 +47,7 @@ func (t localization) complete(j *job, report report.Settings) error {
 				"or correct the size that is wrong, in its metadata or with --pixel-size", beads.Path, beads.PixelSize, j.pixelSize)
 		}
 	}
-	if err := cmp.Or(t.Camera.crop(&settings.CameraMaps, j.input, region), t.Beads.place(j, &settings)); err != nil {
+	if err := cmp.Or(t.Camera.crop(&settings.CameraMaps, j.planes, j.movie.InPlane()), t.Beads.place(j, &settings)); err != nil {
 		return err
 	}
 	t.Beads.describe(&j.dataset)

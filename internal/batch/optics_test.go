@@ -25,7 +25,7 @@ func TestFramesThatAreNotCalledSlicesAreNeverGuessedAtInSilence(t *testing.T) {
 		"taken for a z-stack": {Restore: restore.Settings{PSFSlices: frame.Frames{plane, plane, plane}}, Images: ImageFiles{PSF: "psf.tif"}},
 	} {
 		task.Name = "deblur"
-		j, err := (&Batch{Task: task}).open(t.Context(), stack.Input{Path: path}, false, nil)
+		j, err := (&Batch{tasks: map[int]*Task{0: &task}, Task: task}).open(t.Context(), stack.Input{Path: path}, stack.Channel{}, false, nil)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -50,7 +50,7 @@ func (t restoration) fields() ([]setting.Field, string) {
 	return append(setting.Fields(&t.Images), setting.Fields(&t.Restore)...), "add --task deblur, denoise or inpaint, or leave it out"
 }
 
-func (t restoration) load(context.Context, int) error {
+func (t restoration) load(context.Context, stack.Selection) error {
 	if len(t.Beads.PSF) > 1 {
 		return setting.Usagef("--psf is given %d times, and --task %s takes one PSF; leave out the others", len(t.Beads.PSF), t.name())
 	}
@@ -110,7 +110,7 @@ func (t restoration) complete(j *job, _ report.Settings) (err error) {
 		return setting.Usagef("the PSF (--psf) %s has pixels of %.6g nm, but the frames have %.6g nm; scale it by %.3g (Image > Scale in Fiji), or correct the size that is wrong, in its metadata or with --pixel-size",
 			t.Images.PSF, t.psf.PixelSize, j.pixelSize, t.psf.PixelSize/j.pixelSize)
 	}
-	input, region := j.input, j.movie.Region
+	input, region := j.planes, j.movie.InPlane()
 	switch mask := s.Mask; {
 	case mask.Width == input.Width && mask.Height == input.Height:
 		s.Mask = mask.Crop(region.X, region.Y, region.Width, region.Height)

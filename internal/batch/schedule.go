@@ -59,6 +59,8 @@ type schedule struct {
 // tracker updates one input's status, which the schedule's mutex guards.
 type tracker struct {
 	schedule *schedule
+	// entry is its run's place in the ledger.
+	entry int
 	Status
 }
 
@@ -93,7 +95,7 @@ func (s *schedule) waitForRoom(ctx context.Context) error {
 
 func (s *schedule) add(status Status) *tracker {
 	status.Stage = "opening"
-	t := &tracker{s, status}
+	t := &tracker{schedule: s, Status: status}
 	s.update(func() { s.active = append(s.active, t) })
 	return t
 }

@@ -37,7 +37,7 @@ type taskKind interface {
 	// fields lists the settings that have an effect, and advice says how to get that effect.
 	fields() (fields []setting.Field, advice string)
 	// load checks the settings, and reads the files that they name. Of several channels it takes the movie's.
-	load(ctx context.Context, channel int) error
+	load(ctx context.Context, channel stack.Selection) error
 	// takesVolumes reports whether the slices of a z-stack are worked on together.
 	takesVolumes() bool
 	results() store.ResultKind
@@ -52,7 +52,7 @@ func (t *Task) kind() taskKind {
 }
 
 // load refuses the settings of another kind of task, and loads those of this one.
-func (t *Task) load(ctx context.Context, channel int) error {
+func (t *Task) load(ctx context.Context, channel stack.Selection) error {
 	own, _ := t.kind().fields()
 	for _, kind := range []taskKind{localization{t}, restoration{t}} {
 		fields, advice := kind.fields()

@@ -24,11 +24,11 @@ func TestAPSFOnOtherPixelsIsRefused(t *testing.T) {
 		if err := tiff.WriteFile(task.Images.PSF, frame.Frames{phantom.Gaussian(1, 1)}, tiff.Float32, c.psf); err != nil {
 			t.Fatal(err)
 		}
-		if err := task.load(t.Context(), 0); err != nil {
+		if err := task.load(t.Context(), stack.Selection{}); err != nil {
 			t.Fatal(err)
 		}
 		input, movie := stack.Description{Width: 32, Height: 32, PixelSize: c.recorded}, &stack.Movie{Region: stack.Region{Width: 32, Height: 32}}
-		err := task.kind().complete(&job{input: input, movie: movie, pixelSize: c.used}, report.Settings{})
+		err := task.kind().complete(&job{input: input, planes: input, movie: movie, pixelSize: c.used}, report.Settings{})
 		if (err != nil) != c.refused || err != nil && !strings.Contains(err.Error(), "but the frames have 100 nm") {
 			t.Errorf("%+v: %v", c, err)
 		}

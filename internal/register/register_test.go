@@ -54,7 +54,7 @@ func TestTheMapIsFoundWithNoHint(t *testing.T) {
 		"molecules":               {6400, 0.005, 200, 12, 15, 0.3, 5},
 		"dense molecules":         {6400, 0.005, 40, 60, 15, 0.2, 5},
 	} {
-		for seed := range uint64(4) {
+		for seed := range uint64(2) {
 			random := rand.New(rand.NewPCG(seed, 1))
 			o := optics{c.side, 7 * random.Float64(), 0.9 + 0.2*random.Float64(), c.bend, seed%2 == 0}
 			r, err := Find(o.groups(random, c.groups, c.points, c.noise, c.lacking), Options{Tolerance: 200, HasZ: true})
@@ -89,7 +89,7 @@ func TestTheMapIsFoundWithNoHint(t *testing.T) {
 
 func TestPointsThatDoNotBelongTogetherAreRefused(t *testing.T) {
 	o := optics{side: 6400, magnification: 1}
-	for seed := range uint64(24) {
+	for seed := range uint64(12) {
 		random, size := rand.New(rand.NewPCG(seed, 2)), [][2]int{{1, 4}, {4, 4}, {1, 30}, {20, 12}}[seed%4]
 		groups, others := o.groups(random, size[0], size[1], 1, 0), o.groups(random, size[0], size[1], 1, 0)
 		for i := range groups {

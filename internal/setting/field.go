@@ -4,7 +4,7 @@
 // The tags are `setting` (the name) and `help`, and optionally `unit` (the placeholder in help),
 // `default`, the bounds `min`, `above` and `max`, and `choices` (comma-separated). A field is a string,
 // bool, int or float64, a type that reads and writes itself as text, or a pointer to or slice of one
-// of those. Embedded structs are flattened, and untagged fields are no settings. The zero value means
+// of those. Embedded structs are flattened, a later field hides one of its name, and untagged fields are no settings. The zero value means
 // "not given", so a setting for which zero is a meaningful choice is a pointer.
 package setting
 
@@ -12,6 +12,7 @@ import (
 	"encoding"
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -72,7 +73,11 @@ func fieldsOf(group reflect.Value) []Field {
 		if choices := declared.Tag.Get("choices"); choices != "" {
 			field.Choices = strings.Split(choices, ",")
 		}
-		fields = append(fields, field)
+		if hidden := slices.IndexFunc(fields, func(f Field) bool { return f.Name == name }); hidden >= 0 {
+			fields[hidden] = field
+		} else {
+			fields = append(fields, field)
+		}
 	}
 	return fields
 }

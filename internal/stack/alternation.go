@@ -45,7 +45,7 @@ func (m *Movie) AlternationWarning() string {
 		return ""
 	}
 	return fmt.Sprintf("%s: its frames repeat in a cycle of %d, so they seem to be %[2]d channels in turn, and its metadata name none; "+
-		"if they are, say so in Fiji (Image > Hyperstacks > Stack to Hyperstack) and pass --channel", m.dataset.Path, period)
+		"if they are, pass --frames 1::%[2]d --channel all", m.dataset.Path, period)
 }
 
 // periodOf returns the distance at which nearly every frame is more like another than at any shorter one, or 0.

@@ -38,8 +38,8 @@ func TestImageJ(t *testing.T) {
 func TestAMovieKnowsWhetherItsFramesMakeVolumes(t *testing.T) {
 	d := mustOpen(t, one(pages(1, 9, imageJ("slices=3", "frames=3"))).write(t))
 	for s, want := range map[Selection]int{
-		{Slice: AllSlices}: 3, {Slice: 2}: 1, {Slice: AllSlices, Frames: Range{4, 9}}: 3, {Slice: AllSlices, Frames: Range{5, 6}}: 2,
-		{Slice: AllSlices, Frames: Range{1, 5}}: 1, {Slice: AllSlices, Frames: Range{2, 5}}: 1,
+		{Slice: AllSlices}: 3, {Slice: 2}: 1, {Slice: AllSlices, Frames: Range{First: 4, Last: 9}}: 3, {Slice: AllSlices, Frames: Range{First: 5, Last: 6}}: 2,
+		{Slice: AllSlices, Frames: Range{First: 1, Last: 5}}: 1, {Slice: AllSlices, Frames: Range{First: 2, Last: 5}}: 1,
 	} {
 		if m, err := d.Select(s); err != nil || m.Slices() != want {
 			t.Errorf("%+v does not have %d slices (%v)", s, want, err)

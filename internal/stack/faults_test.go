@@ -142,7 +142,7 @@ func TestLinkedFilesAreOneInput(t *testing.T) {
 
 func TestAPartKeepsItsFrameNumbersAndItsPlace(t *testing.T) {
 	d := mustOpen(t, files{"x_MMStack.tif": pages(1, 3), "x_MMStack_1.tif": pages(4, 6)}.write(t))
-	m, err := d.Select(Selection{Frames: Range{3, 5}, ROI: Region{2, 1, 3, 2}})
+	m, err := d.Select(Selection{Frames: Range{First: 3, Last: 5}, ROI: Region{2, 1, 3, 2}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -150,7 +150,7 @@ func TestAPartKeepsItsFrameNumbersAndItsPlace(t *testing.T) {
 	if err != nil || m.Len() != 3 || m.Number(1) != 4 || m.Region != (Region{2, 1, 3, 2}) || !slices.Equal(f.Pix, []float32{410, 411, 412, 418, 419, 420}) {
 		t.Errorf("frame %d of %d in %v is %v (%v)", m.Number(1), m.Len(), m.Region, f.Pix, err)
 	}
-	for _, s := range []Selection{{Frames: Range{7, 9}}, {ROI: Region{6, 0, 3, 2}}, {Channel: 2}} {
+	for _, s := range []Selection{{Frames: Range{First: 7, Last: 9}}, {ROI: Region{6, 0, 3, 2}}, {Channel: 2}} {
 		if _, err := d.Select(s); err == nil {
 			t.Errorf("%+v was accepted", s)
 		}

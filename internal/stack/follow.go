@@ -29,8 +29,8 @@ type Following struct {
 // one open only while it reads. It is safe for concurrent use.
 type Growing struct {
 	path string
-	// first is the number of frame 0 in the whole movie.
-	first  int
+	// frames gives each its number in the whole movie.
+	frames Range
 	timing followTiming
 	cancel context.CancelFunc
 	done   chan struct{}
@@ -72,7 +72,7 @@ func Follow(in Input, s Selection, f Following) *Growing { return follow(in, s, 
 func follow(in Input, s Selection, f Following, timing followTiming) *Growing {
 	ctx, cancel := context.WithCancel(context.Background())
 	g := &Growing{
-		path: in.Path, first: max(s.Frames.First, 1), timing: timing, cancel: cancel, done: make(chan struct{}), changed: make(chan struct{}),
+		path: in.Path, frames: s.Frames, timing: timing, cancel: cancel, done: make(chan struct{}), changed: make(chan struct{}),
 	}
 	go func() {
 		defer close(g.done)
@@ -188,7 +188,7 @@ func (g *Growing) fail(err error) error {
 
 func (g *Growing) replaced(i int) error {
 	return fmt.Errorf("%s: it was replaced or changed during the run: frame %d is no longer what it was; "+
-		"repeating the command follows what is there now as a new run", g.path, g.first+i)
+		"repeating the command follows what is there now as a new run", g.path, g.frames.Number(i))
 }
 
 var errGone = errors.New("it has been moved, renamed or deleted")

@@ -115,9 +115,7 @@ func (p *poller) run(ctx context.Context) {
 }
 
 // wanted is the number of frames that the selection has at most.
-func (p *poller) wanted() int {
-	return cmp.Or(p.selection.Frames.Last, math.MaxInt32) - p.growing.first + 1
-}
+func (p *poller) wanted() int { return p.selection.Frames.Len(math.MaxInt32) }
 
 // complete reports whether the last of the selected frames has been written.
 func (p *poller) complete() bool {
@@ -202,8 +200,10 @@ func (p *poller) open(j *joiner) (*Movie, error) {
 	s.Frames.Last = 0 // one frame more shows that the last is whole
 	movie, err := d.Select(s)
 	if errors.As(err, new(*UsageError)) { // it is final only if later planes cannot put it right
-		lacksChoice := d.Planes >= settledPlanes && d.missing(s) != nil
-		if lacksChoice || (&Movie{dataset: d}).chooseRegion(s.ROI) != nil {
+		part := &Movie{dataset: d}
+		planes, noHalf := part.chooseHalf(s)
+		lacksChoice := d.Planes >= settledPlanes && (noHalf != nil || d.missing(planes) != nil)
+		if lacksChoice || part.chooseRegion(s.ROI) != nil {
 			p.fault = err
 		}
 	}
@@ -404,12 +404,12 @@ func (p *poller) conclude() {
 	case count == 0:
 		p.fault = fmt.Errorf("%s: no whole frame came; those in it are blank or lack a part. If that is how it was saved, leave out --follow", p.in.Path)
 	case p.trouble != nil:
-		p.warnings = []string{fmt.Sprintf("%s: it could not be read at the end, so frames after %d may be missing (%v)", p.in.Path, p.growing.first+count-1, p.trouble)}
+		p.warnings = []string{fmt.Sprintf("%s: it could not be read at the end, so frames after %d may be missing (%v)", p.in.Path, p.growing.frames.Number(count-1), p.trouble)}
 	case count < p.wanted():
 		p.warnings = p.movie.Warnings
 		if left := p.movie.Len() - count; left > 0 {
 			p.warnings = append(p.warnings, fmt.Sprintf("%s: it has room for %d frames after frame %d that were not fully written; they are left out",
-				p.in.Path, left, p.growing.first+count-1))
+				p.in.Path, left, p.growing.frames.Number(count-1)))
 		}
 	}
 	p.warnings = append(p.warnings, p.moved...)

@@ -125,7 +125,7 @@ func writers() map[string][]write {
 
 // byHand is a poller that the test drives, whose patience never ends.
 func byHand(path string) *poller {
-	g := &Growing{path: path, first: 1, timing: followTiming{turn: time.Hour, patience: time.Hour}, changed: make(chan struct{}), cancel: func() {}, done: make(chan struct{})}
+	g := &Growing{path: path, timing: followTiming{turn: time.Hour, patience: time.Hour}, changed: make(chan struct{}), cancel: func() {}, done: make(chan struct{})}
 	close(g.done)
 	return newPoller(Following{}, g, Input{Path: path}, Selection{})
 }
@@ -260,7 +260,7 @@ func TestFollowingStartsAgainIfTheFileIsReplacedBeforeAnyUse(t *testing.T) {
 func TestFollowingOutlastsAFolderThatIsAway(t *testing.T) {
 	folder, away := one(pages(1, 4)).write(t), filepath.Join(t.TempDir(), "away")
 	warned := make(chan string, 1)
-	g := follow(Input{Path: folder}, Selection{Frames: Range{2, 6}}, Following{Warn: func(w string) { warned <- w }},
+	g := follow(Input{Path: folder}, Selection{Frames: Range{First: 2, Last: 6}}, Following{Warn: func(w string) { warned <- w }},
 		followTiming{poll: time.Millisecond, turn: time.Hour, confirm: time.Hour, patience: time.Second})
 	defer g.Close() //nolint:errcheck // only read
 	await := func(holds func(length int, growing bool) bool) {

@@ -69,7 +69,7 @@ func TestLIF(t *testing.T) {
 		"colour":             {files: file(colour, words(1, 2, 3)), choose: Selection{Channel: 1}, planes: "3"},
 		"stopped":            {files: one(pack(lifHeader(1, movie(3, planeBytes)), lifBlock("a", planeBytes), words(1, 2, 3))), planes: "1", warning: "promise 3 planes"},
 		"never filled": {
-			files: file(movie(5, planeBytes), padded(5*planeBytes, words(1, 2))), choose: Selection{Frames: Range{1, 2}}, planes: "1 2", warning: "zeros from time point 3 of 5",
+			files: file(movie(5, planeBytes), padded(5*planeBytes, words(1, 2))), choose: Selection{Frames: Range{First: 1, Last: 2}}, planes: "1 2", warning: "zeros from time point 3 of 5",
 		},
 		"an object file":      {files: one(pack(0x70, 54, "*", 15, utf16Bytes("LMS_Object_File"))), refusal: "(.lof) is not supported"},
 		"cut short":           {files: one(shortened(project, 1)), choose: Selection{Position: 3}, planes: "11 12", warning: "cut short"},

@@ -20,7 +20,9 @@ import (
 type Movie struct {
 	// First is the number of frame 0 in the whole movie, counting from 1.
 	First int
-	// Region is the part of each plane that is read.
+	// Half is the part of each plane that the channel covers: all of it unless it is split. Region is the part of
+	// that which is read.
+	Half   image.Rectangle
 	Region Region
 	// Optics is that of the selected channel.
 	Optics Optics
@@ -28,6 +30,7 @@ type Movie struct {
 	Warnings []string
 
 	dataset *Dataset
+	frames  Range
 	// planes holds indexes into the dataset's planes.
 	planes []int32
 	sample int
@@ -43,7 +46,7 @@ type Movie struct {
 func (m *Movie) Len() int { return len(m.planes) }
 
 // Number is what users call frame i: its place in the whole movie, counting from 1.
-func (m *Movie) Number(i int) int { return m.First + i }
+func (m *Movie) Number(i int) int { return m.frames.Number(i) }
 
 // Slices is how many frames in a row are the slices of one time point. It is 1 if the frames are time
 // points, or do not make whole volumes of the same slices.
@@ -78,7 +81,7 @@ func (m *Movie) Refill(i int, spent frame.Frame) (frame.Frame, error) {
 var errColoured = errors.New("the samples of a pixel differ")
 
 func (m *Movie) read(p format.Plane, memory []float32) (frame.Frame, error) {
-	r := m.Region
+	r := m.InPlane()
 	if cap(memory) < r.Width*r.Height {
 		memory = make([]float32, r.Width*r.Height)
 	}
@@ -104,6 +107,9 @@ func (d *Dataset) Select(s Selection) (_ *Movie, err error) {
 	m := &Movie{dataset: d, Warnings: slices.Clone(d.Warnings)}
 	m.layout = sync.OnceValue(m.hashLayout)
 	if s.Position, err = d.withinSeries(s.Position); err != nil {
+		return nil, err
+	}
+	if s, err = m.chooseHalf(s); err != nil {
 		return nil, err
 	}
 	if err := d.checkChoices(s); err != nil {
@@ -135,7 +141,7 @@ func (d *Dataset) Select(s Selection) (_ *Movie, err error) {
 // SelectLike selects from a truth what s selects from its stack. A truth may have only the chosen
 // channel, position or slice, and one frame may serve for all.
 func (d *Dataset) SelectLike(s Selection) (*Movie, error) {
-	if d.axis(format.Channel).Size == 1 {
+	if d.ChannelCount(s.Split) == 1 {
 		s.Channel = 0
 	}
 	if d.sizes[format.Position] == 1 && d.Series == nil {
@@ -182,7 +188,9 @@ func (d *Dataset) askFor(axes ...format.Axis) error {
 		described := d.axis(a)
 		has = append(has, fmt.Sprintf("%d %ss (%s)", described.Size, described.Name, described.Choices()))
 		flags = append(flags, "--"+described.Name+" N")
-		if a == format.Slice {
+		if a == format.Channel {
+			flags[len(flags)-1] += " (or --channel all)"
+		} else if a == format.Slice {
 			has[len(has)-1] += fmt.Sprintf(" at each of %d time points", d.sizes[format.Time])
 			flags[len(flags)-1] += " (or --slice all)"
 		}
@@ -232,7 +240,7 @@ func (m *Movie) choosePlanes(s Selection) {
 
 func (m *Movie) chooseFrames(r Range) error {
 	count := len(m.planes)
-	m.First = max(r.First, 1)
+	m.First, m.frames = r.Number(0), r
 	last := cmp.Or(r.Last, count)
 	if m.First > min(count, last) {
 		return m.dataset.usage("--frames %s is outside its %d frames; choose within 1:%[2]d", r, count)
@@ -240,17 +248,20 @@ func (m *Movie) chooseFrames(r Range) error {
 	if last > count {
 		m.Warnings = append(m.Warnings, fmt.Sprintf("%s: --frames %s goes past its last frame, %d", m.dataset.Path, r, count))
 	}
-	m.planes = m.planes[m.First-1 : min(last, count)]
+	for i := range r.Len(count) {
+		m.planes[i] = m.planes[r.Number(i)-1]
+	}
+	m.planes = m.planes[:r.Len(count)]
 	return nil
 }
 
 func (m *Movie) chooseRegion(r Region) error {
-	d := m.dataset
+	width, height := m.Half.Dx(), m.Half.Dy()
 	if r == (Region{}) {
-		r = Region{Width: d.Width, Height: d.Height}
+		r = Region{Width: width, Height: height}
 	}
-	if min(r.X, r.Y) < 0 || min(r.Width, r.Height) < 1 || r.X+r.Width > d.Width || r.Y+r.Height > d.Height {
-		return d.usage("--roi %s reaches outside its %dx%d pixels; choose a region within 0,0,%[2]d,%[3]d", r, d.Width, d.Height)
+	if min(r.X, r.Y) < 0 || min(r.Width, r.Height) < 1 || r.X+r.Width > width || r.Y+r.Height > height {
+		return m.dataset.usage("--roi %s reaches outside its %dx%d pixels; choose a region within 0,0,%[2]d,%[3]d", r, width, height)
 	}
 	m.Region = r
 	return nil

@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,7 +11,8 @@ import (
 
 // Selection is a part of a dataset. The zero value is all of one that has a single axis.
 type Selection struct {
-	Frames   Range  `json:"frames,omitzero" setting:"frames" unit:"A:B" help:"only frames A to B, counting from 1; they keep their numbers"`
+	Frames   Range  `json:"frames,omitzero" setting:"frames" unit:"A:B[:STEP]" help:"only frames A to B, counting from 1, or every STEP-th of them; they keep their numbers"`
+	Split    string `json:"split,omitzero" setting:"split" choices:"left-right,top-bottom" help:"the halves of each frame are channels 1 and 2"`
 	Channel  int    `json:"channel,omitzero" setting:"channel" unit:"N" min:"1" help:"the channel, counting from 1; needed when there are several"`
 	Position int    `json:"position,omitzero" setting:"position" unit:"N" min:"1" help:"the stage position, counting from 1; needed when there are several"`
 	Slice    Slice  `json:"slice,omitzero" setting:"slice" unit:"N" help:"the slice, counting from 1, or all; needed when there is both time and depth"`
@@ -22,21 +24,28 @@ type UsageError struct{ message string }
 
 func (e *UsageError) Error() string { return e.message }
 
-// Range is the frames from First to Last, counting from 1. A zero end is open.
-type Range struct{ First, Last int }
+// Range is the frames from First to Last, counting from 1. A zero end is open. A Step above 1 takes only
+// every Step-th.
+type Range struct{ First, Last, Step int }
 
-// UnmarshalText reads "A:B", "A:", ":B" or "A".
+// UnmarshalText reads "A:B", "A:", ":B" or "A", and the first three with ":STEP".
 func (r *Range) UnmarshalText(text []byte) error {
 	first, last, isRange := strings.Cut(string(text), ":")
 	if !isRange {
 		last = first
+	}
+	last, stepText, stepped := strings.Cut(last, ":")
+	step, ok := parseAtLeast(stepText, 1)
+	if stepped && !ok {
+		return errors.New("give a step of 1 or more after the last frame, such as 1:100:2 or 1::2")
+	} else if step == 1 {
+		step = 0
 	}
 	var ends [2]int
 	for i, end := range []string{first, last} {
 		if strings.TrimSpace(end) == "" {
 			continue
 		}
-		var ok bool
 		if ends[i], ok = parseAtLeast(end, 1); !ok {
 			return errors.New("give the first and last frame, counting from 1, such as 1:100")
 		}
@@ -44,7 +53,7 @@ func (r *Range) UnmarshalText(text []byte) error {
 	if ends[1] != 0 && ends[0] > ends[1] {
 		return errors.New("the first frame comes after the last; give a range such as 1:100")
 	}
-	*r = Range{ends[0], ends[1]}
+	*r = Range{ends[0], ends[1], step}
 	return nil
 }
 
@@ -55,12 +64,25 @@ func (r Range) String() string {
 	switch {
 	case r == Range{}:
 		return ""
+	case r.Step > 1:
+		return fmt.Sprintf("%s:%d", Range{First: max(r.First, 1), Last: r.Last}, r.Step)
 	case r.First == 0:
 		return fmt.Sprintf(":%d", r.Last)
 	case r.Last == 0:
 		return fmt.Sprintf("%d:", r.First)
 	}
 	return fmt.Sprintf("%d:%d", r.First, r.Last)
+}
+
+// Number is that of the range's frame i, which counts from 0.
+func (r Range) Number(i int) int { return max(r.First, 1) + i*max(r.Step, 1) }
+
+// Len is the number of the range's frames in a movie of some length.
+func (r Range) Len(length int) int {
+	if last := min(cmp.Or(r.Last, length), length); last >= r.Number(0) {
+		return (last-r.Number(0))/max(r.Step, 1) + 1
+	}
+	return 0
 }
 
 // Slice is a slice counting from 1, AllSlices, or 0 for none chosen.

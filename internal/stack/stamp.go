@@ -48,7 +48,7 @@ func (m *Movie) Stamp() string {
 
 // hashLayout is a hash of the places of the movie's pixels in its files.
 func (m *Movie) hashLayout() []byte {
-	hash, row := sha256.New(), fmt.Appendln(nil, m.dataset.shape, m.Region, m.sample)
+	hash, row := sha256.New(), fmt.Appendln(nil, m.dataset.shape, m.InPlane(), m.sample)
 	hash.Write(row)
 	for _, i := range m.planes {
 		p := m.dataset.planes[i]

@@ -24,11 +24,16 @@ type ZStack struct {
 // points. Each position is a stack of its own, and so is each time point that has slices, and each file of a
 // folder unless the files are single planes. The channel counts from 1, and matters only where there are several.
 func ReadZStacks(ctx context.Context, paths []string, channel int) ([]ZStack, error) {
+	return ReadSplitZStacks(ctx, paths, channel, "")
+}
+
+// ReadSplitZStacks is ReadZStacks for files whose frames are split as [Selection.Split] says.
+func ReadSplitZStacks(ctx context.Context, paths []string, channel int, split string) ([]ZStack, error) {
 	var files []string
 	for _, path := range paths {
 		files = append(files, stacksIn(path)...)
 	}
-	r := zStackReader{channel: channel}
+	r := zStackReader{channel: channel, split: split}
 	for _, in := range Group(files, false) {
 		for position := 1; position > 0; {
 			d, err := Open(in, position)
@@ -61,14 +66,15 @@ func stacksIn(path string) []string {
 
 type zStackReader struct {
 	channel, pixels int
+	split           string
 	stacks          []ZStack
 }
 
 // readSeries reads the positions of a dataset, which start at first. It returns the first position of the
 // file's next series, or 0.
 func (r *zStackReader) readSeries(ctx context.Context, d *Dataset, first int) (next int, err error) {
-	s := Selection{Slice: AllSlices}
-	if channels := d.axis(format.Channel).Size; channels > 1 {
+	s := Selection{Slice: AllSlices, Split: r.split}
+	if d.ChannelCount(r.split) > 1 {
 		s.Channel = r.channel
 	}
 	if d.sizes[format.Channel] > 1 && r.channel == 0 {
@@ -97,7 +103,7 @@ func (r *zStackReader) readMovie(ctx context.Context, m *Movie) error {
 	time := func(i int) int32 { return d.planes[m.planes[i]].At[format.Time] }
 	for i := range m.Len() {
 		if i == 0 || d.sizes[format.Slice] > 1 && time(i) != time(i-1) {
-			r.stacks = append(r.stacks, ZStack{Source: d.Description})
+			r.stacks = append(r.stacks, ZStack{Source: m.Description()})
 		}
 		if err := ctx.Err(); err != nil {
 			return err
