@@ -32,6 +32,7 @@ type Batch struct {
 	Selection stack.Selection
 	Channels  stack.Channels
 	Task      Task
+	Register  RegisterFiles
 	// Truth is a file, a folder or a pattern, as stack.FindTruth takes it; empty for none.
 	Truth  string
 	Report report.Settings
@@ -141,9 +142,15 @@ func (b *Batch) start(ctx context.Context, in stack.Input, several bool, track *
 		done(outcome{err: err})
 		return
 	}
-	if err := b.setUp(ctx, track); err != nil {
+	channels, err := b.describeChannels(ctx, jobs)
+	if err = asUsage(err); err == nil {
+		if err = b.setUp(ctx, track); err != nil {
+			err = setupError{err}
+		}
+	}
+	if err != nil {
 		closeAll(jobs)
-		done(outcome{err: setupError{err}})
+		done(outcome{err: err})
 		return
 	}
 	// A channel that fails stops the others. The last to end writes the reports.
@@ -158,7 +165,7 @@ func (b *Batch) start(ctx context.Context, in stack.Input, several bool, track *
 			b.schedule.remove(own)
 		}
 		if left.Add(-1) == 0 {
-			done(b.conclude(ctx, jobs, summaries, context.Cause(runs), track))
+			done(b.conclude(ctx, jobs, channels, summaries, context.Cause(runs), track))
 			stop(nil)
 		}
 	}
@@ -235,14 +242,14 @@ func (b *Batch) finish(ctx context.Context, j *job, ingest *pipeline.Ingest, tra
 }
 
 // conclude writes the reports of an input whose runs have ended, with an error or without.
-func (b *Batch) conclude(ctx context.Context, jobs []*job, summaries []report.Summary, err error, track *tracker) outcome {
+func (b *Batch) conclude(ctx context.Context, jobs []*job, channels []report.Channel, summaries []report.Summary, err error, track *tracker) outcome {
 	queued, done := 0, math.MaxInt
 	for _, s := range summaries {
 		queued, done = queued+s.Frames.Total-s.Frames.Done-s.Frames.Failed, min(done, s.Frames.Done)
 	}
 	if err != nil && jobs[0].followed && done > 0 && ctx.Err() == nil && !errors.As(err, new(*store.Fault)) {
 		// The acquisition may be gone for good, so what has come of it is written.
-		if written, failure := b.writeReports(ctx, jobs, summaries, track); failure == nil {
+		if written, failure := b.writeReports(ctx, channels, summaries, track); failure == nil {
 			for k, summary := range written {
 				b.Ledger.record(track.entry+k, summary)
 			}
@@ -256,21 +263,29 @@ func (b *Batch) conclude(ctx context.Context, jobs []*job, summaries []report.Su
 		b.Log.Info(fmt.Sprintf("%s: %d frames are queued; repeat the command to collect their results", jobs[0].dataset.Name, queued))
 		return outcome{summaries: summaries}
 	}
-	summaries, err = b.writeReports(ctx, jobs, summaries, track)
+	summaries, err = b.writeReports(ctx, channels, summaries, track)
 	return outcome{summaries, err}
 }
 
-func (b *Batch) writeReports(ctx context.Context, _ []*job, interim []report.Summary, track *tracker) (written []report.Summary, err error) {
+func (b *Batch) writeReports(ctx context.Context, channels []report.Channel, interim []report.Summary, track *tracker) (written []report.Summary, err error) {
 	track.announce("writing the report")
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	for _, summary := range interim {
-		s, err := report.Write(ctx, b.db, summary.ID, report.Request{Settings: b.Report, Out: b.Out, Reused: summary.Frames.Reused})
-		if err != nil {
-			return nil, err
-		}
-		s.GivenAs = summary.GivenAs
-		written = append(written, s)
+	request := report.Request{Settings: b.Report, Out: b.Out, Reused: interim[0].Frames.Reused}
+	for i := range channels {
+		channels[i].Run, channels[i].Reused = interim[i].ID, interim[i].Frames.Reused
+	}
+	if channels == nil {
+		written = make([]report.Summary, 1)
+		written[0], err = report.Write(ctx, b.db, interim[0].ID, request)
+	} else if err = report.RememberChannels(ctx, b.db, channels); err == nil {
+		written, err = report.WriteChannels(ctx, b.db, channels, request)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for i := range written {
+		written[i].GivenAs = interim[i].GivenAs
 	}
 	return written, nil
 }

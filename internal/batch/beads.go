@@ -39,13 +39,9 @@ type BeadFiles struct {
 }
 
 func (f *BeadFiles) read(ctx context.Context, channel stack.Selection, into *localize.Settings) error {
-	var paths []string
-	for _, pattern := range f.PSF {
-		matches, err := stack.Glob(pattern)
-		if err != nil {
-			return err
-		}
-		paths = append(paths, matches...)
+	paths, err := globAll(f.PSF)
+	if err != nil {
+		return err
 	}
 	stacks, err := stack.ReadSplitZStacks(ctx, paths, channel.Channel, channel.Split)
 	if err != nil {

@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
+	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/store"
 )
 
 // channelsOf lists the channels of an input that each get a run.
@@ -29,6 +32,16 @@ func (b *Batch) channelsOf(ctx context.Context, in stack.Input, track *tracker) 
 func (b *Batch) taskFor(ctx context.Context, channel int) (*Task, error) {
 	if b.tasks[channel] == nil {
 		task := b.Task
+		// A restoration takes a file for each channel: of those that are listed, or of all.
+		if psfs := task.Beads.PSF; len(psfs) > 1 && b.Channels.Several() && task.kind().results() == store.PixelResults {
+			i := channel - 1
+			if len(psfs) == len(b.Channels.Numbers) {
+				i = slices.Index(b.Channels.Numbers, channel)
+			} else if !b.Channels.All || i >= len(psfs) {
+				return nil, setting.Usagef("--psf is given %d times; give it once for each channel, in their order, or one file with all the channels", len(psfs))
+			}
+			task.Images.PSF, task.Beads.PSF = psfs[i], psfs[i:i+1]
+		}
 		if err := task.load(ctx, stack.Selection{Channel: channel, Split: b.Selection.Split}); err != nil {
 			return nil, err
 		}

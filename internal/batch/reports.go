@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"slices"
 
+	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/register"
 	"github.com/punctum/punctum/internal/report"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
@@ -17,11 +19,27 @@ import (
 type Reports struct {
 	Request report.Request
 	// Align lays the others over the first.
-	Align  bool
-	Ledger *Ledger
-	Log    *slog.Logger
+	Align bool
+	// Registrations, if not nil, say how.
+	Registrations []register.Registration
+	Ledger        *Ledger
+	Log           *slog.Logger
 	// OnFailure is called with each failure that is not returned. Equal ones in a row count once.
 	OnFailure func(error)
+}
+
+// RegisterBy has so many runs or tables laid over the first by tables of beads, one for each.
+func (r *Reports) RegisterBy(ctx context.Context, patterns []string, count int, foreign report.Foreign) error {
+	paths, err := globAll(patterns)
+	if err == nil && !isTable(paths[0]) {
+		return setting.Usagef("--register %s: a report takes tables of beads; localize them with punctum run --channel all, or give that command this flag", paths[0])
+	} else if err == nil {
+		r.Registrations, err = report.RegisterTables(ctx, paths, count, foreign, locs.Field{})
+	}
+	if r.Align = true; err != nil {
+		return asUsage(fmt.Errorf("--register: %w", err))
+	}
+	return nil
 }
 
 // OfTables reports on localization tables from any program.
@@ -46,12 +64,26 @@ func (r Reports) OfRuns(ctx context.Context, db *store.DB, ids []int64) ([]repor
 		r.Request.Batch = r.Request.Batch || runs[i].Input != runs[0].Input
 	}
 	suited := func(run store.Run) bool { return report.TruthSuits(r.Request.Truth, run.Results) }
+	together := map[int64]report.Summary{} // The first of an input's channels is written with the others.
 	return r.each(ctx, len(runs), func(i int, request report.Request) (report.Summary, error) {
+		if summary, written := together[runs[i].ID]; written {
+			return summary, nil
+		}
 		if !suited(runs[i]) && slices.ContainsFunc(runs, suited) {
 			r.Log.Warn(fmt.Sprintf("run %d is not scored against %s, which is the truth for another task", runs[i].ID, request.Truth))
 			request.Truth = ""
 		}
-		return report.Write(ctx, db, runs[i].ID, request)
+		channels, err := report.ChannelsOf(ctx, db, runs[i].ID)
+		if err != nil {
+			return report.Summary{}, err
+		} else if channels == nil || r.Align {
+			return report.Write(ctx, db, runs[i].ID, request)
+		}
+		summaries, err := report.WriteChannels(ctx, db, channels, request)
+		for _, s := range summaries {
+			together[s.ID] = s
+		}
+		return together[runs[i].ID], err
 	})
 }
 
@@ -89,7 +121,7 @@ func (r Reports) overlaid(count int, write func(int, report.Request) (report.Sum
 	if count < 2 {
 		return nil, setting.Usagef("--align lays runs or tables over the first, so it needs two or more; repeat --run or --localizations")
 	}
-	var overlay report.Overlay
+	overlay := report.Overlay{Registrations: r.Registrations}
 	defer overlay.Close()
 	summaries = make([]report.Summary, count)
 	for next := 1; next <= count; next++ {

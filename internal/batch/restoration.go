@@ -22,9 +22,9 @@ type ImageFiles struct {
 	Filters string `setting:"filters" unit:"FILE" help:"filters for the experts prior: a stack, or a table with one square filter a row"`
 }
 
-func (f ImageFiles) read(into *restore.Settings) (err error) {
+func (f ImageFiles) read(ctx context.Context, channel stack.Selection, into *restore.Settings) (err error) {
 	if f.PSF != "" {
-		if into.PSFSlices, err = stack.ReadFrames(f.PSF); err != nil {
+		if into.PSFSlices, err = stack.ReadChannel(ctx, f.PSF, channel); err != nil {
 			return fmt.Errorf("--psf %w", err)
 		} else if len(into.PSFSlices) == 1 {
 			into.PSF, into.PSFSlices = into.PSFSlices[0], nil
@@ -50,12 +50,12 @@ func (t restoration) fields() ([]setting.Field, string) {
 	return append(setting.Fields(&t.Images), setting.Fields(&t.Restore)...), "add --task deblur, denoise or inpaint, or leave it out"
 }
 
-func (t restoration) load(context.Context, stack.Selection) error {
+func (t restoration) load(ctx context.Context, channel stack.Selection) error {
 	if len(t.Beads.PSF) > 1 {
 		return setting.Usagef("--psf is given %d times, and --task %s takes one PSF; leave out the others", len(t.Beads.PSF), t.name())
 	}
 	t.Restore.Task = t.name()
-	if err := t.Images.read(&t.Restore); err != nil {
+	if err := t.Images.read(ctx, channel, &t.Restore); err != nil {
 		return err
 	}
 	if t.Images.PSF != "" {
@@ -66,7 +66,7 @@ func (t restoration) load(context.Context, stack.Selection) error {
 		t.psf = psf.Description
 		_ = psf.Close() // it was only read
 		if planes := len(t.Restore.PSFSlices); planes > max(axisSize(t.psf, "slice"), axisSize(t.psf, "time")) {
-			return setting.Usagef("--psf %s: it has several channels, positions or time points; save the z-stack that you mean by itself", t.Images.PSF)
+			return setting.Usagef("--psf %s: it has several channels, positions or time points; pass --channel, or save the z-stack that you mean by itself", t.Images.PSF)
 		}
 	}
 	if t.takesVolumes() { // The settings are checked once an input's metadata have completed them.

@@ -18,7 +18,8 @@ type jobFlags struct {
 	input struct {
 		stack.Selection
 		Channels stack.Channels `setting:"channel" unit:"N,..." help:"the channel, counting from 1; or several, or all, for one report with an overlay and a combined file"`
-		EachFile bool           `setting:"each-file" help:"make each file a dataset of its own, also those in a folder"`
+		batch.RegisterFiles
+		EachFile bool `setting:"each-file" help:"make each file a dataset of its own, also those in a folder"`
 	}
 	following following
 	task      batch.Task
@@ -70,7 +71,7 @@ func (j *jobFlags) process(ctx context.Context, term *terminal, operands []strin
 	}
 	progress := &progressDisplay{term: term}
 	b.Selection, b.Task, b.Truth, b.Report = j.input.Selection, j.task, j.truth.Truth, j.report
-	b.Channels = j.input.Channels
+	b.Channels, b.Register = j.input.Channels, j.input.RegisterFiles
 	b.Out, b.Database, b.RetryFailed = j.output.folder(), j.output.database(), j.output.RetryFailed
 	b.Ledger, b.Log, b.OnStart, b.OnFailure = &j.ledger, term.log, progress.started, term.fail
 	defer func() { err = cmp.Or(err, b.Close()) }()

@@ -44,7 +44,8 @@ type reportAction struct {
 	content struct {
 		truthFlag
 		report.Settings
-		Align bool `setting:"align" help:"lay the runs or tables over the first, by their fiducials or their shared structure"`
+		Align    bool     `setting:"align" help:"lay the runs or tables over the first, by their fiducials or their shared structure"`
+		Register []string `setting:"register" unit:"FILE" help:"lay them over the first by tables of the same beads, mirrored and bent as those are: one for each, in their order"`
 	}
 	// inherited names the flags of punctum run that are not on the command line.
 	inherited map[string]bool
@@ -78,6 +79,11 @@ func (a *reportAction) execute(ctx context.Context, term *terminal, _ []string) 
 		return setting.Usagef("--%s says how to read a truth file; name that file with --truth", flag)
 	}
 	reports := batch.Reports{Request: request, Align: a.content.Align, Ledger: &a.ledger, Log: term.log, OnFailure: term.fail}
+	if a.content.Register != nil && !a.inherited["register"] {
+		if err := reports.RegisterBy(ctx, a.content.Register, len(a.source.Tables)+len(a.source.Runs), a.source.Foreign); err != nil {
+			return err
+		}
+	}
 	if len(a.source.Tables) == 0 {
 		if err := a.refuseTableFlags(); err != nil {
 			return err

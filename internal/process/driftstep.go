@@ -31,6 +31,13 @@ func removeDrift(r *Result, s Settings) (err error) {
 	if !s.Drift {
 		return nil
 	}
+	if r.Shared != nil {
+		if r.Drift, r.DriftFrom, r.DriftInZ = r.Shared.Drift, r.Shared.DriftFrom, r.Shared.DriftInZ; r.Drift != nil {
+			r.Rows = Correct(r.Rows, r.Drift)
+			r.did("the drift of all the channels removed")
+		}
+		return nil
+	}
 	var spots []spot
 	var path *measuredPath
 	var whyNot error

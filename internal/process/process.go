@@ -21,6 +21,8 @@ type Input struct {
 	Beads *BeadTracks
 	// SetApart holds the first and last frames of the stretches that are left out, unless KeepFrames is given.
 	SetApart [][2]int
+	// Shared, if not nil, has the drift of the channels that were recorded with this one.
+	Shared *Result
 	// FrameTime and ExposureTime are those that the stack states, in ms, or zero.
 	FrameTime, ExposureTime float64
 }

@@ -31,6 +31,8 @@ type Settings struct {
 // Validate reports wrong usage.
 func (s Settings) Validate() error {
 	switch {
+	case s.KeepFrames.Step > 1:
+		return errors.New("--keep-frames takes no step; give that to --frames of punctum run")
 	case s.DriftSegments != 0 && !s.Drift:
 		return errors.New("--drift-segments has no effect without --drift; add it")
 	case s.DriftFrom != "" && !s.Drift:

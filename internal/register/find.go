@@ -62,6 +62,8 @@ type Registration struct {
 	// Error and AxialError are the RMS of the misses. They are zero for a single pair.
 	Error      float64 `json:"error"`
 	AxialError float64 `json:"axial_error"`
+	// Shared is the share of the points of the view with fewer that have a partner.
+	Shared float64 `json:"shared"`
 	// Coverage is the share of the field that lies among the pairs.
 	Coverage float64 `json:"coverage"`
 }
@@ -69,8 +71,8 @@ type Registration struct {
 type finder struct {
 	Options
 	scenes []scene
-	// points counts those of the first view.
-	points int
+	// points counts those of the first view, and targets those of the second.
+	points, targets int
 	// frame has the centre and the radius of the maps, and field places that are spread over the field.
 	frame Map
 	field []complex128
@@ -90,10 +92,11 @@ func Find(groups []Group, o Options) (Registration, error) {
 	var r Registration
 	for range refinements {
 		var ok bool
-		if r, ok = f.fit(m.Mirrored, f.merged(f.pair(m, f.scenes, func(Point) bool { return true }))); !ok {
+		pairs := f.pair(m, f.scenes, func(Point) bool { return true })
+		if r, ok = f.fit(m.Mirrored, f.merged(pairs)); !ok {
 			return f.shiftOnly(ErrTooFew)
 		}
-		m = r.Map
+		m, r.Shared = r.Map, float64(len(pairs))/float64(min(f.points, f.targets))
 	}
 	return f.completed(r), nil
 }
@@ -106,7 +109,7 @@ func newFinder(groups []Group, o Options) *finder {
 			f.scenes, from, to = append(f.scenes, s), append(from, s.from...), append(to, s.to...)
 		}
 	}
-	if f.points = len(from); f.points == 0 {
+	if f.points, f.targets = len(from), len(to); f.points == 0 {
 		return f
 	}
 	own, other := bounds(from, o.Tolerance), bounds(to, o.Tolerance)

@@ -15,6 +15,8 @@ type document struct {
 	page    page.Page
 	// These are those of the request.
 	joins, shows *Overlay
+	among        membership
+	numbering    numbering
 }
 
 func (d *document) add(sections ...page.Section) {
@@ -49,6 +51,14 @@ func (s Summary) alerts() (alerts []string) {
 // finish writes the page, and the summary last, since the index lists every folder that has one.
 func (d *document) finish() (Summary, error) {
 	s, p := &d.summary, &d.page
+	if s.SelfCheck != nil {
+		for i, stretch := range s.SelfCheck.PoorFrames {
+			s.SelfCheck.PoorFrames[i] = [2]int{d.numbering.frame(stretch[0]), d.numbering.frame(stretch[1])}
+		}
+	}
+	if n := d.numbering; n.step > 1 {
+		p.Subtitle += fmt.Sprintf(" · The files keep the frames' numbers; the charts and the text count them one by one from %d", n.first)
+	}
 	s.Files.Report, s.Files.Summary = d.folder.path(pageFile), d.folder.path(summaryFile)
 	p.Title, p.Alerts, p.Warnings, p.Files = s.Dataset, s.alerts(), s.Warnings, s.Files.links()
 	if len(s.Failures) > 0 {

@@ -26,7 +26,7 @@ func writeDrift(d *document, rows locs.Stream, result process.Result) (err error
 		}
 		return rows(func(frame int, _ []locs.Molecule) error {
 			at := result.Drift.At(float64(frame))
-			row := fmt.Sprintf("%d,%s,%s", frame, formatFixed(at.X, 2), formatFixed(at.Y, 2))
+			row := fmt.Sprintf("%d,%s,%s", d.numbering.frame(frame), formatFixed(at.X, 2), formatFixed(at.Y, 2))
 			if result.DriftInZ {
 				row, *d.summary.AxialDrift = row+","+formatFixed(at.Z, 2), max(*d.summary.AxialDrift, math.Abs(at.Z))
 			}

@@ -30,6 +30,9 @@ type Foreign struct {
 
 // WriteForeign makes the folder of one table that is in no database.
 func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Request) (Summary, error) {
+	if f.Frames.Step > 1 {
+		return Summary{}, usagef("--frames %s: a table is taken with all its frames from A to B; leave out the step", f.Frames)
+	}
 	in.Name = withoutTableExtension(in.Name)
 	request.Truth = strings.ReplaceAll(request.Truth, "{name}", withoutTableExtension(filepath.Base(in.Path)))
 	rows, err := f.Open(ctx, in.Path, f.PixelSize)
@@ -66,7 +69,7 @@ func WriteForeign(ctx context.Context, in stack.Input, f Foreign, request Reques
 	d.page.Subtitle = fmt.Sprintf("The table %s · %s", in.Path, countOf(frames, "frame"))
 	var known *groundTruth
 	if truth != nil {
-		known = truth.positions(l.First, l.Last)
+		known = truth.positions(l.First, l.Last, numbering{})
 		if lacking := frames - (min(rows.Last, l.Last) - max(rows.First, l.First) + 1); rows.Rows > 0 && lacking > max(truthMargin, frames/10) {
 			d.warn("%s covers frames %d to %d only, so the truth of the other frames counts as missed; %s",
 				in.Path, rows.First, rows.Last, frameRangeAdvice(l, rows.First, rows.Last))

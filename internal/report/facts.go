@@ -48,5 +48,6 @@ func factsOf(run store.Run) facts {
 			_ = field.Set(run.Options[i].Value) // the same field wrote it
 		}
 	}
+	f.frameTime *= float64(max(f.selection.Frames.Step, 1))
 	return f
 }

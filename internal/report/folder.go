@@ -18,30 +18,31 @@ import (
 
 // The files of a report.
 const (
-	tableFile        = "localizations.csv"
-	processedFile    = "processed.csv"
-	picassoFile      = "picasso.csv"
-	restoredFile     = "restored.tif"
-	pictureFile      = "picture.png"
-	renderingFile    = "rendering.tif"
-	depthPictureFile = "depth.png"
-	volumeFile       = "volume.tif"
-	psfFile          = "psf.tif"
-	tracksFile       = "tracks.csv"
-	combinedFile     = "combined.csv"
-	driftFile        = "drift.csv"
-	frameScoresFile  = "frame-scores.csv"
-	settingsFile     = "settings.toml"
-	pageFile         = "report.html"
-	liveFile         = "live.html"
-	summaryFile      = "summary.json"
+	tableFile         = "localizations.csv"
+	processedFile     = "processed.csv"
+	picassoFile       = "picasso.csv"
+	restoredFile      = "restored.tif"
+	pictureFile       = "picture.png"
+	renderingFile     = "rendering.tif"
+	depthPictureFile  = "depth.png"
+	volumeFile        = "volume.tif"
+	psfFile           = "psf.tif"
+	tracksFile        = "tracks.csv"
+	combinedFile      = "combined.csv"
+	combinedStackFile = "combined.ome.tif"
+	driftFile         = "drift.csv"
+	frameScoresFile   = "frame-scores.csv"
+	settingsFile      = "settings.toml"
+	pageFile          = "report.html"
+	liveFile          = "live.html"
+	summaryFile       = "summary.json"
 )
 
 // dataFiles get ".incomplete" in their names while a run is unfinished, since their formats have no place
 // for a note.
 var dataFiles = []string{
 	tableFile, processedFile, parquetName(tableFile), parquetName(processedFile), picassoFile, restoredFile, pictureFile, renderingFile,
-	depthPictureFile, volumeFile, driftFile, frameScoresFile, tracksFile, combinedFile, parquetName(combinedFile), hdf5Name(combinedFile), table.YAMLPath(combinedFile),
+	depthPictureFile, volumeFile, driftFile, frameScoresFile, tracksFile, combinedStackFile, combinedFile, parquetName(combinedFile), hdf5Name(combinedFile), table.YAMLPath(combinedFile),
 	hdf5Name(tableFile), hdf5Name(processedFile), table.YAMLPath(tableFile), table.YAMLPath(processedFile),
 }
 
@@ -111,7 +112,7 @@ func (f Files) links() (links []page.Link) {
 		{f.Processed, "the localizations after processing"},
 		{f.ProcessedParquet, "the same, as Parquet"},
 		{f.Tracks, "the same with their tracks, for Spot-On and trackpy"},
-		{f.Combined, "all the aligned tables, each as a channel"},
+		{f.Combined, "all the channels, laid over each other"},
 		{f.CombinedHDF5, "the same, for Picasso"},
 		{f.HDF5, "for Picasso, with the YAML file beside it"},
 		{f.Picasso, "the rendered localizations, for Picasso's importer"},

@@ -116,7 +116,7 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		return err
 	}
 	d.summary.Beads = beadsOf(l, molecules.Beads, nil)
-	molecules.SetApart = l.residuals.poorFrames()
+	molecules.SetApart, molecules.Shared = l.residuals.poorFrames(), d.among.sharedDrift()
 	kept := molecules.Kept(s.Processing)
 	// The measures run beside the rest. They enter the report at its end, so that it does not depend on timing.
 	var q quality
@@ -132,7 +132,15 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	})
 	stats, err := addRawTable(d, s, l)
 	if err == nil && truth != nil && d.summary.Frames.Done > 0 {
-		err = addScores(d, s, l, truth)
+		scored := l
+		if set := d.among.channelSet; set != nil && !set.inTurn { // The truth is that of them all, and scored once.
+			scored.Rows = set.raw.Rows
+		} else if set != nil {
+			scored.Table = process.Registered(l.Table, set.channels[d.among.index].toFirst(), l.Field)
+		}
+		if d.among.index == 0 || d.among.inTurn {
+			err = addScores(d, s, scored, truth)
+		}
 	}
 	if err != nil {
 		return err
@@ -158,7 +166,11 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	}
 	pictured := result
 	if d.joins != nil {
-		d.joins.layers = append(d.joins.layers, layer{result, d.layerName(), l.picasso})
+		d.joins.layers = append(d.joins.layers, layer{result, l.Table, d.layerName(), l.picasso})
+	} else if d.among.leads() {
+		if pictured.Table, err = d.among.addCombinedTable(d, s, l); err != nil {
+			return err
+		}
 	} else if d.shows != nil {
 		if pictured.Table, err = addOverlay(d, s, l, result, d.shows.layers); err != nil {
 			return err

@@ -42,7 +42,7 @@ func addPicassoFiles(d *document, s Settings, l localized, result process.Result
 
 // writeHDF5 writes a table that some steps made of l as Picasso's two files, which are named for its CSV file.
 func (d *document) writeHDF5(name string, l localized, t locs.Table, steps []string, extras ...extraColumn) (string, error) {
-	out, err := table.NewPicassoWriter(t, l.picasso, l.cameraPixel, addedColumns(t, extras))
+	out, err := table.NewPicassoWriter(d.numbering.table(t), l.picasso, l.cameraPixel, addedColumns(t, extras))
 	if err != nil {
 		return "", err
 	}

@@ -80,8 +80,8 @@ func (s Summary) printHead(w io.Writer) {
 		fmt.Fprintln(w)
 	}
 	for _, a := range s.Alignment {
-		fmt.Fprintf(w, "  %s is laid over it by the %s: shifted by %.1f, %.1f nm and turned by %.3f°, with an error of %s nm\n",
-			oneLine(a.Dataset), a.From, a.X, a.Y, a.Rotation, formatDigits(a.Error, 2))
+		fmt.Fprintf(w, "  %s is laid over it by the %s: %sshifted by %.1f, %.1f nm and turned by %.3f°, with an error of %s nm\n",
+			oneLine(a.Dataset), a.From, map[bool]string{true: "mirrored, "}[a.Mirrored], a.X, a.Y, a.Rotation, formatDigits(a.Error, 2))
 	}
 }
 

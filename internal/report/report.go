@@ -31,6 +31,7 @@ type Request struct {
 	Reused int
 	// Joins is an overlay to which the table is added, and Shows one that is laid over it. Either may be nil.
 	Joins, Shows *Overlay
+	among        membership
 }
 
 // UsageError says that the flags do not suit what is reported on. Nothing is wrong with the files.
@@ -46,7 +47,8 @@ func Write(ctx context.Context, db *store.DB, runID int64, request Request) (Sum
 	}
 	defer request.closeAfter(view.Close)
 	run := view.Run
-	d := document{joins: request.Joins, shows: request.Shows}
+	d := document{joins: request.Joins, shows: request.Shows, among: request.among, numbering: numberingOf(run)}
+	request.Processing = d.numbering.inUnits(request.Processing)
 	if d.summary, err = summarize(ctx, view, request.Reused); err != nil {
 		return Summary{}, err
 	}
@@ -64,6 +66,9 @@ func Write(ctx context.Context, db *store.DB, runID int64, request Request) (Sum
 		err = addLocalizedRun(ctx, &d, request.withDefaults(), view, samples, truth)
 	} else {
 		err = restoredReport{&d, view, samples, truth, factsOf(run)}.write(ctx, request.Settings)
+	}
+	if err == nil && run.Results == store.PixelResults && d.among.leads() {
+		err = d.among.addCombinedStack(ctx, &d)
 	}
 	if err == nil {
 		err = addRunInfo(ctx, &d, view, samples)
@@ -96,7 +101,7 @@ func summarize(ctx context.Context, view *store.View, reused int) (Summary, erro
 		if err != nil || len(s.Failures) == maxListedFailures {
 			return s, err
 		}
-		s.Failures = append(s.Failures, Failure{failure.Frame, failure.Failure})
+		s.Failures = append(s.Failures, Failure{numberingOf(run).frame(failure.Frame), failure.Failure})
 	}
 	return s, nil
 }

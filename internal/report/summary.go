@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/process"
 )
 
 // Summary is one run as --json prints it. What does not apply is left out.
@@ -42,6 +43,9 @@ type Summary struct {
 	Diffusion    []Diffusion `json:"diffusion,omitempty"`
 	// Alignment has one for each table that was laid over this one.
 	Alignment []Alignment `json:"alignment,omitempty"`
+	// Channels lists the runs of the input's channels, in the summary of the first.
+	Channels     []ChannelRun   `json:"channels,omitempty"`
+	BleedThrough []process.Leak `json:"bleed_through,omitempty"`
 	// DriftFrom is beads or molecules.
 	DriftFrom  string      `json:"drift_from,omitempty"`
 	Beads      []Bead      `json:"beads,omitempty"`
@@ -131,8 +135,21 @@ type Alignment struct {
 	Z        float64 `json:"shift_z_nm,omitzero"`
 	Rotation float64 `json:"rotation_degrees"`
 	Error    float64 `json:"error_nm"`
+	// These are set for a registration, whose Error is that of beads left out of its fit. Coverage is the share of the field among them.
+	Mirrored      bool    `json:"mirrored,omitzero"`
+	Magnification float64 `json:"magnification,omitzero"`
+	Model         string  `json:"model,omitempty"`
+	AxialError    float64 `json:"error_z_nm,omitzero"`
+	Coverage      float64 `json:"coverage,omitzero"`
 	// HDF5 is the aligned table alone, for Picasso.
 	HDF5 string `json:"hdf5,omitempty"`
+}
+
+// ChannelRun is one of the channels that are shown together.
+type ChannelRun struct {
+	Channel int    `json:"channel"`
+	Name    string `json:"name"`
+	Run     int64  `json:"run"`
 }
 
 // Frames counts the selected frames. Reused ones were done before the command began.

@@ -37,6 +37,7 @@ func addedColumns(t locs.Table, extras []extraColumn) (columns []table.ExtraColu
 
 // writeTable writes a table as CSV and, unless the metadata are nil, in the same pass as Parquet.
 func (d *document) writeTable(name string, t locs.Table, metadata map[string]string, extras ...extraColumn) (csvPath, parquetPath string, err error) {
+	t = d.numbering.table(t)
 	csvPath, err = d.folder.write(name, func(w io.Writer) (err error) {
 		out := table.NewWriter(w, t.HasZ, addedColumns(t, extras), t.Further)
 		if metadata == nil {

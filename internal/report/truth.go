@@ -152,7 +152,7 @@ type truthDetails struct {
 
 func (t *Truth) forRun(run store.Run, input frame.Source) (*groundTruth, error) {
 	if t.table != nil {
-		return t.positions(run.FirstFrame, lastFrame(run)), nil
+		return t.positions(run.FirstFrame, lastFrame(run), numberingOf(run)), nil
 	}
 	planes := run.Units.Planes(run.FrameCount)
 	var images frame.Source = t.movie
@@ -171,11 +171,14 @@ func (t *Truth) forRun(run store.Run, input frame.Source) (*groundTruth, error) 
 	return &groundTruth{t.path, truthImages(run, images, input), truthDetails{Warnings: t.movie.Warnings}, input != nil}, nil
 }
 
-func (t *Truth) positions(first, last int) *groundTruth {
-	details := truthDetails{t.table.Warnings, t.table.Reading, t.table.First, t.table.Last, t.table.HasZ}
+func (t *Truth) positions(first, last int, n numbering) *groundTruth {
+	from, _ := n.unit(t.table.First)
+	to, _ := n.unit(t.table.Last)
+	details := truthDetails{t.table.Warnings, t.table.Reading, from, to, t.table.HasZ}
 	return &groundTruth{t.path, func(yield func(store.TruthFrame, error) bool) {
 		for f, err := range t.table.Frames() {
-			if err == nil && f.Number < first-truthMargin {
+			var taken bool
+			if f.Number, taken = n.unit(f.Number); err == nil && (!taken || f.Number < first-truthMargin) {
 				continue
 			} else if err == nil && f.Number > last+truthMargin {
 				return

@@ -50,6 +50,23 @@ func ReadSplitZStacks(ctx context.Context, paths []string, channel int, split st
 	return r.stacks, nil
 }
 
+// ReadChannel is ReadFrames for the selected channel, if the file has several on an axis.
+func ReadChannel(ctx context.Context, path string, s Selection) (planes frame.Frames, err error) {
+	d, err := OpenPath(path)
+	if err != nil {
+		return nil, err
+	}
+	_ = d.Close() // it was only read
+	if s.Channel == 0 || d.sizes[format.Channel] == 1 {
+		return ReadFrames(path)
+	}
+	stacks, err := ReadZStacks(ctx, []string{path}, s.Channel)
+	for _, z := range stacks {
+		planes = append(planes, z.Planes...)
+	}
+	return planes, err
+}
+
 // stacksIn lists the files of a folder of z-stacks. Any other path stands for itself.
 func stacksIn(path string) []string {
 	files := expand(path, true)

@@ -16,6 +16,8 @@ type Series struct {
 	Width, Height, Frames int
 	// Slices is how many of the frames make one time point. With 0 the frames are time points.
 	Slices int
+	// Channels names those of an OME-TIFF, whose frames are the slices of each in turn. It is nil for one channel.
+	Channels []string
 	// Type is Uint16 or Float32.
 	Type SampleType
 	// PixelSize and ZStep are in nm. Zero leaves them unknown.
@@ -255,6 +257,9 @@ func (w *Writer) appendWord(b []byte, v int64) []byte {
 }
 
 func (s Series) description() string {
+	if s.Channels != nil {
+		return s.omeDescription()
+	}
 	text := "ImageJ=1.54f\n"
 	if s.Frames > 1 {
 		text += fmt.Sprintf("images=%d\n", s.Frames)
