@@ -1,6 +1,7 @@
 package localize
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"math"
@@ -13,7 +14,11 @@ import (
 
 // Background is the light that stays through a span of frames while molecules blink: a static image, and
 // the beads on it. It is read-only, so any number of Localizers can share it.
-type Background struct{ span fit.Span }
+type Background struct {
+	span fit.Span
+	// views has one for each view, in place of the span, if the frames have several.
+	views []*Background
+}
 
 // Spans returns the number of spans into which the stack is cut. It is zero if the stack is too short
 // to show what stays, if nothing in it blinks, if it is seen to have no steady detail, and with the paper preset.
@@ -32,6 +37,9 @@ func EstimateBackground(ctx context.Context, frames frame.Source, s Settings, c 
 	if frames.Len() != c.StackLength {
 		return nil, fmt.Errorf("the stack has %d frames, but the calibration is that of one with %d", frames.Len(), c.StackLength)
 	}
+	if s.Views > 0 {
+		return estimateBackgrounds(ctx, frames, s, c, span)
+	}
 	if err := c.check(s); err != nil {
 		return nil, err
 	}
@@ -42,7 +50,7 @@ func EstimateBackground(ctx context.Context, frames frame.Source, s Settings, c 
 		leastBead = min(leastBead, fadedBead*b.Photons*c.Camera.Gain)
 	}
 	found, _, err := calibrate.EstimateSpan(ctx, m.Camera.Sensor.Frames(frames), m, span, leastBead)
-	return &Background{fit.Span{Span: withoutSmoothStatic(found, m.Smooth(found.Static))}}, err
+	return &Background{span: fit.Span{Span: withoutSmoothStatic(found, m.Smooth(found.Static))}}, err
 }
 
 // withoutSmoothStatic spares a span an image that no frame needs.
@@ -80,7 +88,17 @@ func (b *Backgrounds) Of(index int) (backgrounds []*Background) {
 }
 
 // MarshalBinary encodes the background in at most about four bytes a pixel.
-func (b *Background) MarshalBinary() ([]byte, error) { return b.span.MarshalBinary() }
+func (b *Background) MarshalBinary() ([]byte, error) {
+	if b.views != nil {
+		return b.marshalViews()
+	}
+	return b.span.MarshalBinary()
+}
 
 // UnmarshalBinary decodes what MarshalBinary returned.
-func (b *Background) UnmarshalBinary(data []byte) error { return b.span.UnmarshalBinary(data) }
+func (b *Background) UnmarshalBinary(data []byte) error {
+	if b.views = nil; bytes.HasPrefix(data, []byte(viewsMark)) {
+		return b.unmarshalViews(data)
+	}
+	return b.span.UnmarshalBinary(data)
+}

@@ -20,6 +20,8 @@ type BeadStacks struct {
 	hash   string
 	area   image.Rectangle
 	maps   psf.Maps
+	// views has the settings of each view, in place of all that, after JoinViews.
+	views []Settings
 }
 
 // NewBeadStacks takes stacks whose planes are in the order of depth, [Settings.ZStep] apart. The middle

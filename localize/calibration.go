@@ -49,30 +49,36 @@ func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibratio
 	if frames.Len() == 0 {
 		return Calibration{}, errors.New("there are no frames to calibrate from")
 	}
+	if s.Joint {
+		return calibrateJointly(ctx, frames, s)
+	}
+	return calibrateView(ctx, frames, s, new(calibrate.Estimate))
+}
+
+// calibrateView calibrates frames of one view, and leaves its estimate in e.
+func calibrateView(ctx context.Context, frames frame.Source, s Settings, e *calibrate.Estimate) (_ Calibration, err error) {
 	if s.PSF != nil && len(s.PSF.stacks) == 0 {
 		return Calibration{}, errors.New("the settings have no planes of beads; make them with NewBeadStacks")
 	}
 	if err := s.CameraMaps.checkStack(ctx, frames); err != nil {
 		return Calibration{}, err
 	}
-	var e calibrate.Estimate
-	var err error
 	if given := s.given(); s.paper() && s.FWHM > 0 {
 		e.PSF.Field = psf.NewGaussian(given.Sigma)
-	} else if e, err = calibrate.Run(ctx, frames, given); err != nil {
+	} else if *e, err = calibrate.Run(ctx, frames, given); err != nil {
 		return Calibration{}, err
 	}
-	c := Calibration{parameters: store(&e, s)}
+	c := Calibration{parameters: store(e, s)}
 	c.state("pixel-size", s.PixelSize, "nm", frame.Given, "")
-	c.describePSF(&e, s)
+	c.describePSF(e, s)
 	if s.paper() {
 		c.describePaper(s)
 		return c, nil
 	}
 	c.Unsettled = e.Phase.Fading || e.Phase.Len() < min(frames.Len(), settledFrames)*3/4
-	c.describeCamera(&e, s)
-	c.describeMolecules(&e, s)
-	if err := errors.Join(c.describeBackground(&e, s), c.checkSaturation(ctx, frames)); err != nil {
+	c.describeCamera(e, s)
+	c.describeMolecules(e, s)
+	if err := errors.Join(c.describeBackground(e, s), c.checkSaturation(ctx, frames)); err != nil {
 		return Calibration{}, err
 	}
 	return c, nil

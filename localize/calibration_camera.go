@@ -11,6 +11,8 @@ import (
 
 const inCounts = "The gain is unknown, so intensities are in counts, not photons. Pass --camera-gain."
 
+const unknownGain = "the frames do not show the camera's gain, so `intensity [photon]` and the other columns in photons hold counts; pass --camera-gain in counts per photon"
+
 func (c *Calibration) describeCamera(e *calibrate.Estimate, s Settings) {
 	c.describeGain(e, s)
 	c.describeOffset(e, s)
@@ -53,7 +55,7 @@ func (c *Calibration) describeGain(e *calibrate.Estimate, s Settings) {
 		c.Camera.Gain = 1
 		c.state("camera-gain", 1, "counts/photon", frame.Assumed, inCounts)
 		if e.Priors.Molecules > 0 {
-			c.warn("the frames do not show the camera's gain, so `intensity [photon]` and the other columns in photons hold counts; pass --camera-gain in counts per photon")
+			c.warn(unknownGain)
 		}
 	}
 }

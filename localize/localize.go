@@ -43,18 +43,27 @@ type Result struct {
 type Localizer struct {
 	settings    Settings
 	calibration Calibration
-	fitter      *fit.Fitter
+	// It has a joint fitter in place of the other if the frames have several views.
+	fitter *fit.Fitter
+	joint  *fit.Joint
 	// sampled is the calibration's SampledBackgrounds, once they have been needed.
 	sampled []*fit.Span
 }
 
 // New prepares to localize with the calibration that [Calibrate] returned for the same settings.
 func New(s Settings, c Calibration) (*Localizer, error) {
-	if err := c.check(s); err != nil {
+	check := c.check
+	if s.Joint {
+		check = c.checkJoint
+	}
+	if err := check(s); err != nil {
 		return nil, err
 	}
 	options := s.options()
 	options.Radius = calibrate.Radius(c.Sigma, s.PixelSize, s.PSF != nil)
+	if s.Joint {
+		return &Localizer{settings: s, calibration: c, joint: fit.NewJoint(c.jointModel(s), options)}, nil
+	}
 	return &Localizer{settings: s, calibration: c, fitter: fit.New(c.model(s), options)}, nil
 }
 
@@ -62,6 +71,11 @@ func New(s Settings, c Calibration) (*Localizer, error) {
 // Pixels that are not finite are left out of the fit. Where the sample drifts far or changes, [Localizer.LocalizeOver]
 // is more accurate.
 func (l *Localizer) Localize(ctx context.Context, f frame.Frame, work frame.Work) (Result, error) {
+	if l.joint != nil && l.calibration.SpanCount > 0 {
+		return Result{}, errors.New("these views have steady light, which needs LocalizeOver")
+	} else if l.joint != nil {
+		return l.fitJointly(ctx, f, nil, work)
+	}
 	for _, data := range l.calibration.SampledBackgrounds[len(l.sampled):] {
 		span := new(fit.Span)
 		if err := span.UnmarshalBinary(data); err != nil {
@@ -75,6 +89,9 @@ func (l *Localizer) Localize(ctx context.Context, f frame.Frame, work frame.Work
 // LocalizeOver is Localize for a frame of the calibrated stack, over the backgrounds of the spans that
 // [Calibration.SpansOf] lists for it, in that order.
 func (l *Localizer) LocalizeOver(ctx context.Context, f frame.Frame, backgrounds []*Background, work frame.Work) (Result, error) {
+	if l.joint != nil {
+		return l.fitJointly(ctx, f, backgrounds, work)
+	}
 	var spans []*fit.Span
 	for i := 0; i < len(backgrounds) && !l.settings.paper(); i++ {
 		if backgrounds[i] == nil {
@@ -90,6 +107,10 @@ func (l *Localizer) localize(ctx context.Context, f frame.Frame, spans []*fit.Sp
 	if err != nil {
 		return Result{}, err
 	}
+	return l.result(found)
+}
+
+func (l *Localizer) result(found fit.Result) (Result, error) {
 	result := Result{
 		Molecules: slices.Concat(l.inUnits(found.Molecules), numberBeads(l.inUnits(found.Beads), l.calibration.Beads)),
 		Objective: found.Objective, Iterations: found.Iterations, Converged: found.Converged, Stalled: found.Stalled, Trace: found.Trace, Model: found.Model,
@@ -112,6 +133,9 @@ func (l *Localizer) inUnits(rows []locs.Molecule) []Molecule {
 		m.X, m.Y, m.Sigma, m.Uncertainty, m.Z, m.ZUncertainty = m.X*nm, m.Y*nm, m.Sigma*nm, m.Uncertainty*nm, m.Z*z, m.ZUncertainty*z
 		m.Photons, m.BackgroundStd = m.Photons*noise.Slope/scale.Gain, m.BackgroundStd*noise.Slope/scale.Gain
 		m.Background = max(m.Background*noise.Slope+noise.Zero-scale.Offset, 0) / scale.Gain
+		if l.joint != nil {
+			m = l.calibration.inViews(m)
+		}
 		molecules[i] = Molecule(m)
 	}
 	return molecules

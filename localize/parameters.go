@@ -46,6 +46,8 @@ type parameters struct {
 	// ReadVariance is the part of a variance map that the noise law holds already, in counts squared.
 	ReadVariance float64     `json:"read_variance,omitempty"`
 	NoisyPixels  noisyPixels `json:"noisy_pixels,omitzero"`
+	// Joint is present if the frames have several views. All else is then the first one's.
+	Joint *jointParameters `json:"joint,omitempty"`
 }
 
 // psfParameters is the PSF that was learnt from a stack. It is a Pupil, or the Volume of a 3-D run, or
@@ -153,6 +155,8 @@ func (c *parameters) spans() background.Spans {
 	return background.Spans{Frames: c.StackLength, Count: c.SpanCount}
 }
 
+var errOtherCalibration = errors.New("the calibration does not belong to these settings; make it with Calibrate")
+
 // check reports settings that are not complete, and parameters that Calibrate cannot have given for them.
 func (c *parameters) check(s Settings) error {
 	if err := s.complete(); err != nil {
@@ -162,7 +166,7 @@ func (c *parameters) check(s Settings) error {
 	sound := []bool{
 		fwhm > calibrate.NarrowestPSF/2 && fwhm < 2*calibrate.WidestPSF && c.Zoom >= 1 && c.Zoom <= 16 && c.Camera.Gain > 0,
 		s.paper() || c.Noise.Slope > 0 && b.Median > 0 && b.Spread > 0 && b.Strays > 0 && b.Strays < 1 && c.Clustering >= 1 && c.KnotSpacing >= 1 && slices.IsSorted(c.HotPixels),
-		(c.Volume != nil) == (s.PSF != nil) && new(c.optics()).Valid(),
+		c.Joint == nil && (c.Volume != nil) == (s.PSF != nil) && new(c.optics()).Valid(),
 		c.Haze >= 0 && c.Haze < 1 && (c.Motion.Share == 0 || c.Motion.Length > 0) && (c.Stop.Width == 0 || c.Stop.Width > 0 && len(c.Stop.Transmission) >= c.Stop.Width),
 		c.Volume == nil || c.Pupil == nil && (*psf.Volume)(c.Volume).Valid() && c.DefocusSpread > 0,
 		c.Pupil == nil || psf.Pupil(*c.Pupil).Valid() && c.DefocusSpread > 0 && kernel.Finite(c.DefocusMean),
@@ -170,7 +174,7 @@ func (c *parameters) check(s Settings) error {
 			s.CameraMaps.checkSize(frame.Frame{Width: noisy.Width, Height: noisy.Height}) == nil,
 	}
 	if slices.Contains(sound, false) {
-		return errors.New("the calibration does not belong to these settings; make it with Calibrate")
+		return errOtherCalibration
 	}
 	return nil
 }

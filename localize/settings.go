@@ -42,6 +42,11 @@ type Settings struct {
 	// Optics make z true distance in the sample.
 	Optics
 
+	// Joint needs settings that JoinViews has made. Views is then the number that a frame has.
+	Joint bool `json:",omitempty" setting:"joint" help:"the channels show the same molecules at once: fit each in all of them, with one position; with --psf this is biplane 3-D"`
+	Views int  `json:",omitempty"`
+	Dyes  int  `json:",omitempty" setting:"dyes" unit:"N" min:"2" max:"6" help:"with --joint, tell N dyes apart by their ratio of photons; dye 1 has the largest share in channel 1, and 0 is undecided"`
+
 	Sensitivity float64 `setting:"sensitivity" unit:"X" min:"0.05" max:"3" help:"1.25 accepts molecules 1.25 times dimmer, at the price of more false ones; 0.5 asks for twice the light (default: 1)"`
 	Preset      string  `setting:"preset" choices:"paper" help:"paper: CEL0 on the grid as published, with no background, calibration or refinement"`
 	Eta         float64 `setting:"eta" unit:"X" min:"1e-12" max:"1e6" help:"cost of a detection in CEL0, for a frame scaled to [0, 1] (default: from the noise; 0.02 with --preset paper)"`
@@ -68,7 +73,7 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("--fwhm %g is %.3g pixels of %g nm, outside the %g to %d that can be localized; give both --fwhm and --pixel-size in nm",
 			s.FWHM, pixels, s.PixelSize, calibrate.NarrowestPSF, calibrate.WidestPSF)
 	}
-	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateDepth(), s.Optics.validate(s.PSF != nil))
+	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateJoint(), s.validateDepth(), s.Optics.validate(s.PSF != nil))
 }
 
 func (s Settings) validateDepth() error {

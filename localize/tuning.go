@@ -50,3 +50,14 @@ const (
 	// microscope in daily use has up to 0.3, and one with a cylindrical lens from 0.5.
 	lensAstigmatism, elongatedSpots = 0.4, 1.2
 )
+
+// Several views.
+const (
+	// A view should show leastOverlap of the first one's field, and the paired molecules should cover leastCoverage of that.
+	leastOverlap, leastCoverage = 0.8, 0.25
+	// The last dye must raise the mean log density of a molecule by dyeGain, and another must not by furtherDyeGain. On
+	// simulated stacks a dye that is not there gains under 0.01, and overlaps of two dyes under 0.05.
+	dyeGain, furtherDyeGain = 0.02, 0.1
+	// From poorDyes of wrong calls, or four times as many undecided, the dyes are not told apart.
+	poorDyes = 0.05
+)

@@ -154,7 +154,8 @@ func (in *Ingest) RetryFailed(ctx context.Context) error {
 func (in *Ingest) newRun(dataset Dataset) store.Run {
 	layout := in.units.layout
 	layout.Width, layout.Height = in.frames.mean.width, in.frames.mean.height
-	layout.ScanStep = dataset.ScanStep
+	layout.ScanStep, layout.Channels = dataset.ScanStep, in.task.channels
+	layout.Height /= max(layout.Channels, 1)
 	return store.Run{
 		Task: in.task.name, MethodVersion: in.task.version(), Dataset: dataset.Name, Input: dataset.Path,
 		Units: layout, Results: in.task.results.kind, FirstFrame: dataset.FirstFrame, FrameCount: in.units.Len(),
@@ -165,7 +166,7 @@ func (in *Ingest) newRun(dataset Dataset) store.Run {
 // createRun asks for the key once the dataset is calibrated.
 func (in *Ingest) createRun(ctx context.Context, key func() string, dataset Dataset) (store.Run, error) {
 	c, err := in.calibrate(ctx)
-	if err = cmp.Or(in.frames.err(), err); err != nil {
+	if err = cmp.Or(in.frames.err(), err, c.refusal); err != nil {
 		return store.Run{}, fmt.Errorf("%s: %w", dataset.Path, err)
 	}
 	run, task := in.newRun(dataset), in.task

@@ -73,6 +73,8 @@ type Task struct {
 	fixedKey  fixedKey
 	pixelSize float64
 	calibrate func(context.Context, frame.Source) (calibration, error)
+	// channels, if not zero, is how many each frame has one below another.
+	channels int
 	// firstFrames is how many of a Growing source's frames it is calibrated from.
 	firstFrames int
 	// calibratedRole is that of images which enter the key, but of which workers need only what the calibration keeps.
@@ -114,4 +116,6 @@ type calibration struct {
 	warnings   []string
 	// empty says that the frames showed nothing to learn from, and scant that they showed little.
 	empty, scant bool
+	// refusal ends the run, unless more frames come and give a calibration without one.
+	refusal error
 }

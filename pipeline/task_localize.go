@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 
 	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/calibrate"
 	"github.com/punctum/punctum/internal/unit"
 	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/store"
@@ -30,9 +32,13 @@ func Localization(settings localize.Settings) Task {
 			learnt.empty = c.Fit == nil || (c.Unsettled || !c.NeedsGrowingBackgrounds()) && frames.Len() < steadyFrames
 			learnt.scant = !learnt.empty && c.Fit.Molecules < scantMolecules
 		}
+		if unpaired, ok := errors.AsType[*calibrate.UnpairedError](err); ok && (unpaired.Few || frames.Len() < steadyFrames) || errors.Is(err, calibrate.ErrFewRatios) {
+			return calibration{value: c, empty: true, refusal: err}, nil
+		}
 		return learnt, err
 	})
 	task.results = results{store.RowResults, 0, 4} // only a very dense frame has molecules that take more than it does
+	task.channels = settings.Views
 	task.firstFrames = 2 * localize.GrowingSpan
 	task.series = func(run store.Run, frames *checkedFrames) (assetSeries, error) {
 		return backgrounds(settings, run, frames)

@@ -59,6 +59,12 @@ func (b *Batch) openChannels(ctx context.Context, in stack.Input, several bool, 
 			jobs = append(jobs, j)
 		}
 	}
+	if err == nil && b.Task.Localize.Joint {
+		var j *job
+		if j, err = b.joinChannels(in, jobs); err == nil {
+			jobs = []*job{j}
+		}
+	}
 	if err != nil {
 		closeAll(jobs)
 		return nil, err

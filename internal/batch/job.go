@@ -10,6 +10,7 @@ import (
 	"github.com/punctum/punctum/internal/report"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/pipeline"
 )
 
@@ -26,6 +27,8 @@ type job struct {
 	pixelSize float64
 	dataset   pipeline.Dataset
 	task      pipeline.Task
+	// localize has the task's settings, if it finds molecules.
+	localize localize.Settings
 	// truth is nil without --truth.
 	truth *report.Truth
 	files io.Closer

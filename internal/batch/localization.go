@@ -54,6 +54,6 @@ func (t localization) complete(j *job, report report.Settings) error {
 	if j.selection.Slice != stack.AllSlices { // Otherwise the frames are no time points.
 		j.dataset.FrameTime, j.dataset.Exposure = j.input.FrameTime, j.input.Exposure
 	}
-	j.task = pipeline.Localization(settings)
+	j.task, j.localize = pipeline.Localization(settings), settings
 	return setting.AsUsage(cmp.Or(settings.Validate(), report.CheckField(region.Width, region.Height, j.pixelSize), report.CheckDepth(settings.PSF != nil)))
 }

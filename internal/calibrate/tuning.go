@@ -169,3 +169,33 @@ const (
 	// The labels still bleach if the light falls to fadedLight. Accuracy.
 	fadedLight = 0.8
 )
+
+// Several views.
+const (
+	// Their sample wants jointPerPixel molecules for each pixel of the field's side, since a wider field is more bent, within
+	// leastJoint and mostJoint. It ends sooner at jointFrames or at jointPixels. Speed.
+	jointPerPixel, leastJoint, mostJoint = 8, 500, 4000
+	jointFrames, jointPixels             = 400, 1 << 25
+	// The map is found from molecules whose error is under pairedError widths of the PSF. Accuracy.
+	pairedError = 0.3
+	// The views belong together if leastPaired molecules, and leastPairedShare of those in one, are in both. Derived: two
+	// dyes that each bleed a few per cent into the other's view stay below that.
+	leastPaired, leastPairedShare = 20, 0.35
+	// The spread of the log ratio of photons starts at firstRatioSpread or more, and ends at leastRatioSpread or more. Derived: a
+	// splitter's ratio and the gains vary by about the second across a field.
+	firstRatioSpread, leastRatioSpread = 0.2, 0.04
+	// With dyes it is at least leastDyesSpread, so that the prior does not pull a rare one to the others. Accuracy.
+	leastDyesSpread = 0.7
+	// Two views' PSFs are expected to differ by deeperSpread in depth, and by deeperTilt across the field, in nm. Accuracy.
+	deeperSpread, deeperTilt = 100, 30
+)
+
+// Dyes.
+const (
+	// dyeFreedom is that of the errors of a log ratio, and firstDyeSpread is where a dye's spread starts. Accuracy.
+	dyeFreedom, firstDyeSpread = 5, 0.2
+	// A molecule is given a dye that has leastDyeChance, if a log ratio has an error under maxRatioError.
+	leastDyeChance, maxRatioError = 0.8, 1.5
+	// The mixture takes dyeSteps at most, while the mean log density gains dyeTolerance. Speed.
+	dyeSteps, dyeTolerance = 60, 1e-4
+)

@@ -66,13 +66,16 @@ func (a *simulateAction) execute(ctx context.Context, term *terminal, operands [
 	if name := strings.TrimSuffix(stack, extension); a.output.Maps {
 		made.Maps = []string{name + "-offset.tif", name + "-variance.tif", name + "-gain.tif"}
 	}
-	if a.settings.PSF != "" {
+	if a.settings.PSF != "" || a.settings.Views != "" {
 		made.BeadStack = strings.TrimSuffix(stack, extension) + "-beads" + extension
 	}
 	for _, path := range append([]string{made.Stack, made.Truth, made.BeadStack}, made.Maps...) {
 		if _, err := os.Lstat(path); err == nil && !a.output.Overwrite {
 			return fmt.Errorf("%s: already exists; choose another name, or pass --overwrite", path)
 		}
+	}
+	if a.output.Maps && a.settings.Views != "" {
+		return setting.Usagef("--maps is for one view; leave it out, or measure the camera on a movie made with --dark")
 	}
 	if made.Molecules, err = simulator.WriteFiles(ctx, made.Stack, made.Truth); err != nil {
 		return err

@@ -15,9 +15,11 @@ import (
 func (f *fitFinder) addPixels(t tile.Tile, residuals residual.Grid) (noise float64) {
 	s := f.tile
 	kernel.PhotonMisfit(s.values.Pix, s.weights.Pix, s.data.Pix, s.model.Pix, f.noiseWeight)
-	residuals.AddPixels(residual.Fit{Data: s.data, Model: s.model, Precision: s.weights, Corner: t.Area.Min}, t.Core, int(blockSigmas*f.prior.sigma+0.5))
+	residuals.AddPixels(residual.Fit{Data: s.data, Model: s.model, Precision: s.weights, Corner: t.Area.Min}, t.Core, f.blockSide())
 	return residuals.Total().BlockChiSquared() * f.sensitivity * f.sensitivity
 }
+
+func (f *fitFinder) blockSide() int { return int(blockSigmas*f.prior.sigma + 0.5) }
 
 // doubt is the chance that the row of an emitter is false. It follows addPixels. There are four ways to be so:
 //
@@ -29,7 +31,11 @@ func (f *fitFinder) doubt(e tileEmitter, uncertainty, noise float64) float64 {
 	far := math.Pow(1+f.radius*f.radius/(errorFreedom*uncertainty*uncertainty), -errorFreedom/2)
 	gain := max(e.evidence, 0) + typicalEmitterCost
 	ofNoise := max(logistic(typicalEmitterCost-gain/max(noise, 1))-logistic(typicalEmitterCost-gain), 0)
-	left := math.Pow(f.misfit(e.emitter)/(misfitShare*gain), 2)
+	misfit := f.misfit(e.emitter)
+	if j := f.search.joint; j != nil {
+		misfit += j.misfit(e)
+	}
+	left := math.Pow(misfit/(misfitShare*gain), 2)
 	return 1 - (1-far)*(1-e.misjoined/2)*(1-ofNoise)/(1+left)
 }
 

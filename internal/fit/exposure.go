@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"image"
 
+	"github.com/punctum/punctum/frame"
 	"github.com/punctum/punctum/internal/background"
 	"github.com/punctum/punctum/internal/camera"
 )
@@ -20,6 +21,19 @@ type exposure struct {
 type staticImage struct {
 	background.Image
 	detailed map[image.Rectangle]bool
+}
+
+// expose corrects a recorded frame, and adds its spans.
+func (m *Model) expose(recorded frame.Frame, spans []*Span, tiles tiling) (*exposure, error) {
+	corrected, err := m.Camera.Sensor.Expose(recorded)
+	if err != nil {
+		return nil, err
+	}
+	if stop := &m.Camera.Stop; stop.Width > 0 && (stop.Width != recorded.Width || len(stop.Transmission) != len(recorded.Pix)) {
+		return nil, fmt.Errorf("the frame has %dx%d pixels, but the field stop was found in frames of another size", recorded.Width, recorded.Height)
+	}
+	whole := &exposure{Exposure: corrected}
+	return whole, whole.addSpans(spans, m, tiles)
 }
 
 // addSpans takes in the static images of the spans, and locates the beads of the first.

@@ -52,7 +52,8 @@ func newFitFinder(width, height int, m *Model, o Options) (*fitFinder, error) {
 	return f, err
 }
 
-func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (tileResult, error) {
+// load puts a tile in the model, with its weights and a first background.
+func (f *fitFinder) load(whole *exposure, t tile.Tile) {
 	s, m := f.tile, f.model
 	s.load(whole, t.Area, m)
 	f.search.fitter.prior = f.prior
@@ -62,11 +63,20 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, deta
 	}
 	// A sensitivity above 1 takes the noise to be that much smaller.
 	kernel.Affine(s.pixelWeight.Pix, s.pixelWeight.Pix, float32(f.sensitivity*f.sensitivity), 0)
-	var err error
-	found, sparse := f.detectSparse(t.Core.Sub(t.Area.Min), detail)
-	if !sparse {
+}
+
+// start detects the first emitters of a loaded tile, and reports whether they are sparse.
+func (f *fitFinder) start(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (found tileResult, sparse bool, err error) {
+	if found, sparse = f.detectSparse(t.Core.Sub(t.Area.Min), detail); !sparse {
 		found, err = f.detect(ctx, whole, t.Core.Sub(t.Area.Min), detail)
 	}
+	return found, sparse, err
+}
+
+func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (tileResult, error) {
+	s, m := f.tile, f.model
+	f.load(whole, t)
+	found, sparse, err := f.start(ctx, whole, t, detail)
 	if err == nil {
 		err = f.search.run(ctx, sparse)
 	}

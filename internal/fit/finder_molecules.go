@@ -45,6 +45,9 @@ func (f *fitFinder) molecule(e tileEmitter) (m locs.Molecule, defocus float64) {
 		Background: level, BackgroundStd: math.Sqrt(level), Uncertainty: math.Hypot(lateral, wobble/math.Sqrt2),
 	}
 	m.Photons *= psf.Brightness(s.field, m.X, m.Y)
+	if j := f.search.joint; j != nil {
+		m.Extra = j.sightings(e, m.Photons, f.sensitivity)
+	}
 	if p.traits.Depth > 0 {
 		// The prior has drawn the depth toward its mean, which would flatten a structure. One Newton step undoes that.
 		_, slope, curvature := p.defocus.cost(e.Defocus)

@@ -3,7 +3,6 @@ package fit
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/punctum/punctum/frame"
@@ -97,18 +96,11 @@ func New(m Model, o Options) *Fitter {
 // Fit finds the molecules of a recorded frame, over the steady light of its span and then of those beside it.
 // It solves the tiles on this core and on any that it can borrow.
 func (f *Fitter) Fit(ctx context.Context, recorded frame.Frame, spans []*Span, work frame.Work) (Result, error) {
-	corrected, err := f.model.Camera.Sensor.Expose(recorded)
-	if err != nil {
-		return Result{}, err
-	}
-	if stop := &f.model.Camera.Stop; stop.Width > 0 && (stop.Width != recorded.Width || len(stop.Transmission) != len(recorded.Pix)) {
-		return Result{}, fmt.Errorf("the frame has %dx%d pixels, but the field stop was found in frames of another size", recorded.Width, recorded.Height)
-	}
 	if f.tiling.Width != recorded.Width || f.tiling.Height != recorded.Height {
 		f.tiling, f.finders = newTiling(recorded.Width, recorded.Height, f.model.Sigma(), f.options.zoom(&f.model)), nil
 	}
-	whole := &exposure{Exposure: corrected}
-	if err := whole.addSpans(spans, &f.model, f.tiling); err != nil {
+	whole, err := f.model.expose(recorded, spans, f.tiling)
+	if err != nil {
 		return Result{}, err
 	}
 	results := make([]tileResult, len(f.tiling.Tiles))

@@ -65,6 +65,9 @@ func (f *Lone) fitAnyDepth(e emitter, reach float64) fit {
 	for k := range starts {
 		e.Defocus = (float64(2*k+1)/starts - 1) * reach
 		r := fit{emitters: []emitter{e}}
+		if f.joint != nil {
+			r.views = []inViews{f.joint.usual()}
+		}
 		if f.optimize(&r, 2*trialSteps, trialTolerance, math.Inf(1)); !(r.cost >= best.cost) {
 			best = r
 		}

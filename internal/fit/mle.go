@@ -24,6 +24,8 @@ const (
 // fit is a set of emitters, with how well they explain the patches.
 type fit struct {
 	emitters []emitter
+	// views has an entry for each emitter in a joint fit.
+	views []inViews
 	// cost is minus the log of the posterior density. marginalCost is minus the log of its integral over
 	// the parameters, the evidence. Neither includes the emitterPenalty.
 	cost, marginalCost float64
@@ -35,6 +37,8 @@ type fit struct {
 type fitter struct {
 	views []*patch
 	prior prior
+	// joint is nil unless the views show the emitters with photons of their own. It then holds them all.
+	joint *joint
 
 	gram        []float32
 	step, scale []float64
@@ -50,7 +54,7 @@ func (f *fitter) sigma(e emitter) float64 { return f.views[0].psf.Sigma(e.Defocu
 
 // cost draws the emitters and returns minus the log of their posterior density.
 func (f *fitter) cost(emitters []emitter) (cost float64) {
-	for _, view := range f.views {
+	for _, view := range f.plainViews() {
 		cost += view.negativeLogLikelihood(emitters, f.prior.parameters)
 	}
 	f.slopes, f.curvatures = f.slopes[:0], f.curvatures[:0]
@@ -63,13 +67,35 @@ func (f *fitter) cost(emitters []emitter) (cost float64) {
 			cost, f.slopes, f.curvatures = cost+c, append(f.slopes, slope*step), append(f.curvatures, curvature*step*step)
 		}
 	}
+	if f.joint != nil {
+		cost += f.joint.cost(f, emitters)
+	}
 	return cost
+}
+
+// plainViews are those that the fitter sums itself.
+func (f *fitter) plainViews() []*patch {
+	if f.joint != nil {
+		return nil
+	}
+	return f.views
+}
+
+// size is the number of a fit's parameters.
+func (f *fitter) size(r *fit) int {
+	if f.joint != nil {
+		return len(r.emitters) * (f.prior.parameters + f.joint.further)
+	}
+	return len(r.emitters) * f.prior.parameters
 }
 
 // optimize takes at most the given number of steps, while one promises to lower the cost by tolerance.
 // It gives up early once marginalCost cannot be expected to get below target. The patches are left drawn
 // with the emitters.
 func (f *fitter) optimize(r *fit, steps int, tolerance, target float64) {
+	if f.joint != nil {
+		f.joint.own = r.views
+	}
 	r.cost = f.cost(r.emitters)
 	for done := 0; ; done++ {
 		gain, occam := f.linearize(r)
@@ -104,6 +130,9 @@ func (f *fitter) descend(r *fit) bool {
 			}
 			f.tried = append(f.tried, e)
 		}
+		if f.joint != nil {
+			f.joint.move(f.step, length)
+		}
 		if cost := f.cost(f.tried); cost < r.cost {
 			r.cost = cost
 			copy(r.emitters, f.tried)
@@ -111,14 +140,16 @@ func (f *fitter) descend(r *fit) bool {
 		}
 		length /= 3
 	}
+	if f.joint != nil {
+		copy(r.views, f.joint.linearized)
+	}
 	return false
 }
 
 // linearize factors the curvature at the emitters last drawn and solves for the step. It returns the
 // gain that the step promises, and the Occam term: minus the log of the volume of the posterior.
 func (f *fitter) linearize(r *fit) (gain, occam float64) {
-	per := f.prior.parameters
-	n := len(r.emitters) * per
+	per, n := f.prior.parameters, f.size(r)
 	if n == 0 {
 		return 0, 0
 	}
@@ -126,7 +157,10 @@ func (f *fitter) linearize(r *fit) (gain, occam float64) {
 	r.factor = append(r.factor[:0], make([]float64, (n+1)*n)...)
 	stride := kernel.GramStride(n + 1)
 	f.gram = kernel.Resize(f.gram, (n+1)*stride)
-	for _, view := range f.views {
+	if f.joint != nil {
+		f.joint.accumulate(f, r, n)
+	}
+	for _, view := range f.plainViews() {
 		view.differentiate(r.emitters, per, f.views[0].psf)
 		kernel.Gram(f.gram, view.columns.Pix, view.precision, n+1)
 		f.scale = f.scale[:0]
@@ -180,7 +214,7 @@ func (f *fitter) positionVariance(r *fit, k int) float64 {
 
 // variance returns the CRLB on a parameter of the fit, with all the others free. Those of the first emitter come first.
 func (f *fitter) variance(r *fit, parameter int) float64 {
-	return inverseDiagonal(r.factor, f.scale, len(r.emitters)*f.prior.parameters, parameter)
+	return inverseDiagonal(r.factor, f.scale, f.size(r), parameter)
 }
 
 // levelVariances returns what a level of background adds to the variance of each parameter, if it is free
@@ -189,9 +223,17 @@ func (f *fitter) levelVariances(r *fit, outside float64) []float64 {
 	per, view := f.prior.parameters, f.views[0]
 	n := len(r.emitters) * per
 	// The last row of the factor is done with, and takes the level's information with each parameter.
-	shared, information := r.factor[n*n:][:n], kernel.Total(view.precision)+outside
+	for i := range n {
+		r.factor[n*n+i] = kernel.Dot(view.columns.Image(i), view.precision) * r.emitters[i/per].Photons
+	}
+	return f.freeLevel(r, kernel.Total(view.precision)+outside)
+}
+
+// freeLevel completes levelVariances, given the level's own information.
+func (f *fitter) freeLevel(r *fit, information float64) []float64 {
+	n := f.size(r)
+	shared := r.factor[n*n:][:n]
 	for i := range shared {
-		shared[i] = kernel.Dot(view.columns.Image(i), view.precision) * r.emitters[i/per].Photons
 		for k, l := range r.factor[i*n:][:i] {
 			shared[i] -= l * shared[k]
 		}

@@ -3,6 +3,7 @@ package fit
 import (
 	"cmp"
 	"context"
+	"image"
 	"math"
 	"slices"
 )
@@ -13,8 +14,10 @@ import (
 type search struct {
 	*tileModel
 	fitter fitter
-	// patch is the fitter's window on the tile. Another view would have a tileModel and a patch of its own.
+	// patch is the fitter's window on the tile.
 	patch *patch
+	// joint is the fitter's, and is nil for one view.
+	joint *joint
 	// matched has the PSF at each pixel. It gives the score and the Fisher information for the photons of a new emitter.
 	matched            dictionary
 	marks              []uint64
@@ -70,6 +73,9 @@ func (s *search) run(ctx context.Context, sparse bool) error {
 	}
 	if s.follows {
 		s.follow()
+	}
+	if s.joint != nil {
+		s.joint.follow(s)
 	}
 	s.peaksTried = false
 	for range maxSweeps {
@@ -148,14 +154,24 @@ func (s *search) refitAll(tolerance float64) {
 // of the background, whose level is known from about one cell of its spline.
 func (s *search) noteVariances(e *tileEmitter) {
 	f := &s.fitter
-	window := s.patch.columns.Window
-	extra := f.levelVariances(&s.best, max(s.knotSpacing*s.knotSpacing-float64(window.Dx()*window.Dy()), 0)/s.level)
+	var extra []float64
+	if s.joint != nil {
+		extra = s.joint.levelVariances(f, &s.best)
+		s.joint.noteVariances(s, e.views, extra)
+	} else {
+		extra = f.levelVariances(&s.best, s.informationOutside(s.patch.columns.Window))
+	}
 	sigma := f.sigma(e.emitter)
 	e.photonVariance = f.variance(&s.best, photonParameter) + extra[photonParameter]
 	e.positionVariance = f.positionVariance(&s.best, 0) + (extra[xParameter]+extra[yParameter])/2*sigma*sigma + e.ambiguity
 	if f.prior.parameters > defocusParameter {
 		e.defocusVariance = f.variance(&s.best, defocusParameter) + extra[defocusParameter] + e.defocusAmbiguity
 	}
+}
+
+// informationOutside is what the pixels around a window say of its level of background.
+func (s *tileModel) informationOutside(window image.Rectangle) float64 {
+	return max(s.knotSpacing*s.knotSpacing-float64(window.Dx()*window.Dy()), 0) / s.level
 }
 
 // openGroup opens the patch for the group around an emitter, and makes that group the best fit. If the
@@ -182,6 +198,9 @@ func (s *search) gatherGroup(centre emitter, own int) {
 		}
 		if squared < reach*reach {
 			squared = local.SquaredSeparation(e.emitter, centre)
+			if s.joint != nil {
+				squared = min(squared, s.joint.squaredSeparation(e.emitter, centre))
+			}
 		}
 		if squared < s.fitter.prior.separation*s.fitter.prior.separation {
 			s.group = append(s.group, neighbour{i, squared})
@@ -197,6 +216,9 @@ func (s *search) gatherGroup(centre emitter, own int) {
 
 // openPatch is the second half.
 func (s *search) openPatch(centre emitter) bool {
+	if s.joint != nil {
+		return s.joint.open(s, centre)
+	}
 	window := s.window(centre, s.margin*s.sigma(centre))
 	if window.Empty() {
 		return false
@@ -234,5 +256,8 @@ func (s *search) commit(changed bool) {
 	}
 	for _, n := range s.group[min(len(s.best.emitters), len(s.group)):] {
 		s.emitters[n.index].removed = true
+	}
+	if s.joint != nil {
+		s.joint.commit(s)
 	}
 }

@@ -14,7 +14,7 @@ func (s *search) tryPeaks() {
 		return
 	}
 	s.peaksTried = true
-	for candidate, deviations := range s.peaks(peakThreshold) {
+	for candidate, deviations := range s.candidates(peakThreshold) {
 		if s.gatherGroup(candidate, -1); s.full || len(s.group) == 0 && s.loneEvidence(candidate, deviations) < -unlikelyTrial || !s.openPatch(candidate) {
 			continue
 		}

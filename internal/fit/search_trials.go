@@ -27,6 +27,9 @@ func (s *search) emitterPenaltyAt(distance float64) float64 {
 // acceptTrial fits the trial, which is the best fit with its first emitter left out or changed, or with
 // one more at its end. It commits the trial if that lowers the objective, and reports whether it did.
 func (s *search) acceptTrial() bool {
+	if s.joint != nil {
+		s.joint.inherit(s)
+	}
 	if p := &s.fitter.prior; p.narrow() {
 		// Under a narrow prior the outliers are a local minimum, so photons start again at the median.
 		for k := range s.trial.emitters {
@@ -111,7 +114,7 @@ func (s *search) tryRemoveOrSplit(i int) {
 	f.optimize(&s.best, trialSteps, tolerance, math.Inf(1))
 	s.commit(false)
 	own := s.best.emitters[0]
-	dx, dy, gain := s.patch.elongation(s.best.emitters, f.prior.parameters)
+	dx, dy, gain := s.elongation()
 	if lone {
 		s.noteVariances(e)
 		e.final = true
@@ -193,7 +196,7 @@ func (s *search) tryDefocus() bool {
 			}
 		}
 	}
-	return false
+	return s.joint != nil && s.joint.tryDefocus(s)
 }
 
 // merged returns e with the photons of the other too, at their centroid.

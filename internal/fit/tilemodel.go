@@ -45,6 +45,8 @@ type tileModel struct {
 // tileEmitter is an emitter with what the search knows about it.
 type tileEmitter struct {
 	emitter
+	// views is nil unless the fit is joint.
+	views *inViews
 	// The variances of the position on one axis, in squared pixels, of the log photons, and of the step in defocus.
 	positionVariance, photonVariance, defocusVariance float64
 	// These are the parts of positionVariance and defocusVariance that come from rival fits of the emitters around.

@@ -192,3 +192,17 @@ const (
 	// as likely false as true if that is misfitShare of what it explains. Accuracy.
 	misfitSigmas, misfitErrors, misfitShare = 3.5, 2, 0.3
 )
+
+// Several views.
+const (
+	// ratioFreedom lets a few emitters have a ratio of photons far from the rest, as two dyes in one spot have. Accuracy.
+	ratioFreedom = 6
+	// What two views detect within sameStart widths starts as one emitter. Its share in a view starts no more than
+	// startSpreads below the usual one. Accuracy.
+	sameStart, startSpreads = 1.5, 2
+	// Noise gives an elongation the gain chanceElongation. Derived: it has three degrees of freedom. From mirrorShown
+	// on, an emitter is tried on the other side of that view's focus. Speed.
+	chanceElongation, mirrorShown = 1.5, 3
+	// Fits that end ambiguousErrors standard errors apart have found different depths. Derived: one minimum is narrower.
+	ambiguousErrors = 4
+)

@@ -15,6 +15,9 @@ type Table struct {
 	HasZ, Merged, InCounts bool
 	// Further names the columns in the rows' Extra.
 	Further []string
+	// Joint says that those are a molecule's photons in each channel of a joint fit. Dyes is the number that it told apart, if any.
+	Joint bool
+	Dyes  int
 	// Channels names the rows' channels, from the first on, if there are several.
 	Channels []string
 }

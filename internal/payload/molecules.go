@@ -27,8 +27,8 @@ type Molecule struct {
 	Detections int
 	// Track counts from 1 in a table whose moving molecules were linked.
 	Track int
-	// Extra holds the values of an imported table's further columns, as locs.Pack joins them. It is a string so
-	// that molecules can be compared.
+	// Extra holds the values of further columns, as locs.Pack joins them: an imported table's, or a joint fit's photons in
+	// each channel. It is a string so that molecules can be compared.
 	Extra string
 }
 
@@ -36,7 +36,7 @@ type Molecule struct {
 // double, how many ids follow those, and the bytes of all.
 func moleculeLayout(tag byte) (singles, ids, size int) {
 	switch singles = 7; tag {
-	case idsTag:
+	case idsTag, extrasTag:
 		ids = 4
 	case moleculesTag:
 		singles = 5
@@ -45,19 +45,22 @@ func moleculeLayout(tag byte) (singles, ids, size int) {
 }
 
 // FromMolecules encodes what a fit gives of molecules, in their order. Depths and ids take no room unless some
-// molecule has one.
+// molecule has one. All must have the same number of further values, which each record ends with, after their count.
 func FromMolecules(molecules []Molecule) []byte {
 	if len(molecules) == 0 {
 		return []byte{}
 	}
 	tag := byte(moleculesTag)
-	if slices.ContainsFunc(molecules, func(m Molecule) bool { return m.Bead|m.Blink|m.Channel|m.Dye != 0 }) {
+	extras := len(molecules[0].Extra)
+	if extras > 0 {
+		tag = extrasTag
+	} else if slices.ContainsFunc(molecules, func(m Molecule) bool { return m.Bead|m.Blink|m.Channel|m.Dye != 0 }) {
 		tag = idsTag
 	} else if slices.ContainsFunc(molecules, func(m Molecule) bool { return m.Z != 0 || m.ZUncertainty != 0 }) {
 		tag = depthsTag
 	}
 	singles, ids, size := moleculeLayout(tag)
-	data := append(make([]byte, 0, 5+size*len(molecules)), tag)
+	data := append(make([]byte, 0, 5+(size+extras)*len(molecules)), tag)
 	for _, m := range molecules {
 		data = order.AppendUint64(data, math.Float64bits(m.X))
 		data = order.AppendUint64(data, math.Float64bits(m.Y))
@@ -67,6 +70,9 @@ func FromMolecules(molecules []Molecule) []byte {
 		for _, id := range []int{m.Bead, m.Blink, m.Channel, m.Dye}[:ids] {
 			data = order.AppendUint32(data, uint32(id))
 		}
+		if tag == extrasTag {
+			data = append(append(data, byte(len(m.Extra)/8)), m.Extra...)
+		}
 	}
 	return Seal(data)
 }
@@ -74,10 +80,14 @@ func FromMolecules(molecules []Molecule) []byte {
 // AppendMolecules decodes what FromMolecules wrote onto the end of molecules.
 func AppendMolecules(molecules []Molecule, data []byte) ([]Molecule, error) {
 	tag := byte(moleculesTag)
-	if len(data) > 0 && (data[0] == depthsTag || data[0] == idsTag) {
+	if len(data) > 0 && (data[0] == depthsTag || data[0] == idsTag || data[0] == extrasTag) {
 		tag = data[0]
 	}
 	_, _, size := moleculeLayout(tag)
+	fixed := size
+	if tag == extrasTag && len(data) > 1+fixed {
+		size += 1 + 8*int(data[1+fixed])
+	}
 	body, err := records(data, tag, size)
 	for ; len(body) > 0; body = body[size:] {
 		whole := func(i int) uint32 { return order.Uint32(body[16+4*i:]) }
@@ -89,8 +99,11 @@ func AppendMolecules(molecules []Molecule, data []byte) ([]Molecule, error) {
 		if tag != moleculesTag {
 			m.Z, m.ZUncertainty = single(5), single(6)
 		}
-		if tag == idsTag {
+		if tag == idsTag || tag == extrasTag {
 			m.Bead, m.Blink, m.Channel, m.Dye = int(whole(7)), int(whole(8)), int(whole(9)), int(whole(10))
+		}
+		if size > fixed {
+			m.Extra = string(body[fixed+1 : size])
 		}
 		molecules = append(molecules, m)
 	}

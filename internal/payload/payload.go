@@ -17,6 +17,7 @@ const (
 	moleculesTag  = 'M'
 	depthsTag     = 'D' // molecules with their depths
 	idsTag        = 'I' // molecules with their depths and ids
+	extrasTag     = 'E' // molecules with those and further values
 	numbersTag    = 'N'
 	countsTag     = 'U' // an image of uint16
 	floatsTag     = 'F' // an image of float32

@@ -17,6 +17,8 @@ type Linking struct {
 	Gap int
 	// InDepth keeps apart those whose z differs by more than its uncertainties allow.
 	InDepth bool
+	// Joint says that the rows' further columns are photons, which add up.
+	Joint bool
 	// Longest is the most frames of a blink, after which another begins. Zero is no limit.
 	Longest int
 }
@@ -54,7 +56,7 @@ func Merge(s locs.Stream, linking Linking) locs.Stream {
 
 func mergeBlinks(r *Result, s Settings) error {
 	if s.Merge {
-		r.Rows, r.Merged = Merge(r.Rows, Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ}), true
+		r.Rows, r.Merged = Merge(r.Rows, Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ, Joint: r.Joint}), true
 		r.did("blinks merged")
 	}
 	return nil
@@ -130,6 +132,24 @@ func (b *blink) extend(frame int, p locs.Molecule) {
 	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
 }
 
+// addChannels adds a joint fit's photons in each channel, and takes its dye if the blink has none.
+func (b *blink) addChannels(p locs.Molecule) {
+	sums := locs.Unpack(nil, b.Extra)
+	for k, photons := range locs.Unpack(nil, p.Extra) {
+		if min(photons, sums[k]) < 0 {
+			sums[k] = locs.NoValue
+		} else {
+			sums[k] = math.Round(1000*(sums[k]+photons)) / 1000
+		}
+	}
+	b.Extra, b.Dye = locs.Pack(sums), cmp.Or(b.Dye, p.Dye)
+}
+
+// apart reports whether two rows are of different channels or dyes.
+func apart(a, b *locs.Molecule) bool {
+	return a.Channel != b.Channel || a.Dye != b.Dye && min(a.Dye, b.Dye) > 0
+}
+
 // linker follows blinks from frame to frame.
 type linker struct {
 	Linking
@@ -154,7 +174,9 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 	unlinked := len(points)
 	for _, pair := range l.candidates(points) {
 		if b := l.open[pair.blink]; b.last != frame && l.owners[pair.point] == nil {
-			b.extend(frame, points[pair.point])
+			if b.extend(frame, points[pair.point]); l.Joint {
+				b.addChannels(points[pair.point])
+			}
 			l.owners[pair.point] = b
 			unlinked--
 		}
@@ -186,7 +208,7 @@ func (l *linker) candidates(points []locs.Molecule) []pair {
 			if len(l.pairs) == first+mostCandidates && squared >= l.pairs[len(l.pairs)-1].squared {
 				return
 			}
-			if dz := (p.Z - l.open[i].Z) / axialRatio; p.Channel != l.open[i].Channel || l.InDepth && dz*dz > squaredRadius(l.open[i].ZUncertainty/axialRatio, p.ZUncertainty/axialRatio) {
+			if dz := (p.Z - l.open[i].Z) / axialRatio; apart(&p, &l.open[i].Molecule) || l.InDepth && dz*dz > squaredRadius(l.open[i].ZUncertainty/axialRatio, p.ZUncertainty/axialRatio) {
 				return
 			}
 			if l.Radius > 0 || squared <= squaredRadius(l.open[i].Uncertainty, p.Uncertainty) {

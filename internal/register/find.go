@@ -101,6 +101,21 @@ func Find(groups []Group, o Options) (Registration, error) {
 	return f.completed(r), nil
 }
 
+// Refit returns the map of pairs that are known, such as better measures of those that gave an earlier map. It reports
+// false if they are too few.
+func Refit(earlier Map, pairs []Pair, o Options) (Registration, bool) {
+	var g Group
+	for _, p := range pairs {
+		g.From, g.To = append(g.From, p.From), append(g.To, p.To)
+	}
+	f := newFinder([]Group{g}, o)
+	r, ok := f.fit(earlier.Mirrored, slices.Clone(pairs))
+	if !ok {
+		return r, false
+	}
+	return f.completed(r), true
+}
+
 func newFinder(groups []Group, o Options) *finder {
 	f := &finder{Options: o}
 	var from, to []Point

@@ -105,6 +105,9 @@ func boundChart(planes []localize.DepthPlane) page.Chart {
 
 // stageCharts show the depths that are fitted to the beads, and their errors.
 func stageCharts(planes []localize.DepthPlane) []page.Chart {
+	if len(planes) == 0 || planes[0].Fitted == nil { // A joint run fits no beads.
+		return nil
+	}
 	fitted, misses := page.Series{Style: page.Dots}, page.Series{Style: page.Dots}
 	same, mean := page.Series{Style: page.Reference}, page.Series{Name: "Mean"}
 	for _, p := range planes {

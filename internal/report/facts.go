@@ -41,7 +41,7 @@ func factsOf(run store.Run) facts {
 	f := facts{
 		paper: settings.Preset == "paper", zoom: settings.Zoom, fwhm: q["fwhm"].Value, zStep: q["z-step"].Value, slices: max(1, int(q["slices"].Value)),
 		frameTime: q["frame-time"].Value, exposureTime: q["exposure-time"].Value,
-		inCounts: q["camera-gain"].Origin == frame.Assumed, noise: noise{q["background-noise"].Value, q["camera-gain"].Value},
+		inCounts: q["camera-gain"].Origin == frame.Assumed, noise: noiseOf(run, ""),
 	}
 	for _, field := range setting.Fields(&f.selection) {
 		if i := slices.IndexFunc(run.Options, func(o store.Option) bool { return o.Name == field.Name }); i >= 0 {
@@ -50,4 +50,17 @@ func factsOf(run store.Run) facts {
 	}
 	f.frameTime *= float64(max(f.selection.Frames.Step, 1))
 	return f
+}
+
+// noiseOf reads the noise of a run. That of a joint run's further channels has a suffix.
+func noiseOf(run store.Run, suffix string) (n noise) {
+	for _, q := range run.Quantities {
+		switch q.Name {
+		case "background-noise" + suffix:
+			n.background = q.Value
+		case "camera-gain" + suffix:
+			n.gain = q.Value
+		}
+	}
+	return n
 }

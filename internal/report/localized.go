@@ -49,12 +49,15 @@ func tableOf(run store.Run) (l localized, err error) {
 		First: run.FirstFrame, Last: lastFrame(run), HasZ: l.model.Depth != nil, InCounts: l.inCounts,
 		Field: locs.Field{Left: float64(run.OriginX) * nm, Top: float64(run.OriginY) * nm, Width: float64(run.Width) * nm, Height: float64(run.Height) * nm},
 	}
+	if l.model.Joint != nil {
+		l.model.Joint.describe(&l.Table)
+	}
 	return l, err
 }
 
 func addLocalizedRun(ctx context.Context, d *document, s Settings, view *store.View, samples []store.Sample, truth *groundTruth) error {
 	l, err := storedTable(ctx, view)
-	if err = cmp.Or(err, s.CheckDepth(l.HasZ)); err == nil && l.HasZ {
+	if err = cmp.Or(err, s.CheckDepth(l.HasZ)); err == nil && l.HasZ && !l.Joint {
 		err = addMeasuredPSF(d, view.Run)
 	}
 	if err != nil {
@@ -64,7 +67,7 @@ func addLocalizedRun(ctx context.Context, d *document, s Settings, view *store.V
 		return err
 	}
 	if len(samples) > 0 {
-		section, err := detectionSection(ctx, view, samples, l.noise)
+		section, err := detectionSection(ctx, view, samples, l)
 		if err != nil {
 			return err
 		}
@@ -84,6 +87,7 @@ func storedTable(ctx context.Context, view *store.View) (l localized, err error)
 	if l.mean, err = view.MeanFrame(ctx); err != nil {
 		return l, err
 	}
+	l.mean = channelOf(view.Run, l.mean, 0)
 	l.Rows = func(visit locs.Visitor) error {
 		for result, err := range view.Results(ctx) {
 			if err != nil {
@@ -176,6 +180,9 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 			return err
 		}
 	}
+	if l.Dyes > 0 && pictured.Channels == nil {
+		pictured.Table = byDye(pictured.Table)
+	}
 	if err := addPictures(d, s, l, pictured, grid); err != nil {
 		return err
 	}
@@ -184,6 +191,9 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		return err
 	}
 	d.add(stats.section(l.Table))
+	if l.model.Joint != nil {
+		addJoint(d, l, stats.sample.items)
+	}
 	addQuality(d, s, l, q)
 	return nil
 }

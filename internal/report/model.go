@@ -27,6 +27,7 @@ type learntModel struct {
 	BackgroundImage frame.Frame                `json:"background_image"`
 	Fit             *localize.ModelFit         `json:"fit"`
 	Depth           *localize.DepthCalibration `json:"depth"`
+	Joint           *jointModel                `json:"joint"`
 	Field           *localize.FieldCalibration `json:"field"`
 }
 

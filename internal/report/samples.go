@@ -31,14 +31,15 @@ func resultOf(ctx context.Context, view *store.View, number int) (store.Result, 
 }
 
 // detectionSection shows sample frames with their localizations and residuals.
-func detectionSection(ctx context.Context, view *store.View, samples []store.Sample, n noise) (page.Section, error) {
+func detectionSection(ctx context.Context, view *store.View, samples []store.Sample, l localized) (page.Section, error) {
 	run := view.Run
 	section := page.Section{
 		Title: "Sample frames",
 		Text: "Each frame with its localizations, and its residual: the frame less the fitted model. A good fit leaves only noise. " +
 			"Rings around molecules mean a wrong PSF width, and red spots are molecules that were missed.",
 	}
-	for _, sample := range pickEvenly(samples, 3) {
+	for _, whole := range pickEvenly(samples, 3) {
+		sample := store.Sample{Frame: whole.Frame, Input: channelOf(run, whole.Input, 0), Model: channelOf(run, whole.Model, 0)}
 		result, err := resultOf(ctx, view, sample.Frame)
 		if err != nil {
 			return section, err
@@ -53,7 +54,10 @@ func detectionSection(ctx context.Context, view *store.View, samples []store.Sam
 			}
 		}
 		shown.Caption = fmt.Sprintf("Frame %d%s: %s", sample.Frame, regionLabel(part, run), countOf(len(shown.Marks), "localization"))
-		section.Samples = append(section.Samples, append([]page.Sample{shown}, residualSamples(sample, part, "Residual", n)...))
+		section.Samples = append(section.Samples, append([]page.Sample{shown}, residualSamples(sample, part, "Residual", l.noise)...))
+		if l.model.Joint != nil {
+			section.Samples = append(section.Samples, l.model.Joint.furtherChannels(l, whole, result.Molecules)...)
+		}
 	}
 	return section, nil
 }

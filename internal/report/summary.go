@@ -49,6 +49,7 @@ type Summary struct {
 	// DriftFrom is beads or molecules.
 	DriftFrom  string      `json:"drift_from,omitempty"`
 	Beads      []Bead      `json:"beads,omitempty"`
+	Dyes       []Dye       `json:"dyes,omitempty"`
 	SelfCheck  *SelfCheck  `json:"self_check,omitempty"`
 	Scores     []Score     `json:"scores,omitempty"`
 	GridScores *GridScores `json:"grid_jaccard,omitempty"`

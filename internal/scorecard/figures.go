@@ -28,13 +28,14 @@ var measures = []measure{
 	{"false", 1, -1, 0.3, 0.05},     // % of the rows
 	{"xy", 1, -1, 0.2, 0.03},        // root mean square error in nm
 	{"z", 1, -1, 0.2, 0.04},
-	{"covered", 0, 1, 1, 0},     // % of the errors in x and y that lie within two stated uncertainties
-	{name: "outside"},           // rows in the frames that are not scored
-	{"psnr", 2, 1, 0.05, 0.002}, // dB
-	{"drift", 2, -1, 0.1, 0.05}, // root mean square error in nm, on the worse axis
-	{"links", 1, 1, 1, 0},       // % of the links between rows that join two of one true molecule
-	{"diffusion", 0, -1, 3, 0},  // % by which the worst coefficient is off
-	{name: "verdict"},           // of the self-check: passed, poor or none; or refused
+	{"covered", 0, 1, 1, 0},        // % of the errors in x and y that lie within two stated uncertainties
+	{name: "outside"},              // rows in the frames that are not scored
+	{"psnr", 2, 1, 0.05, 0.002},    // dB
+	{"drift", 2, -1, 0.1, 0.05},    // root mean square error in nm, on the worse axis
+	{"links", 1, 1, 1, 0},          // % of the links between rows that join two of one true molecule
+	{"diffusion", 0, -1, 3, 0},     // % by which the worst coefficient is off
+	{"wrong-dye", 1, -1, 0.3, 0.1}, // % of the counted molecules whose row has a wrong dye or none
+	{name: "verdict"},              // of the self-check: passed, poor or none; or refused
 	{name: "stated-false", decimals: 1},
 	{name: "poor-frames"},
 	{name: "warnings"},

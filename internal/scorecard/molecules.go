@@ -19,7 +19,7 @@ import (
 type molecule struct {
 	score.Point
 	frame, photons, uncertainty, bead float64
-	blink, track                      float64
+	blink, track, dye, kind           float64
 }
 
 func readMolecules(path string) ([]molecule, error) {
@@ -34,7 +34,8 @@ func readMolecules(path string) ([]molecule, error) {
 	var m molecule
 	var rows []molecule
 	columns := map[string]*float64{"frame": &m.frame, "x [nm]": &m.X, "y [nm]": &m.Y, "z [nm]": &m.Z,
-		"intensity [photon]": &m.photons, "uncertainty_xy [nm]": &m.uncertainty, "bead": &m.bead, "blink": &m.blink, "track": &m.track}
+		"intensity [photon]": &m.photons, "uncertainty_xy [nm]": &m.uncertainty, "bead": &m.bead, "blink": &m.blink, "track": &m.track,
+		"dye": &m.dye, "kind": &m.kind}
 	for _, record := range records[1:] {
 		for i, cell := range record {
 			if field := columns[records[0][i]]; field != nil {
@@ -92,7 +93,7 @@ func (s scoring) scoreMolecules(f figures, found, truth []molecule) {
 	if s.affine && len(pairs) > 0 {
 		found = withoutAffineError(found, pairs)
 	}
-	var wrong, counted, hits, lateral, axial, covered float64
+	var wrong, counted, hits, lateral, axial, covered, wrongDye float64
 	for _, m := range found {
 		wrong += one(inside(m))
 	}
@@ -102,6 +103,7 @@ func (s scoring) scoreMolecules(f figures, found, truth []molecule) {
 	for _, p := range s.match(withoutShift(found, truth, pairs), truth) {
 		if wrong -= one(inside(found[p.Found])); counts(truth[p.Truth]) {
 			hits, lateral, axial = hits+1, lateral+p.DX*p.DX+p.DY*p.DY, axial+p.DZ*p.DZ
+			wrongDye += one(found[p.Found].dye != truth[p.Truth].kind+1)
 			reach := 2 * found[p.Found].uncertainty
 			covered += one(math.Abs(p.DX) <= reach) + one(math.Abs(p.DY) <= reach)
 		}
@@ -110,6 +112,9 @@ func (s scoring) scoreMolecules(f figures, found, truth []molecule) {
 	f.set("false", 100*wrong/float64(max(len(found), 1)))
 	f.set("xy", math.Sqrt(lateral/hits))
 	f.set("covered", 100*covered/(2*hits))
+	if slices.ContainsFunc(found, func(m molecule) bool { return m.dye > 0 }) {
+		f.set("wrong-dye", 100*wrongDye/hits)
+	}
 	if s.axial > 0 {
 		f.set("z", math.Sqrt(axial/hits))
 	}

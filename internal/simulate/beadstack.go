@@ -51,17 +51,26 @@ func (s *Simulator) BeadStack(b BeadStackSettings) (BeadStack, error) {
 	if set.StageMoves = b.OnCoverslip; b.OnCoverslip {
 		set.SampleDepth = 0
 	}
+	if set.Views != "" {
+		return s.viewBeadStack(b, set), nil
+	}
 	across := int(math.Ceil(math.Sqrt(float64(b.Beads))))
 	set.Width = int(math.Ceil((float64(across) + 0.25) * b.Spacing / set.PixelSize))
 	set.Height = int(math.Ceil((float64((b.Beads+across-1)/across) + 0.25) * b.Spacing / set.PixelSize))
 
-	stack, middle := BeadStack{Step: b.Step, Beads: b.place(set, across)}, int(math.Round(b.Range/b.Step))
-	table := newPSFTable(set, float64(middle)*b.Step+2*b.HeightSpread)
+	beads := b.place(set, across)
+	return BeadStack{s.imageBeads(b, set, beads, 2*b.HeightSpread), b.Step, beads}, nil
+}
+
+// imageBeads returns the planes of beads whose Z is within a height of zero.
+func (s *Simulator) imageBeads(b BeadStackSettings, set Settings, beads []Molecule, height float64) (planes frame.Frames) {
+	middle := int(math.Round(b.Range / b.Step))
+	table := newPSFTable(set, float64(middle)*b.Step+height)
 	c := camera{Simulator: s, noise: set.random(beadStackNoiseStream)}
 	pixels, light := newSensor(set), make([]float64, set.Width*set.Height)
 	for k := -middle; k <= middle; k++ {
 		clear(light)
-		for _, bead := range stack.Beads {
+		for _, bead := range beads {
 			// A radius of half a point of the table gives a point.
 			spot := table.sphere(bead.Z+float64(k)*b.Step, max(b.Diameter/2/set.PixelSize*oversampling, 0.5))
 			spot.addTo(light, set.Width, bead.X/set.PixelSize, bead.Y/set.PixelSize, bead.Photons)
@@ -70,9 +79,9 @@ func (s *Simulator) BeadStack(b BeadStackSettings) (BeadStack, error) {
 		for i, photons := range light {
 			plane.Pix[i] = c.read(pixels[i], photons+beadStackBackground)
 		}
-		stack.Planes = append(stack.Planes, plane)
+		planes = append(planes, plane)
 	}
-	return stack, nil
+	return planes
 }
 
 // place lays the beads out in rows, at heights whose mean is zero.

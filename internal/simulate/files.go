@@ -34,6 +34,9 @@ func (s *Simulator) WriteMaps(offsetPath, variancePath, gainPath string) error {
 
 func (s *Simulator) write(ctx context.Context, stack, truth io.Writer) (rows int, err error) {
 	set := s.settings
+	if set.Views != "" {
+		set.Width *= 2
+	}
 	frames, err := tiff.NewWriter(stack, tiff.Series{
 		Width: set.Width, Height: set.Height, Frames: set.Frames, Type: tiff.Uint16, PixelSize: set.PixelSize,
 	})

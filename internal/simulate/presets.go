@@ -70,6 +70,7 @@ func Specimens() []string {
 
 // applyPresets fills the fields that were not given from the specimen and the microscope.
 func (s *Settings) applyPresets() {
+	s.fillFrom(viewPresets[s.Views])
 	if s.PSF != "" {
 		s.fillFrom(Settings{Depth: specimens["astig"].Depth})
 	}

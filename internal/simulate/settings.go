@@ -74,6 +74,11 @@ type Settings struct {
 	BrightnessStep   float64      `setting:"brightness-step" unit:"X" above:"0" max:"1000" help:"molecules are this many times as bright in the later half of the frames"`
 	Stretches        []Stretch    `setting:"stretch" unit:"KIND:FIRST:LAST" help:"make these frames blank (zeros), dark (no laser), widefield (all labels lit) or bleaching (60 times as dense at first); may be repeated"`
 
+	Views      string    `setting:"views" choices:"colours,dyes,biplane" help:"give each frame two views side by side, each of --width, the right one mirrored, turned, magnified and bent; the truth is in the left one's coordinates, and OUTPUT-beads.tif has beads in both"`
+	ViewShares []float64 `setting:"view-share" unit:"SHARE" min:"0" max:"1" help:"the share of a dye's light in the left view; repeat it for each dye, which the truth's column kind counts from 0 (default: 0.96 and 0.04 for colours, 0.78 and 0.35 for dyes, 0.5 for biplane)"`
+	ViewGap    float64   `setting:"view-gap" unit:"NM" min:"-1000" max:"1000" help:"distance between the views' focal planes (default: 440 for biplane)"`
+	ViewTurn   float64   `setting:"view-turn" unit:"DEGREES" min:"-180" max:"180" help:"turn the right view further by this much"`
+
 	Beads int `setting:"beads" unit:"N" min:"0" max:"100" help:"number of fiducial beads, whose rows in the truth have 1 in the column bead"`
 	// BeadDiameter is in nm, by default 100. BeadPhotons is the mean of a frame, by default 20,000.
 	BeadDiameter, BeadPhotons float64
@@ -107,7 +112,7 @@ const (
 
 // hasPupil is true if the PSF is computed from a pupil.
 func (s Settings) hasPupil() bool {
-	return cmp.Or(s.NA, s.Wavelength, s.Depth, s.AxialDrift, s.Focus, s.Haze, s.Astigmatism, s.ImmersionIndex, s.SampleIndex) != 0 || s.Aberrations != Aberrations{} || s.Beads > 0 || s.PSF != ""
+	return cmp.Or(s.NA, s.Wavelength, s.Depth, s.AxialDrift, s.Focus, s.Haze, s.Astigmatism, s.ImmersionIndex, s.SampleIndex) != 0 || s.Aberrations != Aberrations{} || s.Beads > 0 || s.PSF != "" || s.Views != ""
 }
 
 // complete checks the settings and fills in those that were not given.
@@ -117,11 +122,14 @@ func (s *Settings) complete() error {
 	}
 	s.applyPresets()
 	if s.hasPupil() && s.FWHM != 0 {
-		return errors.New("--fwhm is for a Gaussian PSF, and --specimen, --microscope, --na, --wavelength, --depth, --focus, --haze, --psf and --beads compute theirs from the pupil; leave it out")
+		return errors.New("--fwhm is for a Gaussian PSF, and --specimen, --microscope, --na, --wavelength, --depth, --focus, --haze, --psf, --views and --beads compute theirs from the pupil; leave it out")
 	}
 	setting.Fill(s)
 	if 2*s.Margin >= float64(min(s.Width, s.Height)) {
 		return errors.New("--margin leaves no room for molecules; keep it under half the width and height")
+	}
+	if err := s.completeViews(); err != nil {
+		return err
 	}
 	shares := 0.0
 	for _, p := range s.Populations {

@@ -73,6 +73,7 @@ const (
 	slopeStream
 	motionStream
 	stopStream
+	viewStream
 )
 
 // New checks the settings and lays out the sample.
@@ -138,9 +139,9 @@ func (s *Simulator) AxialDrift(number int) float64 {
 // Exposures yields the frames in order. The caller may keep them.
 func (s *Simulator) Exposures() iter.Seq[Exposure] {
 	return func(yield func(Exposure) bool) {
-		camera := newCamera(s)
+		expose := s.newExposer()
 		for number, shining := range s.shining() {
-			image := camera.expose(number, shining)
+			image := expose(number, shining)
 			if !yield(Exposure{Number: number, Image: image, Molecules: s.inField(shining)}) {
 				return
 			}

@@ -29,6 +29,8 @@ type Layout struct {
 	Width  int `json:"width"`
 	Height int `json:"height"`
 	Depth  int `json:"depth"`
+	// Channels is zero unless each unit has several, which a dataset's frames then have one below another.
+	Channels int `json:"channels,omitzero"`
 	// BlockSide is the longest side of the overlapping blocks of a time point. With zero, each frame is a unit.
 	BlockSide int `json:"block_size,omitzero"`
 	// ScanStep is zero unless the frames are an [Upright] of the input. It is then the distance between the input's, in nm.
@@ -39,7 +41,10 @@ type Layout struct {
 func Frames(width, height int) Layout { return Layout{Width: width, Height: height, Depth: 1} }
 
 // Framewise reports whether each frame is a unit.
-func (l Layout) Framewise() bool { return l == Frames(l.Width, l.Height) }
+func (l Layout) Framewise() bool {
+	l.Channels = 0
+	return l == Frames(l.Width, l.Height)
+}
 
 // Blocked reports whether the units are the blocks of volumes.
 func (l Layout) Blocked() bool { return l.BlockSide > 0 }
@@ -71,7 +76,7 @@ func (l Layout) Shape() Shape {
 
 // Unit returns where unit k lies in the run, and where its core lies in the unit.
 func (l Layout) Unit(k int) (area, core Box) {
-	area = Box{Shape{Time: k}, Shape{1, 1, l.Depth, l.Height, l.Width}}
+	area = Box{Shape{Time: k}, Shape{max(l.Channels, 1), 1, l.Depth, l.Height, l.Width}}
 	if !l.Blocked() {
 		return area, Box{Size: area.Size}
 	}
