@@ -184,14 +184,7 @@ func (b *Bead) cut(s *zStack, reach int) {
 		b.Fault = Saturated
 		return
 	}
-	var border []float32
-	for p := range pixels(area, projection) {
-		if !p.In(area.Inset(1)) {
-			border = append(border, projection.Row(p.Y)[p.X])
-		}
-	}
-	// The PSF's tails reach most of the border.
-	level := quantile(border, 0.15)
+	level := borderLevel(projection, area)
 	var lights, changes []float64
 	for k := range planes {
 		kernel.Affine(planes[k].Pix, planes[k].Pix, 1, -level)
@@ -204,4 +197,15 @@ func (b *Bead) cut(s *zStack, reach int) {
 		return
 	}
 	b.Planes = planes
+}
+
+// borderLevel is the lowest on the border of an area, but for noise. A PSF's tails reach most of it.
+func borderLevel(f frame.Frame, area image.Rectangle) float32 {
+	var border []float32
+	for p := range pixels(area, f) {
+		if !p.In(area.Inset(1)) {
+			border = append(border, f.Row(p.Y)[p.X])
+		}
+	}
+	return quantile(border, 0.15)
 }

@@ -52,7 +52,15 @@ func (o *Optics) Volume(reach int) *psf.Volume {
 	a.estimate()
 	v := a.planes(min(int(trimmed/a.step), a.middle/2))
 	kernel.AddScaled(v.Samples, v.Samples, o.Model.Pupil.Volume(reach, v.Step, int(math.Round(2*v.Depth()/v.Step))+1).Samples, 1)
+	kernel.Affine(v.Samples, v.Samples, 1, -pedestal(v.Images()))
 	return &v
+}
+
+// pedestal is the light that nearly all the border of some images has, in their mean. It goes on beyond the border, where a fit
+// takes it for background, so it is background within too.
+func pedestal(images frame.Frames) float32 {
+	projection := mean(images)
+	return borderLevel(projection, image.Rect(0, 0, projection.Width, projection.Height))
 }
 
 // residuals returns a bead's planes less their background, what its pupil's images leave of those, and its light.
