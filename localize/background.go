@@ -43,7 +43,9 @@ func EstimateBackground(ctx context.Context, frames frame.Source, s Settings, c 
 	if err := c.check(s); err != nil {
 		return nil, err
 	}
-	c.psfParameters = psfParameters{} // Only its width is needed.
+	if c.Volume == nil || len(c.Beads) == 0 {
+		c.psfParameters = psfParameters{} // Only its width is needed.
+	}
 	m := c.model(s)
 	leastBead := math.Inf(1)
 	for _, b := range c.Beads {

@@ -128,7 +128,7 @@ func (c *Calibration) describeDepth(e *calibrate.Estimate, s Settings, measured 
 	}
 	c.describeBeads(beads, used, s)
 	c.describeSample(e, s)
-	if !s.Joint && (traits.Symmetric || ambiguous > depthPlanes/5) {
+	if !s.Joint && (traits.Symmetric || ambiguous > depthPlanes/5 && e.Priors.Molecules > 0) {
 		c.warn("the PSF looks much the same above and below focus, so the sign of z can be wrong and its uncertainty is large near focus; " +
 			"x and y are sound, but depth needs a cylindrical lens or a phase mask, or a sample on one side of focus")
 	}

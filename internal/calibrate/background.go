@@ -59,7 +59,7 @@ func estimateSteadyLight(ctx context.Context, frames frame.Source, s *sample, m 
 }
 
 // setSteadyLight gives the crops their static images, and takes the beads out of them. It reports whether there were any.
-func (s *sample) setSteadyLight(b Background, sigma float64) (masked bool) {
+func (s *sample) setSteadyLight(b Background, m fit.Model) (masked bool) {
 	for i := range s.crops {
 		c := &s.crops[i]
 		for k, number := range b.Around(c.index) {
@@ -67,7 +67,7 @@ func (s *sample) setSteadyLight(b Background, sigma float64) (masked bool) {
 				if !b.Sampled[j].Smooth {
 					c.Statics = append(c.Statics, b.Sampled[j].Static)
 				}
-				masked = k == 0 && b.Sampled[j].maskBeads(c, sigma) || masked
+				masked = k == 0 && b.Sampled[j].maskBeads(c, m) || masked
 			}
 		}
 	}
@@ -76,10 +76,18 @@ func (s *sample) setSteadyLight(b Background, sigma float64) (masked bool) {
 
 // maskBeads sets a crop to NaN where a bead's light stands out of the noise, in the span's frames just
 // before and after the crop's. It reports whether there is such a pixel.
-func (s *SampledSpan) maskBeads(c *crop, sigma float64) (masked bool) {
+func (s *SampledSpan) maskBeads(c *crop, m fit.Model) (masked bool) {
 	after, _ := slices.BinarySearch(s.indexes, c.index)
 	for i := range s.Beads {
-		tracker := background.NewTracker(&s.Beads[i], sigma)
+		if b := &s.Beads[i]; b.Point() {
+			near := b.Spot
+			if own := b.Track[min(after, len(b.Track)-1)]; own.Peak > 0 {
+				near = own
+			}
+			masked = fit.NewLone(m).HidePoint(c.Crop, near) || masked
+			continue
+		}
+		tracker := background.NewTracker(&s.Beads[i], m.Sigma())
 		for _, spot := range s.Beads[i].Track[max(after-1, 0):min(after+1, len(s.indexes))] {
 			if spot.Peak > 0 && tracker.Mask(background.Image{Frame: c.Frame, Corner: c.Area.Min}, spot, math.Sqrt(max(spot.Level, 1))/2) {
 				masked = true

@@ -93,7 +93,10 @@ func run(ctx context.Context, frames frame.Source, given Given) (e Estimate, err
 			return e, err
 		}
 	}
-	if s.setSteadyLight(e.Background, e.PSF.sigma()) { // The beads have misled the guess.
+	if s.setSteadyLight(e.Background, e.Model()) { // The beads have misled the guess.
+		if known.Beads != nil {
+			known = e.PSF // Its wings must still reach as far as theirs.
+		}
 		e = s.guess(e.Camera, known, e.Background, given.PixelSize)
 	}
 	if e, err = s.refine(ctx, e, !given.WidthOnly && given.BeadStacks == nil); err == nil {

@@ -57,10 +57,15 @@ func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span in
 		optics.ExcessVariance = frame.New(excess.Width, excess.Height)
 		kernel.Affine(optics.ExcessVariance.Pix, excess.Pix, float32(1/(noise.Slope*noise.Slope)), 0)
 	}
+	var points []background.Bead
+	if optics.LargestBead > 0 && m.PSF.Traits().Depth > 0 {
+		points = fit.NewLone(m).RemovePoints(photons, optics.LeastBead)
+	}
 	found, err := background.Estimate(ctx, photons, optics)
 	if err != nil {
 		return background.Span{}, nil, err
 	}
+	found.Beads = append(points, found.Beads...)
 	kernel.Affine(found.Static.Pix, found.Static.Pix, float32(noise.Slope), float32(noise.Zero))
 	return found, used, nil
 }

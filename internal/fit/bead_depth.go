@@ -67,7 +67,7 @@ func (f *Lone) pointWidth(e emitter) float64 {
 func (f *Fitter) beadRows(whole *exposure) (rows []locs.Molecule) {
 	for _, b := range whole.beads {
 		m := b.Molecule
-		if f.lone != nil {
+		if f.lone != nil && !b.point {
 			m = f.lone.inDepth(whole.Exposure, m)
 		}
 		if f.lone == nil || !slices.ContainsFunc(rows, func(r locs.Molecule) bool { return math.Hypot(r.X-m.X, r.Y-m.Y) < r.Sigma }) {
