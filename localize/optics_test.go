@@ -140,6 +140,10 @@ func TestEachMoleculeHasThePSFOfItsPlace(t *testing.T) {
 		}
 	}
 
+	if first := c.model(Settings{}); first.PSF.Field != c.model(Settings{}).PSF.Field {
+		t.Error("two localizers do not share their tables")
+	}
+
 	// The run's own PSF serves a corner of the frames.
 	corner, whole := image.Pt(60, 60), image.Rect(-60, -60, 60, 60)
 	for k, f := range movie {

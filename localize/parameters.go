@@ -56,7 +56,7 @@ type psfParameters struct {
 	Pupil  *pupil  `json:"pupil,omitempty"`
 	Volume *volume `json:"volume,omitempty"`
 	// Maps vary the Pupil across the field.
-	Maps *maps `json:"maps,omitempty"`
+	Maps *fieldMaps `json:"maps,omitempty"`
 	// BeadOptics vary and continue the Volume. SampleOptics take their place in the fit if z is true distance.
 	BeadOptics   *psfModel `json:"bead_optics,omitempty"`
 	SampleOptics *psfModel `json:"sample_optics,omitempty"`
@@ -74,7 +74,7 @@ type (
 	stop        camera.Stop
 	pupil       psf.Pupil
 	volume      psf.Volume
-	maps        psf.Maps
+	fieldMaps   psf.Maps
 	psfModel    psf.Model
 )
 
@@ -101,7 +101,7 @@ func store(e *calibrate.Estimate, s Settings) parameters {
 	case *psf.Retrieved:
 		p.psfParameters = psfParameters{Pupil: (*pupil)(&kind.Pupil), DefocusMean: defocus.Mean * psf.RimPhase, DefocusSpread: defocus.Spread * psf.RimPhase}
 		if !m.Maps.Even() {
-			p.Maps = (*maps)(&m.Maps)
+			p.Maps = (*fieldMaps)(&m.Maps)
 		}
 	case *psf.Measured:
 		nm := kind.Traits().Depth
@@ -128,9 +128,10 @@ func (c *parameters) model(s Settings) fit.Model {
 	}
 	switch {
 	case c.Pupil != nil:
-		m.PSF.Field, m.Priors.Defocus = calibrate.Tabulate(c.optics(), defocus(psf.RimPhase)), defocus(psf.RimPhase)
+		m.Priors.Defocus = defocus(psf.RimPhase)
+		m.PSF.Field = c.tables(func() psf.Field { return calibrate.Tabulate(c.optics(), m.Priors.Defocus) })
 	case c.Volume != nil:
-		m.PSF.Field = psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics())
+		m.PSF.Field = c.tables(func() psf.Field { return psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics()) })
 		m.Priors.Defocus = defocus(m.PSF.Traits().Depth)
 	default:
 		m.PSF.Field, m.Priors.Defocus = psf.NewGaussian(c.Sigma), fit.Defocus{Mean: c.DefocusMean, Spread: c.SigmaSpread}
@@ -141,7 +142,7 @@ func (c *parameters) model(s Settings) fit.Model {
 // optics returns the model with which molecules are fitted. It is zero for a Gaussian, and for the volume of an earlier release.
 func (c *psfParameters) optics() psf.Model {
 	if c.Pupil != nil {
-		return psf.Model{Pupil: psf.Pupil(*c.Pupil), Maps: psf.Maps(*cmp.Or(c.Maps, new(maps)))}
+		return psf.Model{Pupil: psf.Pupil(*c.Pupil), Maps: psf.Maps(*cmp.Or(c.Maps, new(fieldMaps)))}
 	}
 	return psf.Model(*cmp.Or(c.SampleOptics, c.BeadOptics, new(psfModel)))
 }

@@ -26,9 +26,9 @@ type fittedBead struct {
 	stage        []float64
 	window       image.Rectangle
 	// images are padded as a psf.Stack's. Usable is zero in the padding and where another bead shines.
-	images [][]float32
-	usable []float32
-	misfit float64
+	images        [][]float32
+	usable        []float32
+	light, misfit float64
 }
 
 func (m *Measurement) newFittedBead(b *Bead, all []Bead, height float64) *fittedBead {
@@ -101,7 +101,7 @@ type beadFitter struct {
 	weights, gram []float32
 }
 
-// equations returns a bead's normal equations, in which each plane's light and background are free, and sets its misfit.
+// equations returns a bead's normal equations, in which each plane's light and background are free, and sets its light and misfit.
 // The derivatives may be nil.
 func (f *beadFitter) equations(b *fittedBead, field psf.Field, derivatives *psf.Derivatives) *mat.SymDense {
 	size, local, unit := beadColumns, field.At(b.x, b.y), field.Traits().Depth
@@ -116,6 +116,7 @@ func (f *beadFitter) equations(b *fittedBead, field psf.Field, derivatives *psf.
 	floor := backgroundShare * kernel.Greatest(c.Image(0))
 	sum, a := mat.NewSymDense(size, nil), mat.NewSymDense(size, nil)
 	var excess, signal float64
+	b.light = 0
 	for k, data := range b.images {
 		e := []psf.Emitter{{X: b.x, Y: b.y, Photons: 1, Defocus: (b.stage[k] - b.height) / unit}}
 		local.Draw(c, 4, e)
@@ -127,6 +128,7 @@ func (f *beadFitter) equations(b *fittedBead, field psf.Field, derivatives *psf.
 		if !(light > 0) {
 			continue
 		}
+		b.light += light / float64(len(b.images))
 		kernel.Combine(residual, data, model, 1, float32(-light))
 		kernel.Affine(residual, residual, 1, float32(-level))
 		kernel.Multiply(residual, residual, b.usable)

@@ -10,8 +10,13 @@ import (
 	"github.com/punctum/punctum/internal/psf"
 )
 
-// shownBeads is the number that keep their planes.
-const shownBeads = 6
+const (
+	// shownBeads is the number that keep their planes.
+	shownBeads = 6
+	// The faint parts of an image may differ from the pupil's by wingMisfit times the share that the whole does, and by
+	// leastWingMisfit. What is lost in the noise there is blurred by wingBlur, in pixels.
+	wingMisfit, leastWingMisfit, wingBlur = 3, 0.03, 2
+)
 
 // Reach is that which serves molecules of usual brightness.
 func (o *Optics) Reach() int { return o.from.PSF.Reach }
@@ -51,9 +56,38 @@ func (o *Optics) Volume(reach int) *psf.Volume {
 	}
 	a.estimate()
 	v := a.planes(min(int(trimmed/a.step), a.middle/2))
-	kernel.AddScaled(v.Samples, v.Samples, o.Model.Pupil.Volume(reach, v.Step, int(math.Round(2*v.Depth()/v.Step))+1).Samples, 1)
-	kernel.Affine(v.Samples, v.Samples, 1, -pedestal(v.Images()))
+	images := o.Model.Pupil.Volume(reach, v.Step, int(math.Round(2*v.Depth()/v.Step))+1).Samples
+	smoothWings(v.Samples, images, 2*(2*reach+1), max(wingMisfit*o.Misfit, leastWingMisfit))
+	kernel.AddScaled(v.Samples, v.Samples, images, 1)
+	if reach == o.Reach() { // A longer one has been asked for because such faint light matters.
+		kernel.Affine(v.Samples, v.Samples, 1, -pedestal(v.Images()))
+	}
 	return &v
+}
+
+// smoothWings takes the detail out of a remainder where its pupil's images are so faint that a share of them is below its noise.
+// A molecule brighter than the beads would otherwise be fitted as two at nearby depths, whose mean has less of that noise.
+func smoothWings(remainder, images []float32, side int, share float64) {
+	var dim []float32
+	for first := 0; first < len(remainder); first += side * side {
+		plane, image := remainder[first:][:side*side], images[first:][:side*side]
+		smooth, faint := blur(frame.Frame{Width: side, Height: side, Pix: plane}, 2*wingBlur).Pix, image[side*side/2+side/8]
+		// The noise is measured where the light is about as faint as a quarter of the way from the edge to the emitter.
+		dim = dim[:0]
+		for i := 0; i < len(plane); i += 3 {
+			if image[i] <= 2*faint && image[i] >= faint/2 {
+				dim = append(dim, max(plane[i]-smooth[i], smooth[i]-plane[i]))
+			}
+		}
+		if len(dim) == 0 {
+			continue
+		}
+		noise := quantile(dim, 0.68)
+		for i, v := range image {
+			expected := float32(share) * max(v, v+smooth[i])
+			plane[i] = smooth[i] + (plane[i]-smooth[i])*expected*expected/(expected*expected+noise*noise+1e-30)
+		}
+	}
 }
 
 // pedestal is the light that nearly all the border of some images has, in their mean. It goes on beyond the border, where a fit
@@ -70,12 +104,21 @@ func (o *Optics) residuals(b *fittedBead, field psf.Field, reach int) (planes, r
 	var stack psf.Stack
 	stack.SetWindow(window)
 	stack.Reserve(1)
-	spare, local := make([]float32, len(usable.Pix)), field.At(b.X, b.Y)
+	spare := make([]float32, len(usable.Pix))
+	draw := func(b *fittedBead, k int) frame.Frame {
+		stage := (float64(k) - float64(len(planes)-1)/2) * o.from.zStep
+		field.At(b.X, b.Y).Draw(&stack, 1, []psf.Emitter{{X: b.X, Y: b.Y, Defocus: (stage - b.height) / field.Traits().Depth}})
+		return frame.Frame{Width: stack.Width, Height: stack.Height, Pix: stack.Image(0)}.Crop(0, 0, window.Dx(), window.Dy())
+	}
+	neighbours := slices.DeleteFunc(slices.Clone(o.fitted), func(other *fittedBead) bool {
+		return other == b || other.Stack != b.Stack || max(math.Abs(other.X-b.X), math.Abs(other.Y-b.Y)) > 2*float64(reach)
+	})
 	var lights, peaks []float64
 	for k, plane := range planes {
-		stage := (float64(k) - float64(len(planes)-1)/2) * o.from.zStep
-		local.Draw(&stack, 1, []psf.Emitter{{X: b.X, Y: b.Y, Defocus: (stage - b.height) / field.Traits().Depth}})
-		model := frame.Frame{Width: stack.Width, Height: stack.Height, Pix: stack.Image(0)}.Crop(0, 0, window.Dx(), window.Dy())
+		for _, other := range neighbours {
+			kernel.AddScaled(plane.Pix, plane.Pix, draw(other, k).Pix, float32(-other.light))
+		}
+		model := draw(b, k)
 		own, _ := fitLine(spare, plane.Pix, model.Pix, usable.Pix)
 		residuals, lights, peaks = append(residuals, model), append(lights, own), append(peaks, float64(kernel.Greatest(model.Pix)))
 	}

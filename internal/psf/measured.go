@@ -74,7 +74,7 @@ func NewMeasured(v *Volume, p *Pupil) *Measured {
 	g.planes = measured + 2*t.extrapolated
 	var widths []Width
 	turned, whole := make([]float32, len(spare)), v.continued(p, g.defocus(g.planes-1)*unit, least, unit)
-	t.Table = g.fill(side, 0.5, func(float64) float64 { return 0.5 }, func(plane int) []float32 {
+	t.Table = g.newResampler(side, 0.5, func(float64) float64 { return 0.5 }).fill(func(plane int) []float32 {
 		clear(spare)
 		for k, weight := range CubicWeights((g.defocus(plane)*unit+whole.Depth())/v.Step, whole.planes()) {
 			kernel.AddScaled(spare, spare, whole.plane(k), float32(weight))

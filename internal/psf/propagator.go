@@ -73,6 +73,9 @@ type propagator struct {
 	fields [][]float32
 	// For each point, the phase is still plus rate times the defocus, and the light decays by decay times the emitter's height.
 	still, rate, decay []float64
+	// resampler is that of the last table, whose pupil had the Cutoff and the Blur in resampled.
+	resampler *resampler
+	resampled [2]float64
 	// kept is the share of the light that lands on the grid.
 	kept float64
 	// That height is depth plus rise times the defocus.

@@ -81,8 +81,11 @@ func (g grid) tabulate(p *Pupil, propagate *propagator, visit func(intensity []f
 		scaled := frequency / p.Cutoff
 		return math.Sin(math.Pi*frequency) / (math.Pi * frequency) * math.Exp(-2*math.Pi*math.Pi*p.Blur*scaled*scaled)
 	}
+	if r := propagate.resampler; r == nil || r.grid != g || propagate.resampled != [2]float64{p.Cutoff, p.Blur} {
+		propagate.resampler, propagate.resampled = g.newResampler(propagate.side, fieldStep/p.Cutoff, transfer), [2]float64{p.Cutoff, p.Blur}
+	}
 	propagate.set(p)
-	return g.fill(propagate.side, fieldStep/p.Cutoff, transfer, func(plane int) []float32 {
+	return propagate.resampler.fill(func(plane int) []float32 {
 		intensity := propagate.intensity(g.defocus(plane) * g.unit)
 		if visit != nil {
 			visit(intensity)
@@ -91,10 +94,16 @@ func (g grid) tabulate(p *Pupil, propagate *propagator, visit func(intensity []f
 	})
 }
 
-// fill makes a table from band-limited planes of side by side samples, which are spacing pixels apart and
+// resampler makes tables with one layout. It keeps working memory.
+type resampler struct {
+	grid
+	across, down kernel.RowMix
+	half, turned []float32
+}
+
+// newResampler returns the one for band-limited planes of side by side samples, which are spacing pixels apart and
 // have the emitter at side/2, and whose rows run along y. Along each axis it multiplies each frequency, in cycles a pixel, by transfer over spacing.
-func (g grid) fill(side int, spacing float64, transfer func(frequency float64) float64, source func(plane int) []float32) *Table {
-	t := &Table{grid: g, samples: make([]float32, g.samples())}
+func (g grid) newResampler(side int, spacing float64, transfer func(frequency float64) float64) *resampler {
 	// Row phase*stride + pixel of this matrix interpolates at that pixel of an emitter at that phase.
 	outputs := (g.phases + 1) * g.stride
 	matrix, waves := make([]float64, outputs*side), make([][2]float64, side/2*side)
@@ -114,24 +123,29 @@ func (g grid) fill(side int, spacing float64, transfer func(frequency float64) f
 			}
 		}
 	}
-	var across, down kernel.RowMix
-	across.SetDense(outputs, side, side, func(row, column int) float64 { return matrix[row*side+column] })
+	r := &resampler{grid: g, half: make([]float32, outputs*side), turned: make([]float32, outputs*side)}
+	r.across.SetDense(outputs, side, side, func(row, column int) float64 { return matrix[row*side+column] })
 	// The second pass writes the rows of each image in their places.
-	down.Reset(g.stride)
+	r.down.Reset(g.stride)
 	for phase := range g.phases + 1 {
 		for y := range g.side {
-			down.Row((phase*(g.phases+1)*g.side + y) * g.stride)
+			r.down.Row((phase*(g.phases+1)*g.side + y) * g.stride)
 			for j, weight := range matrix[(phase*g.stride+y)*side:][:side] {
-				down.Tap(j*outputs, float32(weight))
+				r.down.Tap(j*outputs, float32(weight))
 			}
 		}
 	}
-	half, turned := make([]float32, outputs*side), make([]float32, outputs*side)
-	for plane := range g.planes {
-		across.Apply(half, source(plane))
-		kernel.Transpose(turned, half, side, outputs)
-		for phase := range g.phases + 1 {
-			down.Apply(t.samples[t.offset(plane, 0, phase):], turned[phase*g.stride:])
+	return r
+}
+
+// fill makes a table from such planes.
+func (r *resampler) fill(source func(plane int) []float32) *Table {
+	t, outputs := &Table{grid: r.grid, samples: make([]float32, r.samples())}, (r.phases+1)*r.stride
+	for plane := range r.planes {
+		r.across.Apply(r.half, source(plane))
+		kernel.Transpose(r.turned, r.half, len(r.half)/outputs, outputs)
+		for phase := range r.phases + 1 {
+			r.down.Apply(t.samples[t.offset(plane, 0, phase):], r.turned[phase*r.stride:])
 		}
 	}
 	return t
