@@ -79,5 +79,27 @@ func estimateHaze(fitted *SampleFit, p PSF) float64 {
 			bright++
 		}
 	}
-	return max(1-2*bright/float64(len(wide)+2), leastHaze)
+	return min(max(1-2*bright/float64(len(wide)+2), detachedShare(fitted.crops, p, float64(median)), leastHaze), mostHaze)
+}
+
+// detachedShare estimates the same share from the widths. A sample that reaches out from the focus has more emitters a
+// little blurred than far out. If sharp and far ones shine together with few between them, the far ones are another layer.
+// The median is that of the sharp ones' photons.
+func detachedShare(crops []fittedCrop, p PSF, median float64) float64 {
+	between, far := 1.0, 0.0
+	for _, c := range crops {
+		var sharp, blurred float64
+		for _, e := range c.emitters {
+			switch width := p.At(e.X, e.Y).Sigma(e.Defocus) / p.sigma(); {
+			case width < sharpWidth:
+				sharp++
+			case width >= farWidth:
+				blurred++
+			case e.Photons > median: // Dimmer ones may be cores of the haze, and these are half of the others.
+				between += 2
+			}
+		}
+		far += min(sharp, 1) * blurred
+	}
+	return 1 - math.Pow((between+math.Sqrt(between))/far, 2)
 }

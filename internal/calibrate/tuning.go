@@ -102,8 +102,12 @@ const (
 	minSpread, minOutliers = 0.03, 0.01
 	// Fitted log photons and log widths are learnt from up to these standard errors. Accuracy.
 	maxPhotonError, maxWidthError = 0.25, 0.2
-	// At least leastHaze of the wide emitters are expected to be haze, which a sample with few cannot rule out. Accuracy.
-	leastHaze = 0.3
+	// At least leastHaze of the wide emitters are expected to be haze, which a sample with few cannot rule out,
+	// and at most mostHaze. Accuracy.
+	leastHaze, mostHaze = 0.3, 0.98
+	// An emitter is sharp up to sharpWidth times the PSF's width, and far from focus beyond farWidth. Derived: under usual
+	// optics the defocus between them spans about 200 nm, and that beyond about as much before an emitter is lost.
+	sharpWidth, farWidth = 1.25, 1.9
 	// DefocusFreedom lets a few emitters of a tabulated PSF lie far from the rest. Accuracy.
 	DefocusFreedom = 8
 	// Under a pupil, the spread of defocus starts at that of a sample 300 nm thick, and stays within that of a

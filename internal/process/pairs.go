@@ -62,7 +62,8 @@ func (n *nearestCounts) add(in *heldFrame, at position, self int, seeing, weight
 	var rows [pairBins + 1]int
 	var twofold, fourfold [pairBins + 1]complex128
 	in.near(at, pairBins*PairStep, func(i int, squared float64) {
-		if i == self {
+		// In another frame, a row in the very same place stands for this one.
+		if i == self || self < 0 && squared < PairStep*PairStep {
 			return
 		}
 		bin, d := int(math.Sqrt(squared)/PairStep), in.positions[i].minus(at)
@@ -139,7 +140,6 @@ func (c *pairCounter) add(frame int, points []locs.Molecule) {
 		c.lasting += hasRowAt(previous, own.positions[i]) - hasRowAt(controls[0], own.positions[i])
 		for _, other := range controls {
 			// What is left of the difference in their numbers of rows is made up in the chance of seeing one.
-			// A row in the very same place stands for this one, and so is no other.
 			others := float64(len(other.positions)) - hasRowAt(other, own.positions[i])
 			seeing := min(0.5*float64(len(points)-1)/max(others, 1), 1)
 			block.other.add(other, own.positions[i], -1, seeing, 1/float64(len(controls)))

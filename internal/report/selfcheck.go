@@ -236,7 +236,7 @@ func addSelfCheck(d *document, s Settings, l localized, rows process.Check) {
 	if l.residuals != nil {
 		in.sums = new(l.residuals.field.Total())
 		in.given = func(flag string) bool {
-			return l.gave(flag) || flag == "max-uncertainty" && s.Processing.MaxUncertainty > 0
+			return l.gave(flag) || flag == "max-uncertainty" && s.MaxUncertainty > 0
 		}
 	}
 	check, warning := selfCheck(in)

@@ -8,7 +8,7 @@ import (
 // Kind says why some frames of a movie are unlike the rest.
 type Kind int
 
-// Blank frames hold one value. Dark ones have noise, but no molecules and less light. Crowded ones have many times the
+// Blank frames hold one value. Dark ones have noise, but hardly a molecule and less light. Crowded ones have many times the
 // usual molecules, and the model of Misfit ones fails for another reason.
 const (
 	Blank Kind = iota
@@ -63,7 +63,7 @@ func Phases(steps []Sums, done []bool) (phases []Phase) {
 		Blank: func(s Sums) float64 {
 			return when(s.Rows == 0 && s.BlockChiSquared() < blankNoise*noise, 2*phasePenalty)
 		},
-		Dark:    func(s Sums) float64 { return when(s.Rows == 0 && s.light() < darkLight*light, rows) },
+		Dark:    func(s Sums) float64 { return when(s.Rows <= rows/4 && s.light() < darkLight*light, rows) },
 		Crowded: func(s Sums) float64 { return when(s.Rows > crowdedRows*rows, s.Rows) },
 		Misfit: func(s Sums) float64 {
 			// Where the model fails whole, the fit may have given up on making rows of it.
