@@ -71,7 +71,11 @@ func (c Calibration) PSFMaps(origin image.Point) string {
 	if c.BeadOptics == nil {
 		return ""
 	}
-	maps := c.BeadOptics.Maps
+	m := psf.Model(*c.BeadOptics)
+	if m.Pupil.Vectorial.Travel > 0 { // A new run first takes the stage to have moved the other way.
+		m = m.Twin()
+	}
+	maps := m.Maps
 	if maps.Brightness, maps.Area = (psf.Map{}), maps.Area.Add(origin); maps.Even() {
 		return ""
 	}
