@@ -24,26 +24,3 @@ func (r *Record) Add(step int, corner image.Point, g Grid) {
 		r.Field.At((region.Min.X+region.Max.X)/2, (region.Min.Y+region.Max.Y)/2).Add(sums)
 	}
 }
-
-// Stretch is a run of steps, with both its ends.
-type Stretch struct{ First, Last int }
-
-// Stretches returns the runs of steps whose evidence, a log of odds for each, sums to most when each run
-// costs a penalty. So a run needs more evidence than the penalty, and a gap in it as much against.
-func Stretches(evidence []float64, penalty float64) (runs []Stretch) {
-	// Viterbi's algorithm over two states. lead is by how much the best path that ends in a run beats the best that does not.
-	leads, lead := make([]float64, len(evidence)), -penalty
-	for i, e := range evidence {
-		lead = min(max(lead, -penalty), 0) + e
-		leads[i] = lead
-	}
-	inside := false
-	for i := len(leads) - 1; i >= 0; i-- {
-		if was := inside; was && leads[i] > -penalty {
-			runs[0].First = i
-		} else if inside = !was && leads[i] > 0; inside {
-			runs = append([]Stretch{{i, i}}, runs...)
-		}
-	}
-	return runs
-}
