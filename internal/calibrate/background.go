@@ -39,6 +39,7 @@ func estimateSteadyLight(ctx context.Context, frames frame.Source, s *sample, m 
 	if !s.lightsUp(m.Camera.Noise) { // Steady light is then all that there is to localize.
 		return Background{Background: fit.Background{KnotSpacing: b.KnotSpacing}, NothingBlinks: true}, nil
 	}
+	// The first pass looks for beads of any brightness. The second, if it is needed, looks for none.
 	for _, leastBead := range [...]float64{0, math.Inf(1)} {
 		b.Sampled = nil
 		for _, number := range sampledSpans(b.Spans) {

@@ -21,7 +21,7 @@ import (
 type Phase struct {
 	stack     frame.Source
 	stretches []residual.Stretch
-	// Fading is whether that light clearly falls through them, as it does while labels bleach.
+	// Fading is whether the light above the background clearly falls through them, as it does while labels bleach.
 	Fading bool
 }
 
@@ -36,7 +36,7 @@ func (p Phase) Len() (length int) {
 // Frame implements frame.Source.
 func (p Phase) Frame(i int) (frame.Frame, error) { return p.stack.Frame(p.index(i)) }
 
-// index returns that in the stack of the phase's frame i.
+// index returns the stack's index for the phase's frame i.
 func (p Phase) index(i int) int {
 	for _, s := range p.stretches {
 		if i <= s.Last-s.First {
@@ -83,7 +83,7 @@ func findPhase(ctx context.Context, frames frame.Source) (Phase, error) {
 	return phase, nil
 }
 
-// takeProbes takes a frame that cannot be read for a usual one, since it will fail on its own.
+// takeProbes looks at frames spread over a stretch. One that cannot be read is no evidence either way, and fails later on its own.
 func takeProbes(ctx context.Context, frames frame.Source, within residual.Stretch) (probes []probe, err error) {
 	var spare []float32
 	offsets := frame.Spread(within.Last-within.First+1, probeFrames)
@@ -115,7 +115,8 @@ func withSpots(probes []probe, runs []residual.Stretch) (indexes, logs []float64
 	return indexes, logs
 }
 
-// usualProbes returns the runs of probes that are neither dark nor crowded, beside the median one with spots in some runs.
+// usualProbes returns the runs of probes that are neither dark nor crowded. The usual light is the median of the
+// probes with spots among the given runs.
 func usualProbes(probes []probe, among []residual.Stretch) (usual []residual.Stretch) {
 	_, logs := withSpots(probes, among)
 	if len(logs) == 0 {
@@ -141,6 +142,7 @@ func usualProbes(probes []probe, among []residual.Stretch) (usual []residual.Str
 	return usual
 }
 
+// fading reports whether the light of the usual probes falls steadily, to under fadedLight of that at their start.
 func fading(probes []probe, usual []residual.Stretch) bool {
 	times, logs := withSpots(probes, usual)
 	if len(times) < steadyFrames {

@@ -14,7 +14,7 @@ import (
 
 // EstimateSpan returns the steady light of a span of corrected frames, with its static image in counts. It also
 // returns the indexes of those that it used. If too few of them can be read the span is empty, and those
-// that cannot will fail on their own. A bead has at least leastBead counts.
+// that cannot will fail on their own. A bead has at least leastBead counts; at +Inf none is looked for.
 func EstimateSpan(ctx context.Context, frames frame.Source, m fit.Model, span int, leastBead float64) (background.Span, []int, error) {
 	var used []int
 	noise := m.Camera.Noise

@@ -66,10 +66,14 @@ func readResiduals(ctx context.Context, view *store.View, keep process.Settings)
 	return r, err
 }
 
-// poorFrames joins the phases that follow one another.
+// poorFrames returns the first and last frame numbers of the phases, and joins those that follow one another.
+// A run without residuals has none.
 func (r *movieResiduals) poorFrames() (stretches [][2]int) {
-	for i := 0; r != nil && i < len(r.phases); i++ {
-		if p := r.phases[i]; i > 0 && p.First <= r.phases[i-1].Last+1 {
+	if r == nil {
+		return nil
+	}
+	for i, p := range r.phases {
+		if i > 0 && p.First <= r.phases[i-1].Last+1 {
 			stretches[len(stretches)-1][1] = r.first + p.Last
 		} else {
 			stretches = append(stretches, [2]int{r.first + p.First, r.first + p.Last})
@@ -103,7 +107,7 @@ func (r *movieResiduals) phaseWarning(keep process.Settings) string {
 }
 
 // worstPlace names the part of the field in which the false rows gather, if there is one.
-func (r *movieResiduals) worstPlace(run store.Run) (place string) {
+func (r *movieResiduals) worstPlace(run store.Run) string {
 	all := r.field.Total()
 	var area image.Rectangle
 	var there residual.Sums

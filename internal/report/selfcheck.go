@@ -26,6 +26,8 @@ const (
 	poorMisfit = 0.1
 	// With under leastRows, one false row is more than half of a poor share.
 	leastRows = 40
+	// From excessNoise times the noise's variance, what the model leaves is named as a cause.
+	excessNoise = 1.2
 	// causeShare is the share from which a kind of false row is named as a cause.
 	causeShare = 0.05
 	// leastAlignment is that of pairs that are said to have a direction. Astigmatism for 3-D gives over 0.7,
@@ -88,7 +90,8 @@ func (c *SelfCheck) judgeResiduals(in checkInput) (fault string) {
 	return ""
 }
 
-// judgeTable does so from the rows, and from the dark spots that a calibration of an earlier release counted.
+// judgeTable returns what is wrong with a table that has no residuals. It judges from the rows,
+// and from the dark spots that a calibration of an earlier release counted.
 func (c *SelfCheck) judgeTable(in checkInput) (fault string) {
 	if c.FalseShare = in.rows.FalseShare(); in.rows.Steady.Tested {
 		c.SteadyShare = &in.rows.Steady.Share
@@ -143,10 +146,10 @@ func (in checkInput) causes(c *SelfCheck) (causes []string) {
 		causes = append(causes, fmt.Sprintf("Many repeat another about %.0f nm away in x and %.0f nm in y, as a reflection or a second view on the camera does.", copies.X, copies.Y)+
 			advice("roi", "Select one view with --roi."))
 	}
-	if *cmp.Or(c.NoiseShare, new(0.0)) >= causeShare || in.sums != nil && in.sums.ChiSquared() > 1.2 {
+	if *cmp.Or(c.NoiseShare, new(0.0)) >= causeShare || in.sums != nil && in.sums.ChiSquared() > excessNoise {
 		causes = append(causes, "The pixels vary more than the camera's noise explains. Check that the frames are raw, and any gain and offset that you gave."+
 			advice("dark", "For an sCMOS camera, give a dark movie with --dark."))
-	} else if c.SpotResidual > 1.2 {
+	} else if c.SpotResidual > excessNoise {
 		causes = append(causes, "The frames hold light that is neither a molecule nor a steady background; look at the fitted frames.")
 	} else if *cmp.Or(c.DoubtfulShare, new(0.0)) >= causeShare/2 {
 		causes = append(causes, "Many are too crowded, too dim or too unlike the PSF to be placed well; the report shows when and where."+

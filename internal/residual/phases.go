@@ -39,7 +39,7 @@ const (
 )
 
 // Phases returns, in their order, the stretches of a movie's steps that are unlike its median step with molecules.
-// A step that is not done yet counts a little against.
+// A step that is not done has no sums. It may lie within a stretch, but many of them end one.
 func Phases(steps []Sums, done []bool) (phases []Phase) {
 	median := func(value func(Sums) float64) float64 {
 		var values []float64
