@@ -27,7 +27,7 @@ func (c *Calibration) describePSF(e *calibrate.Estimate, s Settings) {
 		c.state("fwhm", measured, "nm", frame.Estimated, "")
 		if measured < 100 || measured > 1500 {
 			c.warn("the molecules measure %.3g nm across, where light microscopes give 200 to 700 nm; check that the pixel size of %g nm "+
-				"is that in the sample, not on the camera, and pass --pixel-size", measured, s.PixelSize)
+				"(--pixel-size) is that in the sample, not on the camera", measured, s.PixelSize)
 		}
 	default:
 		c.state("fwhm", c.Sigma*toNM, "nm", frame.Assumed, "")

@@ -9,7 +9,7 @@ import (
 
 // Settings list the steps between the raw table and the picture, in the order in which they apply.
 type Settings struct {
-	KeepFrames      stack.Range `setting:"keep-frames" unit:"A:B" help:"keep only the localizations of frames A to B"`
+	KeepFrames      stack.Range `setting:"keep-frames" unit:"A:B" help:"keep only the localizations of frames A to B, poor frames among them too"`
 	Drift           bool        `setting:"drift" help:"estimate the drift from the beads and the molecules, and remove it"`
 	DriftFrom       string      `setting:"drift-from" choices:"auto,beads,molecules" help:"what --drift follows (default: auto, which takes both)"`
 	DriftSegments   int         `setting:"drift-segments" unit:"N" min:"4" max:"8192" help:"most steps of time in which --drift follows the molecules (default: as many as they support)"`

@@ -82,7 +82,7 @@ func (r *movieResiduals) poorFrames() (stretches [][2]int) {
 	return stretches
 }
 
-// phaseWarning names the frames that were set apart.
+// phaseWarning names the poor frames, and says what became of them.
 func (r *movieResiduals) phaseWarning(keep process.Settings) string {
 	const mostNamed = 6
 	reasons := map[residual.Kind]string{
@@ -98,12 +98,23 @@ func (r *movieResiduals) phaseWarning(keep process.Settings) string {
 		named = append(named, frames+" "+reasons[p.Kind])
 	}
 	if more := len(r.phases) - mostNamed; more > 0 {
-		named = append(named, countOf(more, "more poor part")+" follow")
+		named = append(named, "the summary's poor_frames has "+countOf(more, "more poor part"))
 	}
-	if keep.KeepFrames != (stack.Range{}) {
-		return strings.Join(named, "; ") + "; those within the kept frames are in the picture and the figures"
+	keptPoor := 0
+	for _, p := range r.phases {
+		for frame := r.first + p.First; frame <= r.first+p.Last; frame++ {
+			if keep.Keeps(frame, nil) {
+				keptPoor++
+			}
+		}
 	}
-	return strings.Join(named, "; ") + "; these stay in the raw table, but are left out of the picture, the drift and the resolution; --keep-frames brings them back"
+	outcome := "these stay in the raw table, but are left out of the picture, the drift and the resolution"
+	if keep.KeepFrames == (stack.Range{}) {
+		outcome += "; --keep-frames 1: brings them back"
+	} else if keptPoor > 0 {
+		outcome = "the kept frames put " + countOf(keptPoor, "poor frame") + " into the picture, the drift and the resolution"
+	}
+	return strings.Join(append(named, outcome), "; ")
 }
 
 // worstPlace names the part of the field in which the false rows gather, if there is one.

@@ -126,7 +126,8 @@ func (in checkInput) causes(c *SelfCheck) (causes []string) {
 	}
 	pairs, steady := in.rows.Pairs, *cmp.Or(c.SteadyShare, new(0.0))
 	if steady >= causeShare {
-		causes = append(causes, "Many lie where the light never blinks: on an edge in the background, a bright patch, a bead, or molecules too dense to tell apart. The report shows where; leave that part out with --roi.")
+		causes = append(causes, "Many lie where the light never blinks: on an edge in the background, a bright patch, a bead, or molecules too dense to tell apart. The report shows where."+
+			advice("roi", "Leave that part out with --roi."))
 	}
 	// Rows on steady light keep their distance from each other, which passes for pairs.
 	if pairs.Share >= causeShare/2 && steady < poorTableShare {
@@ -173,9 +174,9 @@ func addSelfCheck(d *document, s Settings, l localized, rows process.Check) {
 	in := l.checkInput(rows)
 	if l.residuals != nil {
 		in.sums = new(l.residuals.field.Total())
-		in.given = func(flag string) bool {
-			return l.gave(flag) || flag == "max-uncertainty" && s.MaxUncertainty > 0
-		}
+	}
+	in.given = func(flag string) bool {
+		return l.gave(flag) || flag == "max-uncertainty" && s.MaxUncertainty > 0
 	}
 	check, warning := selfCheck(in)
 	if check == nil {
@@ -200,7 +201,10 @@ func (l localized) checkInput(rows process.Check) checkInput {
 	return checkInput{rows: rows, fit: l.model.Fit, hasZ: l.HasZ, imported: l.imported(), given: l.gave}
 }
 
-// gave reports whether the run was given a flag.
+// gave reports whether the run or the imported table was given a flag, or another that does its work.
 func (l localized) gave(flag string) bool {
+	if flag == "roi" && l.cropped || flag == "dark" && l.gave("camera-variance-map") {
+		return true
+	}
 	return slices.ContainsFunc(l.run.Options, func(o store.Option) bool { return o.Name == flag && o.Given })
 }
