@@ -93,6 +93,7 @@ func takeProbes(ctx context.Context, frames frame.Source, within residual.Stretc
 			if k == 0 {
 				offsets = frame.Spread(within.Last-within.First+1, min(max(samplePixels/len(f.Pix), steadyFrames), probeFrames))
 			}
+			f = withoutGaps(f)
 			spare = kernel.Resize(spare, len(f.Pix)-spotLag*f.Width)
 			near, far := kernel.AddScaledSquare(spare, f.Pix, f.Pix[f.Width:], -1), kernel.AddScaledSquare(spare, f.Pix, f.Pix[spotLag*f.Width:], -1)
 			p.spots = far-near > probeErrors*near/math.Sqrt(float64(len(f.Pix)))
@@ -101,6 +102,23 @@ func takeProbes(ctx context.Context, frames frame.Source, within residual.Stretc
 		probes = append(probes, p)
 	}
 	return probes, ctx.Err()
+}
+
+// withoutGaps returns a frame in which each pixel without a finite value has that of the last one with one, if there is any.
+func withoutGaps(f frame.Frame) frame.Frame {
+	finite := func(v float32) bool { return kernel.Finite(float64(v)) }
+	first := slices.IndexFunc(f.Pix, finite)
+	if first < 0 || kernel.Finite(kernel.Total(f.Pix)) {
+		return f
+	}
+	filled, last := frame.New(f.Width, f.Height), f.Pix[first]
+	for i, v := range f.Pix {
+		if finite(v) {
+			last = v
+		}
+		filled.Pix[i] = last
+	}
+	return filled
 }
 
 // withSpots returns the indexes and the logs of the light of the probes in some runs that have spots.
