@@ -34,10 +34,10 @@ const (
 	LightSheet   Modality = "light-sheet"
 )
 
-// twoPhotonRatio of excitation to emission is below that of any dye under two photons.
+// twoPhotonRatio is the ratio of excitation to emission above which a dye must have absorbed two photons.
 const twoPhotonRatio = 1.1
 
-// modalityWords has first those that qualify the later ones.
+// modalityWords is searched in order, so that a "spinning disk confocal" is a spinning disk.
 var modalityWords = []struct {
 	Modality
 	*regexp.Regexp
@@ -92,10 +92,10 @@ func fromObjective(name string, part int) float64 {
 	return 0
 }
 
-// MagnificationOf reads it from an objective's name, or gives 0.
+// MagnificationOf reads the magnification from an objective's name, or gives 0.
 func MagnificationOf(objective string) float64 { return fromObjective(objective, 1) }
 
-// ApertureOf reads it from an objective's name, or gives 0.
+// ApertureOf reads the numerical aperture from an objective's name, or gives 0.
 func ApertureOf(objective string) float64 { return fromObjective(objective, 2) }
 
 // AiryUnits converts the diameter of a pinhole in nm, at which the sample is so much magnified. It gives 0 if

@@ -10,13 +10,13 @@ type Timing struct {
 }
 
 var milliseconds = map[string]float64{
-	"ns": 1e-6, "us": 1e-3, "µs": 1e-3, "microsecond": 1e-3, "ms": 1, "msec": 1, "millisecond": 1,
+	"ns": 1e-6, "us": 1e-3, "microsecond": 1e-3, "ms": 1, "msec": 1, "millisecond": 1,
 	"s": 1e3, "sec": 1e3, "second": 1e3, "min": 6e4, "minute": 6e4, "h": 3.6e6, "hour": 3.6e6,
 }
 
 // UnitTime returns the length of a unit in ms, or 0 if it is none.
 func UnitTime(unit string) float64 {
-	unit = strings.ToLower(strings.TrimSpace(unit))
+	unit = unitSpellings.Replace(strings.ToLower(strings.TrimSpace(unit)))
 	return max(milliseconds[unit], milliseconds[strings.TrimSuffix(unit, "s")])
 }
 

@@ -61,7 +61,7 @@ func (keys info) find(endings ...string) map[int]string {
 	return nil
 }
 
-// agreed is the value that all have, or "".
+// agreed is the value that all the numbers of a key have, or "".
 func agreed(values map[int]string) string {
 	if distinct := slices.Compact(slices.Sorted(maps.Values(values))); len(distinct) == 1 {
 		return distinct[0]
@@ -81,7 +81,7 @@ func (keys info) optics(path string, channels int) (list []format.Optics) {
 	} else if keys["sizec"] == nil {
 		recorded = channels
 	} else if recorded != channels {
-		first = -channels
+		first = -channels // No value has such a number, so only those on which all channels agree are taken.
 	}
 	objective := agreed(keys.find("wsobjectivename", "recording objective", "objectivelens name", "objective"))
 	shared := format.Optics{

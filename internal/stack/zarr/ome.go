@@ -17,8 +17,8 @@ import (
 
 // attributes is what we use of a group's or an array's. Version 0.5 nests its own under "ome".
 type attributes struct {
-	OME         *attributes `json:"ome"`
-	Multiscales []described `json:"multiscales"`
+	OME         *attributes       `json:"ome"`
+	Multiscales []multiscaleEntry `json:"multiscales"`
 	Display     struct {
 		Channels []struct {
 			Label string `json:"label"`
@@ -34,8 +34,8 @@ type attributes struct {
 	Dimensions []axis `json:"_ARRAY_DIMENSIONS"`
 }
 
-// described is one entry of the multiscales.
-type described struct {
+// multiscaleEntry describes one image and its levels.
+type multiscaleEntry struct {
 	Name       string      `json:"name"`
 	Axes       []axis      `json:"axes"`
 	Transforms []transform `json:"coordinateTransformations"`
@@ -218,7 +218,7 @@ func (f *finder) imagesIn(group string, a attributes) (images []*multiscale, err
 	return images, nil
 }
 
-func (s store) image(group string, a attributes, described described) (*multiscale, error) {
+func (s store) image(group string, a attributes, described multiscaleEntry) (*multiscale, error) {
 	m := &multiscale{group: group, name: group}
 	if len(described.Datasets) == 0 {
 		return nil, format.Damaged("the metadata of %.200q name no array", group)
