@@ -13,7 +13,13 @@ import (
 )
 
 // A measured PSF ends where its tails are smooth enough to be a fitter's background. In a widefield microscope those
-// tails are the haze that deconvolution is to remove, so it needs them. They are faint, and are averaged over rings.
+// tails are the haze that deconvolution is to remove, so it needs them. They are faint, so each pixel has the mean
+// of its ring, plus as much of its own difference from that as stands out of the noise.
+
+// The differences are sought under blurs of these widths, in pixels, and count from wingDeviations of their noise on.
+var wingScales = [...]float64{4, 1.6, 0.6}
+
+const wingDeviations = 3.5
 
 // WithWings returns the PSF's images, continued to at most the given number of pixels from their centre. It takes
 // the stacks and the step that were measured.
@@ -44,15 +50,15 @@ func (m Measurement) WithWings(stacks []frame.Frames, zStep float64, mostReach i
 	for _, ring := range ringsAround(inner, outer) {
 		areas[ring]++
 	}
-	profiles, reach := make([][]float32, len(core)), inner
+	profiles, ends, reach := make([][]float32, len(core)), make([]int, len(core)), inner
 	follow := func(k int, most float64) (light float64) {
 		profiles[k], light = make([]float32, outer+1), kernel.Total(core[k].Pix)+float64(pedestal)*float64(len(core[k].Pix))
+		lost := false
 		for ring := inner + 1; ring <= outer && light < most; ring++ {
 			value := (r.sums[k][ring] - background*r.pixels[ring]) / r.lights[ring]
-			if !(value > 0) {
-				break
+			if ends[k], lost = ring, lost || !(value > 0); !lost {
+				profiles[k][ring], light, reach = float32(value), light+value*areas[ring], max(reach, ring)
 			}
-			profiles[k][ring], light, reach = float32(value), light+value*areas[ring], max(reach, ring)
 		}
 		return light
 	}
@@ -62,14 +68,44 @@ func (m Measurement) WithWings(stacks []frame.Frames, zStep float64, mostReach i
 	}
 	wide := frame.NewVolume(2*reach+1, 2*reach+1, len(core)).Slices()
 	for k, plane := range wide {
-		for p, ring := range ringsAround(inner, reach) {
-			plane.Row(reach + p.Y)[reach+p.X] = profiles[k][ring]
-		}
+		r.drawWings(plane, k, profiles[k], background, inner, min(ends[k], reach))
 		for y := range core[k].Height {
 			kernel.Affine(plane.Row(reach - inner + y)[reach-inner:][:core[k].Width], core[k].Row(y), 1, pedestal)
 		}
 	}
 	return wide
+}
+
+// drawWings draws plane k between a square and a circle.
+func (r ringSums) drawWings(plane frame.Frame, k int, profile []float32, background float64, inner, outer int) {
+	// Times the root of a pixel's light, the differences have even noise.
+	left, roots, reach, middle := frame.New(plane.Width, plane.Height), frame.New(plane.Width, plane.Height), plane.Width/2, r.lightAt.Width/2
+	var steps []float32
+	for p, ring := range ringsAround(inner, outer) {
+		i, j := (reach+p.Y)*plane.Width+reach+p.X, (middle+p.Y)*r.lightAt.Width+middle+p.X
+		if plane.Pix[i] = profile[ring]; r.lightAt.Pix[j] > 0 {
+			light := r.lightAt.Pix[j]
+			roots.Pix[i] = float32(math.Sqrt(float64(light)))
+			left.Pix[i] = ((r.planes[k].Pix[j]-float32(background)*r.beadsAt.Pix[j])/light - profile[ring]) * roots.Pix[i]
+			if i > 0 && roots.Pix[i-1] > 0 {
+				steps = append(steps, float32(math.Abs(float64(left.Pix[i]-left.Pix[i-1]))))
+			}
+		}
+	}
+	if steps == nil {
+		return
+	}
+	// The step between two pixels of noise is below 1.19 deviations in six cases of ten.
+	noise := float64(quantile(steps, 0.6)) / 1.19
+	for _, sigma := range wingScales {
+		least := float32(wingDeviations * noise / (2 * math.Sqrt(math.Pi) * sigma))
+		for i, v := range blur(left, sigma).Pix {
+			if roots.Pix[i] > 0 && v*v > least*least {
+				v -= least * least / v
+				plane.Pix[i], left.Pix[i] = plane.Pix[i]+v/roots.Pix[i], left.Pix[i]-v
+			}
+		}
+	}
 }
 
 // ringSums holds sums over the beads that are used.
@@ -78,6 +114,9 @@ type ringSums struct {
 	// of their beads' light.
 	sums           [][]float64
 	pixels, lights []float64
+	// planes, beadsAt and lightAt are the same for each pixel around the centre.
+	planes           frame.Frames
+	beadsAt, lightAt frame.Frame
 	// levels is the sum of what was taken from the beads' planes as their background.
 	beads, light, levels float64
 }
@@ -85,6 +124,8 @@ type ringSums struct {
 // sumRings counts each pixel for the nearest bead, in the planes that lie at the depths of the PSF's.
 func (m Measurement) sumRings(stacks []frame.Frames, zStep float64, planes, reach int) ringSums {
 	r := ringSums{sums: make([][]float64, planes), pixels: make([]float64, reach+1), lights: make([]float64, reach+1)}
+	side := 2*reach + 1
+	r.planes, r.beadsAt, r.lightAt = frame.NewVolume(side, side, planes).Slices(), frame.New(side, side), frame.New(side, side)
 	for k := range r.sums {
 		r.sums[k] = make([]float64, reach+1)
 	}
@@ -100,19 +141,24 @@ func (m Measurement) sumRings(stacks []frame.Frames, zStep float64, planes, reac
 		neighbours := slices.DeleteFunc(slices.Clone(m.Beads), func(other Bead) bool {
 			return other.Stack != b.Stack || math.Hypot(other.X-b.X, other.Y-b.Y) > 2*float64(reach+1)
 		})
-		var own [][2]int
+		var own [][3]int
 		for offset, ring := range ringsAround(inner, reach) {
 			p := centre.Add(offset)
 			distance := func(b Bead) float64 { return math.Hypot(float64(p.X)+0.5-b.X, float64(p.Y)+0.5-b.Y) }
 			if p.In(image.Rect(0, 0, stack[0].Width, stack[0].Height)) && !slices.ContainsFunc(neighbours, func(other Bead) bool { return distance(other) < distance(b) }) {
-				own, r.pixels[ring], r.lights[ring] = append(own, [2]int{p.Y*stack[0].Width + p.X, ring}), r.pixels[ring]+1, r.lights[ring]+light
+				i := (reach+offset.Y)*side + reach + offset.X
+				own, r.pixels[ring], r.lights[ring] = append(own, [3]int{p.Y*stack[0].Width + p.X, ring, i}), r.pixels[ring]+1, r.lights[ring]+light
+				r.beadsAt.Pix[i], r.lightAt.Pix[i] = r.beadsAt.Pix[i]+1, r.lightAt.Pix[i]+float32(light)
 			}
 		}
 		for k, sums := range r.sums {
 			at := float64(len(stack)-1)/2 + ((float64(k)-float64(planes-1)/2)*m.PSF.Step+b.Z)/zStep
-			plane := stack[min(max(int(math.Round(at)), 0), len(stack)-1)]
+			whole, share := math.Modf(min(max(at, 0), float64(len(stack)-1)))
+			before, after := stack[int(whole)].Pix, stack[min(int(whole)+1, len(stack)-1)].Pix
 			for _, pixel := range own {
-				sums[pixel[1]] += float64(plane.Pix[pixel[0]])
+				value := before[pixel[0]] + float32(share)*(after[pixel[0]]-before[pixel[0]])
+				sums[pixel[1]] += float64(value)
+				r.planes[k].Pix[pixel[2]] += value
 			}
 		}
 	}
