@@ -60,7 +60,7 @@ func (j *job) work(ctx context.Context, m frameMessage, assets assetValues, borr
 		return refusal(result.Frame, err)
 	}
 	area, core := cmp.Or(kept.units, unit.Frames(image.Width, image.Height)).Unit(max(result.Frame-1, 0))
-	in := unitInput{pixels: unit.Unpack(image, area.Size), core: core}
+	in := unitInput{pixels: unit.Unpack(image, area.Size), core: core, start: area.Start}
 	if in.pixels.Shape != area.Size {
 		return refusal(result.Frame, errors.New("a malformed message (not the shape of the run's units)"))
 	}

@@ -41,6 +41,8 @@ type unitInput struct {
 	pixels unit.Pixels
 	// core is the part of the pixels that the unit answers for.
 	core unit.Box
+	// start is where the pixels lie in the run.
+	start unit.Shape
 	// spans are in the order of assetSeries.spansOf. Other jobs share them, so they are read-only.
 	spans []assetValue
 	// reserve is that of the worker's memoryBudget. A solver that needs much memory calls it first.

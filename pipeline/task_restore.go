@@ -77,12 +77,12 @@ func blockSolver(settings restore.Settings, calibration restore.Calibration) sol
 		}
 		defer release()
 		defer runtime.GC() // Otherwise the garbage would grow as large as the restorer, which doubles the memory.
-		result, err := restorer.RestoreVolume(ctx, block, work)
+		result, err := restorer.RestoreBlock(ctx, block, in.start.Z, work)
 		return restored(result, in), err
 	}
 }
 
 func restored(result restore.Result, in unitInput) solution {
 	return solution{pixels: unit.Unpack(result.Image, in.pixels.Shape), objective: result.Objective, iterations: result.Iterations,
-		converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}
+		converged: result.Converged, stalled: result.Stalled, trace: result.Trace, residuals: result.Evidence, model: unit.Unpack(result.Model, in.pixels.Shape)}
 }

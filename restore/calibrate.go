@@ -18,6 +18,10 @@ type Calibration struct {
 	Layout VolumeLayout `json:"layout,omitzero"`
 	// UsedPSF is the PSF that was computed from the optics or prepared from PSFSlices. Otherwise it is zero.
 	UsedPSF StoredPSF `json:"psf,omitzero"`
+	// Microscope has every number from which UsedPSF was computed, if it was.
+	Microscope Optics `json:"microscope,omitzero"`
+	// Doubt repeats the warning, if any, that the frames contradict the PSF.
+	Doubt string `json:"doubt,omitempty"`
 }
 
 // Survey holds the statistics of a stack, in its own intensity units.
@@ -40,6 +44,8 @@ type Survey struct {
 	PilotWeight float64 `json:"pilot_weight"`
 	// Deprecated: it is no longer measured or used.
 	PilotRoughness float64 `json:"pilot_roughness"`
+	// Ceiling is the value at which the camera clipped, or zero. The default model counts pixels there as unknown.
+	Ceiling float64 `json:"ceiling,omitzero"`
 	// Rim is the border that is left unrestored.
 	Rim Rim `json:"rim"`
 }
@@ -65,23 +71,35 @@ func Calibrate(ctx context.Context, frames frame.Source, s Settings) (Calibratio
 	if frames.Len() == 0 {
 		return Calibration{}, errors.New("there are no frames to restore")
 	}
-	known, err := preparePSF(ctx, frames, s)
+	c, err := calibrate(ctx, frames, s, s.firstGuess())
+	if err == nil && s.volumes() && s.NA > 0 {
+		c, err = c.withOpticsTested(ctx, frames, s)
+	}
 	if err != nil {
 		return Calibration{}, err
+	}
+	return c.Calibration, nil
+}
+
+// calibrate takes the modality that a computed PSF has if the settings name none.
+func calibrate(ctx context.Context, frames frame.Source, s Settings, modality string) (*config, error) {
+	known, err := preparePSF(ctx, frames, s, modality)
+	if err != nil {
+		return nil, err
 	}
 	known.Survey = assumedSurvey
 	c, err := newConfig(s, known)
 	if err != nil {
-		return Calibration{}, err
+		return nil, err
 	}
 	taken, err := takeSample(ctx, frames, c)
 	if err != nil {
-		return Calibration{}, err
+		return nil, err
 	}
 	known.Survey = taken.survey(c)
 	if c, err = newConfig(s, known); err != nil {
-		return Calibration{}, err
+		return nil, err
 	}
 	taken.warn(c)
-	return c.Calibration, nil
+	return c, nil
 }

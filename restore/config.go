@@ -81,10 +81,12 @@ type config struct {
 	units
 	noise  noiseModel
 	priors []prior
-	// psf is absent if there is no blur. For volumes it is the core of volumePSF's focal slice, and aspect is the
+	// psf is absent if there is no blur. For volumes it is the core of sharpestPSF's focal slice, and aspect is the
 	// distance between slices in pixels.
-	psf          frame.Frame
-	volumePSF    frame.Volume
+	psf       frame.Frame
+	volumePSF frame.Volume
+	// sharpestPSF is volumePSF, or the core of that on the coverslip if it follows depth.
+	sharpestPSF  frame.Volume
 	aspect       float64
 	lower, upper float64 // as stored
 	// varianceFloor is that of signal-dependent noise, in working units.
@@ -113,13 +115,23 @@ func newConfig(s Settings, calibration Calibration) (*config, error) {
 	if err := c.choosePriors(); err != nil {
 		return nil, err
 	}
-	return c, c.chooseBounds()
+	err := c.chooseBounds()
+	if o := c.Microscope; c.volumes() && o.SampleIndex != o.ImmersionIndex {
+		c.offset = c.noLight() // A PSF that follows depth does not leave an even level even.
+	}
+	return c, err
 }
 
 func (c *config) note(q frame.Quantity) { c.Quantities = append(c.Quantities, q) }
 
 func (c *config) warn(format string, values ...any) {
 	c.Warnings = append(c.Warnings, fmt.Sprintf(format, values...))
+}
+
+// doubt warns of a PSF that the frames contradict, which fails the self-check.
+func (c *config) doubt(format string, values ...any) {
+	c.warn(format, values...)
+	c.Doubt = c.Warnings[len(c.Warnings)-1]
 }
 
 // constant returns the given value or, if that is zero, the other, and notes which it was.

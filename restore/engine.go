@@ -40,18 +40,20 @@ const (
 // engine is a model with its solver and memory.
 type engine struct {
 	*config
-	shape  operator.Shape
+	shape operator.Shape
+	// first is the slice of its volume at which a block begins.
+	first  int
 	model  model
 	solver *solve.Solver
 	x      []float32
 }
 
-func newEngine(c *config, shape operator.Shape) (e *engine, err error) {
-	e = &engine{config: c, shape: shape}
+func newEngine(c *config, shape operator.Shape, first int) (e *engine, err error) {
+	e = &engine{config: c, shape: shape, first: first}
 	if c.Task == inpaint {
 		e.model = newInpainting(c, shape[0], shape[1])
 	} else {
-		e.model = newVariational(c, shape)
+		e.model = newVariational(c, shape, first)
 	}
 	choice := c.Choice
 	if choice.Solver == "phila" && choice.Metric == "" {
@@ -82,7 +84,8 @@ func newEngine(c *config, shape operator.Shape) (e *engine, err error) {
 	return e, err
 }
 
-// restore takes a frame whose unknown pixels are filled. The slices of a volume stand one below another.
+// restore takes a frame whose unknown pixels are filled. The slices of a volume stand one below another. The result
+// has its Model if the self-check needs it.
 func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, detail bool) (result Result, err error) {
 	kernel.Affine(e.x[:len(f.Pix)], f.Pix, float32(1/e.step), float32(-e.offset/e.step))
 	e.solver.Observe = nil
@@ -107,7 +110,7 @@ func (e *engine) restore(ctx context.Context, f frame.Frame, known []float32, de
 	image := result.Image.Pix
 	e.model.finish(end.X)
 	e.model.image(image, end.X)
-	if detail {
+	if detail || e.checked() {
 		result.Model = frame.New(f.Width, f.Height)
 		e.model.predict(result.Model.Pix, end.X)
 		kernel.Affine(result.Model.Pix, result.Model.Pix, float32(e.step), float32(e.offset))

@@ -30,7 +30,7 @@ func inBothDimensions(t *testing.T, test func(*testing.T, microscope)) {
 		}})
 	})
 	t.Run("volume", func(t *testing.T) {
-		psf, shape := confocal.Stack(60, 150, 8, 4), operator.Shape{64, 64, 16}
+		psf, shape := confocalLens.Stack(60, 150, 8, 4), operator.Shape{64, 64, 16}
 		nuclei, _ := phantom.Imaged(phantom.Nuclei, shape, 2.5, psf, 0, 1, 2)
 		blur := operator.NewVolumeBlur(psf, shape, operator.Shape{psf.Width, psf.Height, psf.Depth})
 		test(t, microscope{phantom.Scaled(nuclei.Stacked(), 0, 1), shape[2], func(f frame.Frame) frame.Frame {
@@ -126,10 +126,10 @@ func TestTooWideAPSFIsWarnedOf(t *testing.T) {
 	if _, c := restorer(t, Settings{PSF: testPSF}, phantom.Blurred(data, halfway)); warns(c, "PSF") {
 		t.Errorf("after interpolation: %q", c.Warnings)
 	}
-	volume, _ := recorded(phantom.Fibres, widefield.Stack(testPixel, testStep, 16, 6), 2000)
-	wide := volumeSettings(widefield.Stack(testPixel/2, testStep, 32, 6), volume.Depth)
-	if _, c := restorer(t, wide, volume.Slices()...); !warns(c, "PSF") {
-		t.Errorf("a volume's PSF that is twice too wide: %q", c.Warnings)
+	volume, _ := recorded(phantom.Fibres, widefieldLens.Stack(testPixel, testStep, 16, 6), 2000)
+	wide := volumeSettings(widefieldLens.Stack(testPixel/2, testStep, 32, 6), volume.Depth)
+	if _, v := judgedVolume(t, wide, volume); !v.Poor() {
+		t.Errorf("a volume's PSF that is twice too wide leaves a residual of %.2f", v.Total.BlockChiSquared())
 	}
 }
 

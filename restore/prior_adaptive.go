@@ -10,16 +10,29 @@ import (
 	"github.com/punctum/punctum/solve"
 )
 
-// The adaptive prior: half the sum of v * rough(x), in two or three dimensions, where
+// The adaptive prior, in two or three dimensions, is half the sum of
 //
-//	rough(x) = laplacian(x)^2 + tension |gradient x|^2,
-//	v = weight / (core's voxels * u^2) / (delta^2 + (E + reliefWeight * relief^2) / u^2)^(3/4) / (1 + (E / point)^2).
+//	v (laplacian(x)^2 + tension |gradient x|^2) + w (slope of x along the pilot's lines)^2.
 //
-// E is the local mean of rough(pilot), and the pilot is a restoration of the same frame during which v is updated.
-// u^2 is the roughness of a blob that just shows through the PSF in the noise at that place, so a bright object does
-// not change how the rest of the frame is treated. The relief is how far the pilot rises above its surroundings.
-// The prior thus smooths hard where the pilot is flat or dark, and lightly where it has structure. The last factor
-// lifts it from bright spots as narrow as a pixel, which are not smooth at all; point is the least E of such a spot.
+// The pilot is a restoration of the same frame during which v and w are updated. With squares in units of u^2, the roughness
+// of a blob that just shows through the PSF in the noise at that place,
+//
+//	v = base / (1 + denseGain T / (T + denseTexture)) / (delta^2 + E + trace (J1 + J2) + relief R^2 + texture T L^2)^p,
+//	w = base slope (1 / (J2 + slopeFloor) - 1 / (J1 + slopeFloor)),
+//	base = weight / (core's voxels * u^2) / (1 + (E / point)^4),
+//
+// where p is 13/16 for frames and 3/4 for volumes. E is the pilot's roughness, the first bracket, as a local mean in a volume.
+// J1 >= J2 are the eigenvalues of its structure tensor within a slice, and R is how far it rises above its surroundings. So
+// the prior smooths hard where the pilot is flat or dark, lightly where it has structure, and along lines more than across.
+//
+// In a frame the term in R is at most a few times the two before it, so that the inside of a bright cell stays smooth.
+//
+// T is the slice's texture, a low quantile of J: next to nothing where most of the field is empty, and large in a mesh.
+// L is the light over the median light. That term treats all of a dense image alike, in proportion to its brightness, so
+// that its weak parts are not flattened and its noise does not grow into specks.
+//
+// The last factor of base lifts the prior from points, which are not smooth at all. point grows with the square of all the
+// light in the surroundings, so that only a spot that far outshines them counts.
 //
 // Once the pilot is known the prior is quadratic. Its constants are in tuning.go.
 
@@ -31,21 +44,21 @@ func leastVisible(c *config) float64 {
 	return c.Survey.Noise / (core.voxels * math.Sqrt(core.energy) * core.across)
 }
 
-func adaptiveSmoothing(c *config) float64 { return math.Sqrt(flatRoughness) * leastVisible(c) }
+func adaptiveSmoothing(c *config) float64 { return math.Sqrt(c.tuning().flat) * leastVisible(c) }
 
 // pilot is the adaptive prior's term, which finds its own weights for each frame.
 type pilot struct {
 	*quadratic
 	window operator.Window
-	// weight is the first factor of v and perUnit is 1/u^2, both at the mean level. floor is delta^2, and faint the
-	// squared light of a faint point, in units of u^2.
-	weight, perUnit, floor, faint float32
+	// weight is the first factor of v and perUnit is 1/u^2, both at the mean level. floor is delta^2, faint the
+	// squared light of a faint point at that level, and zero the level of no light.
+	weight, perUnit, floor, faint, zero float32
 	// precision is the mean variance of the noise over that near each unknown.
-	precision               []float32
-	localMean, surroundings *operator.Blur
-	// means holds the local means within three consecutive slices.
+	precision       []float32
+	localMean, pool *operator.Blur
+	// means holds E within three consecutive slices, and work is memory for five more.
 	means  [3][]float32
-	slice  []float32
+	work   [5][]float32
 	solver *solve.Solver
 	tuning pilotTuning
 
@@ -59,15 +72,20 @@ type pilot struct {
 
 func addAdaptive(m *variational, weight, smoothing float64) {
 	core, unit, width, height := m.core(), leastVisible(m.config)/m.step, m.Whole[0], m.Whole[1]
-	faint := faintPoint * core.voxels * core.across
+	faint := m.tuning().faintPoint * core.voxels * core.across * unit
 	p := &pilot{
-		quadratic: newQuadratic(m), window: m.Window, tuning: m.tuning(), precision: kernel.Zeros(m.Whole.Len()), slice: make([]float32, width*height),
+		quadratic: newQuadratic(m), window: m.Window, tuning: m.tuning(), precision: kernel.Zeros(m.Whole.Len()), pool: smoother(poolSigma, width, height),
 		weight: float32(weight / (core.voxels * unit * unit)), perUnit: float32(1 / (unit * unit)),
-		floor: float32(max(smoothing*smoothing/(unit*unit), 1e-12)), faint: float32(faint * faint),
-		localMean: smoother(localMeanSigma, width, height), surroundings: smoother(surroundingsSigma, width, height),
+		floor: float32(max(smoothing*smoothing/(unit*unit), 1e-12)), faint: float32(faint * faint), zero: m.working(m.noLight()),
+	}
+	for i := range p.work {
+		p.work[i] = make([]float32, width*height)
+	}
+	if p.tuning.localSigma > 0 {
+		p.localMean = smoother(p.tuning.localSigma, width, height)
 	}
 	for i := range min(len(p.means), m.Whole[2]) {
-		p.means[i] = make([]float32, len(p.slice))
+		p.means[i] = make([]float32, width*height)
 	}
 	m.pilot = p
 	for i, t := range m.terms {
@@ -104,7 +122,7 @@ func (p *pilot) Gradient(gradient, x []float32) {
 
 func (p *pilot) Aim(x, direction []float32) {
 	if p.quadratic.Aim(x, direction); p.running {
-		p.aimed = p.seenSquare(direction, 0)
+		p.aimed = p.seenSquare(direction, x, 0)
 	}
 }
 
@@ -124,32 +142,65 @@ func (p *pilot) atRest() bool {
 	return len(p.moves) >= t.mostSteps || len(p.moves) >= t.leastSteps && moved <= t.lightRest*t.lightRest*p.light+t.noiseRest*t.noiseRest*p.noise
 }
 
-// reweight sets v from the pilot, slice by slice.
+// reweight sets v and w from the pilot, slice by slice.
 func (p *pilot) reweight(x []float32) {
-	dark, floor := camera.Quantile(x, darkQuantile), p.floor+float32(p.tuning.firstFloor*math.Pow(floorDecay, float64(len(p.moves))))
-	n, depth := len(p.slice), p.window.Whole[2]
+	t, n, depth := p.tuning, len(p.work[0]), p.window.Whole[2]
+	dark, early := camera.Quantile(x, darkQuantile), float32(t.firstFloor*math.Pow(floorDecay, float64(len(p.moves))))
+	perLevel := 1 / max(camera.Quantile(x, 0.5)-p.zero, 1e-9)
+	pp, pq, qq, surroundings, spared := p.work[0], p.work[1], p.work[2], p.work[3], p.work[4]
 	mean := func(z int) []float32 { return p.means[min(max(z, 0), depth-1)%len(p.means)] }
 	measure := func(z int) {
-		p.Local(p.slice, x, z)
-		p.localMean.Apply(mean(z), p.slice)
+		if p.localMean == nil {
+			p.Local(mean(z), x, z)
+		} else {
+			p.Local(spared, x, z)
+			p.localMean.Apply(mean(z), spared)
+		}
 	}
 	measure(0)
 	for z := range depth {
+		v, pilot, precision := p.Weights[z*n:][:n], x[z*n:][:n], p.precision[z*n:]
+		p.along.Products(pq, qq, surroundings, x, z)
+		for k, image := range [...][]float32{pq, qq, surroundings, pilot} { // Each goes to the one before it.
+			p.pool.Apply(p.work[k], image)
+		}
+		kernel.Texture(v, pp, pq, qq, precision)
+		texture := p.perUnit * camera.Quantile(v, textureQuantile)
 		if z+1 < depth {
 			measure(z + 1)
 		}
-		v, pilot := p.Weights[z*n:][:n], x[z*n:][:n]
-		kernel.MixThree(v, mean(z-1), mean(z), mean(z+1), localMeanShare)
-		p.surroundings.Apply(p.slice, pilot)
-		kernel.AdaptiveWeights(v, pilot, p.slice, p.precision[z*n:], p.weight, p.perUnit, floor, dark, p.tuning.surroundingsShare, reliefWeight, p.faint, pointSharpness)
+		kernel.MixThree(v, mean(z-1), mean(z), mean(z+1), t.localShare)
+		kernel.SparePoints(spared, v, surroundings, precision, p.zero, p.faint, t.pointSharpness)
+		kernel.AddStructure(v, pilot, surroundings, pp, qq, dark, t.surroundingsShare, t.trace, t.relief, t.mostRelief)
+		weight := p.weight / (1 + t.denseGain*texture/(texture+denseTexture))
+		kernel.AdaptiveWeights(v, pilot, surroundings, precision, spared, weight, p.perUnit, p.floor+early, t.texture*texture, p.zero, perLevel, t.steep)
+		p.along.Set(z, func(a, b []float32) {
+			kernel.SlopeWeights(a, b, pp, pq, qq, precision, spared, t.slope*p.weight, p.perUnit, slopeBlend, t.slopeFloor+early)
+		})
 	}
-	p.light = p.seenSquare(x, dark)
+	if p.light = p.seenSquare(x, x, dark); depth > 1 {
+		p.light *= min(p.filledShare(x, dark)/sparseShare, 1)
+	}
 }
 
-// seenSquare is the squared length of what the camera sees of x, less a level.
-func (p *pilot) seenSquare(x []float32, level float32) (sum float64) {
-	for row := range p.window.Rows(x) {
-		sum += kernel.SquaredDeviation(row, level)
+// filledShare is that of the seen voxels which the light above a level would fill, if they were equally bright.
+func (p *pilot) filledShare(x []float32, level float32) float64 {
+	var sum, squares float64
+	for at := range p.window.RowStarts() {
+		row := x[at:][:p.window.Seen[0]]
+		sum, squares = sum+kernel.Total(row)-float64(level)*float64(len(row)), squares+kernel.SquaredDeviation(row, level)
+	}
+	return sum * sum / max(squares*float64(p.window.Seen.Len()), math.SmallestNonzeroFloat64)
+}
+
+// seenSquare is the squared length of what the camera sees of y, less a level. In a volume, voxels that are bright in x count
+// against their own light, so that a bright object does not end the pilot before dim ones are sharp. Those would have too much light.
+func (p *pilot) seenSquare(y, x []float32, level float32) (sum float64) {
+	if p.window.Whole == p.window.Seen {
+		return kernel.SquaredDeviation(y, level)
+	}
+	for at := range p.window.RowStarts() {
+		sum += kernel.RelativeDeviation(y[at:][:p.window.Seen[0]], x[at:], level, p.law.growth, p.law.base, brightVariance)
 	}
 	return sum
 }

@@ -31,7 +31,7 @@ func (p StoredPSF) Volume() frame.Volume {
 func (s Settings) preparesPSF() bool { return s.PSFSlices != nil || s.NA > 0 }
 
 // preparePSF returns the part of a calibration that needs no survey: the layout, and such a PSF with its notes.
-func preparePSF(ctx context.Context, frames frame.Source, s Settings) (_ Calibration, err error) {
+func preparePSF(ctx context.Context, frames frame.Source, s Settings, modality string) (_ Calibration, err error) {
 	c := &config{Settings: s}
 	if !s.preparesPSF() {
 		return Calibration{}, nil
@@ -46,7 +46,7 @@ func preparePSF(ctx context.Context, frames frame.Source, s Settings) (_ Calibra
 	if s.PSFSlices != nil {
 		v, err = c.measuredVolumePSF(ctx)
 	} else {
-		v, err = c.computedPSF()
+		v, err = c.computedPSF(modality)
 	}
 	samples, _ := binary.Append(nil, binary.LittleEndian, v.Pix) // Numbers always encode.
 	c.UsedPSF = StoredPSF{v.Width, v.Height, v.Depth, samples}

@@ -32,12 +32,22 @@ func (c *config) measuredVolumePSF(ctx context.Context) (_ frame.Volume, err err
 	if c.PSFZStep > 0 && c.ZStep == 0 {
 		c.warn("the volume has no z step in its metadata, so it is taken to be the PSF's, %g nm; pass --z-step if it is not", c.PSFZStep)
 	}
+	if c.PSFZStep == 0 && c.ZStep > 0 {
+		c.warn("the PSF (--psf) has no z step in its metadata, so it is taken to be the volume's, %g nm; pass --psf-z-step if it is not", c.ZStep)
+	}
+	if step == 0 {
+		c.warn("neither the volume nor the PSF (--psf) has a z step in its metadata, so they are taken to have the same; pass --z-step and --psf-z-step if they do not")
+	}
 	if slices.Max(v.Pix) <= 0 {
 		return v, errNegativePSF
 	}
 	if whole, ok := unwrappedVolume(v); ok {
 		c.warn("the PSF (--psf) has its light in the corners, as for an FFT; it was unwrapped, with its first voxel as the origin")
 		v = whole
+	}
+	if turned, axis := upright(v); axis != "" {
+		c.warn("the PSF (--psf) is round about its %s axis, so that was taken for z, as in a resliced stack; check the PSF that was used, and its --psf-z-step", axis)
+		v = turned
 	}
 	stretch := 1.0
 	if step > 0 && c.ZStep > 0 {
@@ -145,7 +155,12 @@ func (c *config) usePSF(v frame.Volume) {
 	if c.psf = v.Slice(v.Depth / 2); !c.volumes() {
 		return
 	}
-	c.volumePSF, c.psf = v, normalized(middleOf(c.psf, focusReach))
+	c.volumePSF, c.sharpestPSF = v, v
+	if o := c.Microscope.model(); o.Sample != o.Immersion {
+		o.Depth = 0
+		c.sharpestPSF = o.Stack(c.PixelSize, c.ZStep, 2*focusReach, focusReach)
+	}
+	c.psf = normalized(middleOf(c.sharpestPSF.Slice(c.sharpestPSF.Depth/2), focusReach))
 	if step := cmp.Or(c.ZStep, c.PSFZStep); step > 0 && c.PixelSize > 0 {
 		c.aspect = step / c.PixelSize
 		return

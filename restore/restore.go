@@ -33,6 +33,8 @@ type Result struct {
 	// without noise. Both need [frame.Work.Detail].
 	Trace []float64
 	Model frame.Frame
+	// Evidence is what a report's self-check needs, in a form that may change. Inpainting has none, nor has noise with outliers.
+	Evidence []byte
 }
 
 // Restorer restores frames one after another, reusing its memory. It is not safe for concurrent use.
@@ -40,7 +42,7 @@ type Restorer struct {
 	config *config
 	// engines are for one size of frame or tile. All but the first are for borrowed cores.
 	engines   []*engine
-	hotPixels camera.MedianTest
+	badPixels pixelTest
 	padding   camera.PaddingFinder
 }
 
@@ -60,7 +62,7 @@ func New(s Settings, c Calibration) (*Restorer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Restorer{config: resolved, hotPixels: resolved.hotPixelTest(), padding: resolved.paddingFinder()}, nil
+	return &Restorer{config: resolved, badPixels: resolved.pixelTest(resolved.Survey), padding: resolved.paddingFinder()}, nil
 }
 
 // Restore restores one frame. Pixels that are not finite numbers count as unknown, like masked ones.
@@ -106,27 +108,32 @@ func (r *Restorer) restoreInsideBorder(ctx context.Context, f frame.Frame, known
 }
 
 // restoreFilled restores a frame whose unknown pixels are filled.
-func (r *Restorer) restoreFilled(ctx context.Context, f frame.Frame, known []float32, work frame.Work) (Result, error) {
-	survey := r.config.Survey
-	f, known, _ = r.hotPixels.Remove(f, known, survey.Darkest, survey.noise())
-	grid := r.config.tiling(f.Width, f.Height)
-	if len(grid.Tiles) > 1 {
-		return r.restoreTiles(ctx, grid, f, known, work)
+func (r *Restorer) restoreFilled(ctx context.Context, f frame.Frame, known []float32, work frame.Work) (result Result, err error) {
+	f, known, bad := r.badPixels.without(f, known)
+	known = r.config.withoutSaturated(f.Pix, known)
+	if grid := r.config.tiling(f.Width, f.Height); len(grid.Tiles) > 1 {
+		result, err = r.restoreTiles(ctx, grid, f, known, work)
+	} else if e, failure := r.engine(0, operator.Shape{f.Width, f.Height, 1}, 0); failure != nil {
+		err = failure
+	} else {
+		result, err = e.restore(ctx, f, known, work.Detail)
 	}
-	e, err := r.engine(0, operator.Shape{f.Width, f.Height, 1})
-	if err != nil {
-		return Result{}, err
+	if err == nil && r.config.checked() {
+		result.Evidence = r.config.evidence(f.Unstacked(1), known, result, bad).Encode()
 	}
-	return e.restore(ctx, f, known, work.Detail)
+	if !work.Detail {
+		result.Model = frame.Frame{}
+	}
+	return result, err
 }
 
-// engine returns the engine with which a core restores frames, tiles or volumes of one shape.
-func (r *Restorer) engine(core int, shape operator.Shape) (*engine, error) {
-	if len(r.engines) > 0 && r.engines[0].shape != shape {
+// engine returns the engine with which a core restores frames, tiles or blocks of one shape and first slice.
+func (r *Restorer) engine(core int, shape operator.Shape, first int) (*engine, error) {
+	if len(r.engines) > 0 && (r.engines[0].shape != shape || r.engines[0].first != first) {
 		r.engines = nil
 	}
 	for len(r.engines) <= core {
-		e, err := newEngine(r.config, shape)
+		e, err := newEngine(r.config, shape, first)
 		if err != nil {
 			return nil, err
 		}

@@ -73,12 +73,8 @@ func TestTheDefaultKeepsUpWithRichardsonLucyAtItsBest(t *testing.T) {
 				truth := phantom.Scaled(draw(160, 127, 2), peak/20, peak)
 				data := phantom.WithPoisson(phantom.Blurred(truth, psf), 2)
 				best, _ := phantom.BestRichardsonLucy(data, psf, truth, 0)
-				slack := 0.5
-				if image == "filaments" && peak > 1000 { // The known weak case: bright thin lines on a dark ground.
-					slack = 1.5
-				}
 				got := phantom.PSNR(restored(t, Settings{PSF: psf}, data).Image, truth)
-				if lead, count = lead+got-best, count+1; got < best-slack {
+				if lead, count = lead+got-best, count+1; got < best-0.5 {
 					t.Errorf("%s, %s, %v photons: %.2f dB against %.2f", image, shape, peak, got, best)
 				}
 			}

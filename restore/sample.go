@@ -122,24 +122,31 @@ func (s *sample) survey(c *config) Survey {
 	}
 	s.fitNoise(&survey)
 	survey.Noise = max(survey.Noise, c.leastNoise(survey))
-	test := c.hotPixelTest()
+	test := c.pixelTest(survey)
 	for k := range s.frames {
-		var count int
-		s.frames[k], s.known[k], count = test.Remove(s.frames[k], s.known[k], survey.Darkest, survey.noise())
-		s.hotPixels += float64(count) / float64(len(s.frames))
+		var bad []int
+		s.frames[k], s.known[k], bad = test.without(s.frames[k], s.known[k])
+		s.hotPixels += float64(len(bad)) / float64(len(s.frames))
 	}
 	if border := survey.Rim; s.hotPixels > 0 {
 		survey = s.levels()
 		survey.Rim = border
 		s.fitNoise(&survey)
 	}
-	spectrum := newSpectrum(s.frames, c.psf, survey.span())
-	s.tooWide = c.Task == deblur && c.local() && spectrum.exceedsPSF()
+	analysed := s.frames
+	if c.volumes() {
+		analysed = test.calmest(analysed)
+	}
+	spectrum := newSpectrum(analysed, c.psf, survey.span())
+	s.tooWide = c.Task == deblur && c.local() && !c.volumes() && spectrum.exceedsPSF()
 	if !c.noise.outliers { // Taking outliers from the sample has itself correlated its noise.
 		survey.Noise = max(survey.Noise, spectrum.correlatedNoise())
 	}
 	survey.Noise = cmp.Or(c.NoiseLevel, max(survey.Noise, spectrum.stopBandNoise(), c.leastNoise(survey)))
 	spectrum.chooseWeights(&survey)
+	if c.Task == deblur && c.local() && s.saturatedShare(survey) > 0 {
+		survey.Ceiling = survey.Brightest
+	}
 	if !(survey.Noise+survey.VarianceGrowth+survey.Contrast+survey.GradientWeight < math.Inf(1)) {
 		return s.levels()
 	}
@@ -150,15 +157,6 @@ func (s *sample) survey(c *config) Survey {
 func (s *sample) fitNoise(survey *Survey) {
 	noise, contrast := camera.PatchNoise(s.frames, s.known, survey.Mean, survey.span())
 	survey.Noise, survey.VarianceGrowth, survey.Contrast = noise.Deviation, noise.Growth, contrast
-}
-
-// hotPixelTest is active only when deblurring with the default model, which counts hot pixels as unknown.
-// Otherwise they would be restored as bright objects.
-func (c *config) hotPixelTest() camera.MedianTest {
-	if c.Task != deblur || !c.local() {
-		return camera.MedianTest{}
-	}
-	return camera.NewMedianTest(c.psf)
 }
 
 // leastNoise stands for the errors of the model itself, in frames that have next to no noise.
@@ -236,10 +234,10 @@ func (s *sample) warn(c *config) {
 		c.warn("about %.0f pixels a frame are far off their neighbours; --noise impulse or cauchy suits such frames better", s.hotPixels)
 	}
 	if share := s.saturatedShare(survey); share > 0 && c.Task == deblur && c.local() {
-		c.warn("about %.2g %% of the pixels are saturated at %g, so the brightest objects come out too dim and too wide; record with less light", 100*share, survey.Brightest)
+		c.warn("about %.2g %% of the pixels are saturated at %g, so the brightest objects are only estimated from their surroundings; record with less light", 100*share, survey.Brightest)
 	}
 	if s.tooWide {
-		c.warn("the frames hold finer detail than this PSF can have passed, so the result will ring; the PSF is probably too wide: check it, and that it has the frames' pixel size")
+		c.doubt("the frames hold finer detail than this PSF can have passed, so the result will ring; the PSF is probably too wide: check it, and that it has the frames' pixel size")
 	}
 	if s.notFinite {
 		c.warn("some pixels are not finite numbers; they are treated as unknown and filled from their surroundings")

@@ -10,7 +10,7 @@ import (
 )
 
 // Version numbers the default method. It changes whenever the same settings give another result.
-const Version = 3
+const Version = 4
 
 // plainVersion does the same for the models that have neither measured noise nor the adaptive prior, as in the papers.
 const plainVersion = 2

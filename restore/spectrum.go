@@ -51,16 +51,18 @@ func cosine(k, i, n int) float64 {
 	return math.Sqrt(float64(min(k+1, 2))/float64(n)) * math.Cos(math.Pi*float64(k)*(float64(i)+0.5)/float64(n))
 }
 
+// windowedCosine is that under a Hann window with a mean square of one.
+func windowedCosine(n int) func(k, i int) float64 {
+	return func(k, i int) float64 {
+		return cosine(k, i, n) * (1 - math.Cos(2*math.Pi*(float64(i)+0.5)/float64(n))) / math.Sqrt(1.5)
+	}
+}
+
 // periodogram returns the mean squared cosine transform, transposed, of windowed tiles of the frames.
 func periodogram(frames []frame.Frame, w, h int, span float64) []float32 {
-	windowed := func(n int) func(k, i int) float64 {
-		return func(k, i int) float64 {
-			return cosine(k, i, n) * (1 - math.Cos(2*math.Pi*(float64(i)+0.5)/float64(n))) / math.Sqrt(1.5)
-		}
-	}
 	var down, along kernel.RowMix
-	down.SetDense(h, h, w, windowed(h))
-	along.SetDense(w, w, h, windowed(w))
+	down.SetDense(h, h, w, windowedCosine(h))
+	along.SetDense(w, w, h, windowedCosine(w))
 	places := func(length, side int) int { return (2*(length-side)+side-1)/side + 1 }
 	columns, rows := places(frames[0].Width, w), places(frames[0].Height, h)
 	power, tile, work := make([]float32, w*h), make([]float32, w*h), make([]float32, w*h)

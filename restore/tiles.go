@@ -42,7 +42,7 @@ func (c *config) tiling(width, height int) tile.Grid {
 func (r *Restorer) restoreTiles(ctx context.Context, grid tile.Grid, f frame.Frame, known []float32, work frame.Work) (Result, error) {
 	results := make([]Result, len(grid.Tiles))
 	width, height := grid.TileSize()
-	engineFor := func(core int) (*engine, error) { return r.engine(core, operator.Shape{width, height, 1}) }
+	engineFor := func(core int) (*engine, error) { return r.engine(core, operator.Shape{width, height, 1}, 0) }
 	err := tile.Share(len(results), work.Borrow, engineFor, func(e *engine, k int) (err error) {
 		mask := grid.Crop(frame.Frame{Width: f.Width, Height: f.Height, Pix: known}, k)
 		results[k], err = e.restore(ctx, grid.Crop(f, k), mask.Pix, work.Detail)

@@ -35,7 +35,7 @@ func TestTilesLeaveNoSeamAndBorrowedCoresChangeNothing(t *testing.T) {
 	if lent.Load() == 0 || lent.Load() != returned.Load() {
 		t.Errorf("%d cores were borrowed and %d returned", lent.Load(), returned.Load())
 	}
-	e, _ := newEngine(r.config, operator.Shape{data.Width, data.Height, 1})
+	e, _ := newEngine(r.config, operator.Shape{data.Width, data.Height, 1}, 0)
 	whole, _ := e.restore(t.Context(), data, nil, false)
 	if loss := phantom.PSNR(whole.Image, truth) - phantom.PSNR(alone.Image, truth); loss > 0.05 || phantom.PSNR(alone.Image, whole.Image) < 50 {
 		t.Errorf("tiles cost %.2f dB and agree with the whole to %.1f dB", loss, phantom.PSNR(alone.Image, whole.Image))
@@ -62,7 +62,7 @@ func TestAPanicInTilesOnABorrowedCoreReachesTheCaller(t *testing.T) {
 	data, _ := cells(600, 40)
 	r, _ := restorer(t, Settings{PSF: testPSF}, data)
 	width, height := r.config.tiling(data.Width, data.Height).TileSize()
-	if _, err := r.engine(1, operator.Shape{width, height, 1}); err != nil {
+	if _, err := r.engine(1, operator.Shape{width, height, 1}, 0); err != nil {
 		t.Fatal(err)
 	}
 	released := make(chan struct{})

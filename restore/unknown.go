@@ -58,3 +58,19 @@ func fillUnknown(f frame.Frame, known []float32) {
 		}
 	}
 }
+
+// withoutSaturated returns the known pixels, which may be nil, without those at which the camera clipped. They keep their
+// values, as a start. A frame that is mostly clipped is believed.
+func (c *config) withoutSaturated(pix, known []float32) []float32 {
+	ceiling := float32(c.Survey.Ceiling)
+	if count := kernel.CountEqual(pix, ceiling); ceiling == 0 || count == 0 || 2*count > float64(len(pix)) {
+		return known
+	}
+	remaining := make([]float32, len(pix))
+	for i, v := range pix {
+		if v != ceiling && (known == nil || known[i] != 0) {
+			remaining[i] = 1
+		}
+	}
+	return remaining
+}

@@ -42,7 +42,7 @@ func (s Settings) Validate() error {
 	// A model covers the same solvers at any size and with any blur.
 	const side = 4
 	c.psf, c.Mask = frame.Frame{}, frame.Frame{}
-	e, err := newEngine(c, operator.Shape{side, side, 1})
+	e, err := newEngine(c, operator.Shape{side, side, 1}, 0)
 	if err != nil {
 		return err
 	}
@@ -74,7 +74,7 @@ func (s Settings) checkTask() error {
 		return errors.New("deblurring needs a PSF; pass --psf FILE, --na and --wavelength, --fwhm in nm, --psf-sigma or --disk-radius")
 	case task == deblur && len(blurs) > 1:
 		return fmt.Errorf("%s each give a PSF; pass one of them", strings.Join(blurs, " and "))
-	case task == deblur && s.Optics != Optics{} && (s.NA == 0 || s.Wavelength == 0):
+	case task == deblur && s.Optics != Optics{} && (s.NA == 0 || s.Wavelength == 0 && (s.Modality != twoPhoton || s.Excitation == 0)):
 		return errors.New("a computed PSF needs the objective's aperture and the emitted wavelength; pass --na, and --wavelength in nm")
 	case task == deblur && s.NA > 0 && s.FWHM > 0:
 		return errors.New("--na and --fwhm each give a PSF; pass one of them")

@@ -34,6 +34,9 @@ type variational struct {
 	observe operator.Linear
 	basis   *operator.Haar
 	level   *operator.Blur
+	// lights are those of [config.volumeBlur].
+	lights []float64
+	levels sliceLevels
 
 	// The data term and the priors add themselves to these.
 	sum
@@ -54,7 +57,7 @@ func (c *config) boundary() operator.Boundary {
 	return operator.Reflect
 }
 
-func newVariational(c *config, shape operator.Shape) *variational {
+func newVariational(c *config, shape operator.Shape, first int) *variational {
 	width, height, n := shape[0], shape[1], shape.Len()
 	m := &variational{
 		config: c, Window: operator.Window{Whole: shape, Seen: shape}, width: width, height: height, data: kernel.Zeros(n), level: smoother(levelSmoothing, width, height),
@@ -62,8 +65,9 @@ func newVariational(c *config, shape operator.Shape) *variational {
 	}
 	m.forward.Linear, m.observe, m.convex = operator.Identity(n), &m.forward, &m.box
 	if c.volumePSF.Pix != nil {
-		blur := operator.NewVolumeBlur(c.volumePSF, shape, c.margins())
-		m.forward.Linear, m.Window = blur, blur.Window
+		blur, lights := c.volumeBlur(shape, first)
+		m.forward.Linear, m.Window, m.lights = blur, blur.Window, lights
+		m.levels = newSliceLevels(c.volumePSF, shape[2])
 	} else if c.psf.Pix != nil {
 		m.forward.Linear = operator.NewBlur(c.psf, width, height, c.boundary())
 	}
@@ -131,6 +135,9 @@ func (m *variational) start(ctx context.Context, x, known []float32) (steps int,
 		}
 		if m.pilot != nil { // The pilot starts from a smoothed frame.
 			m.Extend(x, m.weights)
+			if m.levels != nil {
+				m.dimMargins(x, m.weights)
+			}
 		}
 	}
 	if m.weighsPixels {
@@ -179,6 +186,7 @@ func (m *variational) image(dst, x []float32) {
 		m.basis.Adjoint(dst, x)
 	} else {
 		m.Crop(dst, x)
+		toCommonUnit(dst, m.lights)
 	}
 }
 
@@ -189,4 +197,5 @@ func (m *variational) predict(dst, x []float32) {
 	}
 	m.forward.Linear.Apply(dst, x)
 	kernel.Affine(dst, dst, 1, m.background)
+	m.levels.add(dst, m.data, m.forward.Weights)
 }

@@ -18,13 +18,13 @@ import (
 const testPixel, testStep = 100, 250
 
 var (
-	widefield = psf.Optics{NA: 1.3, Wavelength: 550, Immersion: 1.515, Sample: 1.45, Depth: 3000}
-	confocal  = psf.Optics{NA: 1.3, Wavelength: 550, Immersion: 1.515, Sample: 1.515, Pinhole: 1, Excitation: 500}
-	testShape = operator.Shape{48, 44, 16}
+	widefieldLens = psf.Optics{NA: 1.3, Wavelength: 550, Immersion: 1.515, Sample: 1.45, Depth: 3000}
+	confocalLens  = psf.Optics{NA: 1.3, Wavelength: 550, Immersion: 1.515, Sample: 1.515, Pinhole: 1, Excitation: 500}
+	testShape     = operator.Shape{48, 44, 16}
 )
 
 func volumeSettings(blur frame.Volume, depth int) Settings {
-	return Settings{PSFSlices: blur.Slices(), Slices: depth, ZStep: testStep, Instrument: frame.Instrument{PixelSize: testPixel}}
+	return Settings{PSFSlices: blur.Slices(), Slices: depth, ZStep: testStep, PSFZStep: testStep, Instrument: frame.Instrument{PixelSize: testPixel}}
 }
 
 // recorded returns a specimen's counts and their truth, for a camera with a gain of one.
@@ -50,8 +50,8 @@ func TestVolumesBeatRichardsonLucyAtItsBest(t *testing.T) {
 		optics psf.Optics
 		peak   float64
 	}{
-		"widefield fibres": {phantom.Fibres, widefield, 300}, "widefield nuclei": {phantom.Nuclei, widefield, 1000},
-		"confocal membranes": {phantom.Membranes, confocal, 15}, "confocal puncta": {phantom.Puncta, confocal, 100},
+		"widefield fibres": {phantom.Fibres, widefieldLens, 300}, "widefield nuclei": {phantom.Nuclei, widefieldLens, 1000},
+		"confocal membranes": {phantom.Membranes, confocalLens, 15}, "confocal puncta": {phantom.Puncta, confocalLens, 100},
 	} {
 		blur := c.optics.Stack(testPixel, testStep, 16, 6)
 		data, truth := recorded(c.draw, blur, c.peak)
@@ -76,7 +76,7 @@ func referenceVolume(t testing.TB, name string) (s Settings, data, truth frame.V
 	}
 	data = read("")
 	s = volumeSettings(read("_psf"), data.Depth)
-	s.PixelSize, s.ZStep = referenceVolumes[name].pixel, referenceVolumes[name].step
+	s.PixelSize, s.ZStep, s.PSFZStep = referenceVolumes[name].pixel, referenceVolumes[name].step, referenceVolumes[name].step
 	return s, data, read("_truth")
 }
 
@@ -104,7 +104,7 @@ func BenchmarkVolume(b *testing.B) {
 }
 
 func TestUnknownVoxelsHaveNoSay(t *testing.T) {
-	blur := confocal.Stack(testPixel, testStep, 8, 4)
+	blur := confocalLens.Stack(testPixel, testStep, 8, 4)
 	data, truth := recorded(phantom.Nuclei, blur, 200)
 	s := volumeSettings(blur, data.Depth)
 	whole, _ := restoredVolume(t, s, data)
@@ -123,7 +123,7 @@ func TestUnknownVoxelsHaveNoSay(t *testing.T) {
 // usedPSF returns the PSF that a calibration makes of the settings, as a tall image of the shape of want.
 func usedPSF(t *testing.T, s Settings, want frame.Volume) frame.Frame {
 	t.Helper()
-	c, err := preparePSF(t.Context(), frame.NewVolume(8, 8, s.Slices).Slices(), s)
+	c, err := preparePSF(t.Context(), frame.NewVolume(8, 8, s.Slices).Slices(), s, widefield)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -136,7 +136,7 @@ func usedPSF(t *testing.T, s Settings, want frame.Volume) frame.Frame {
 }
 
 func TestAPSFIsFoundInWhateverFormItComes(t *testing.T) {
-	want, fine := widefield.Stack(testPixel, testStep, 5, 3), widefield.Stack(testPixel, testStep/2, 20, 14)
+	want, fine := widefieldLens.Stack(testPixel, testStep, 5, 3), widefieldLens.Stack(testPixel, testStep/2, 20, 14)
 	place := func(shape operator.Shape, corners ...operator.Shape) frame.Volume {
 		v := frame.NewVolume(shape[0], shape[1], shape[2])
 		for _, c := range corners {
@@ -169,7 +169,7 @@ func TestAPSFIsFoundInWhateverFormItComes(t *testing.T) {
 }
 
 func TestRawBeadsGiveTheHazeToo(t *testing.T) {
-	want := widefield.Stack(testPixel, testStep, 48, 10)
+	want := widefieldLens.Stack(testPixel, testStep, 48, 10)
 	beads, side := frame.NewVolume(200, 130, want.Depth), want.Width
 	for _, corner := range [][2]int{{2, 3}, {100, 30}} {
 		for row := range side * want.Depth {
@@ -178,7 +178,7 @@ func TestRawBeadsGiveTheHazeToo(t *testing.T) {
 		}
 	}
 	s := volumeSettings(phantom.Recorded(beads.Stacked(), 2, 2, 1).Unstacked(beads.Depth), 10)
-	c, err := preparePSF(t.Context(), frame.NewVolume(8, 8, s.Slices).Slices(), s)
+	c, err := preparePSF(t.Context(), frame.NewVolume(8, 8, s.Slices).Slices(), s, widefield)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -194,10 +194,10 @@ func TestRawBeadsGiveTheHazeToo(t *testing.T) {
 }
 
 func TestVolumeSettingsThatCannotWorkAreRefusedByName(t *testing.T) {
-	blur := confocal.Stack(testPixel, testStep, 6, 3)
+	blur := confocalLens.Stack(testPixel, testStep, 6, 3)
 	optics := Optics{NA: 1.3, Wavelength: 550}
 	for phrase, change := range map[string]func(*Settings){
-		"is no z-stack":               func(s *Settings) { s.Slices, s.ZStep = 0, 0 },
+		"is no z-stack":               func(s *Settings) { s.Slices, s.ZStep, s.PSFZStep = 0, 0, 0 },
 		"not whole volumes of 3":      func(s *Settings) { s.Slices = 3 },
 		"--prior tv is not offered":   func(s *Settings) { s.Priors = []string{"tv"} },
 		"--noise cauchy is not":       func(s *Settings) { s.Noise = "cauchy" },
@@ -217,6 +217,7 @@ func TestVolumeSettingsThatCannotWorkAreRefusedByName(t *testing.T) {
 		"without --modality confocal": func(s *Settings) { s.PSFSlices, s.Optics = nil, Optics{NA: 1.4, Wavelength: 550, Pinhole: 1} },
 	} {
 		s := volumeSettings(blur, 4)
+		s.PSFZStep = 0
 		change(&s)
 		if _, err := Calibrate(t.Context(), frame.NewVolume(8, 8, 4).Slices(), s); err == nil || !strings.Contains(err.Error(), phrase) {
 			t.Errorf("got %v, want %q", err, phrase)
@@ -225,7 +226,7 @@ func TestVolumeSettingsThatCannotWorkAreRefusedByName(t *testing.T) {
 }
 
 func TestTinyAndBlankVolumesStayFinite(t *testing.T) {
-	blur := widefield.Stack(testPixel, testStep, 12, 5)
+	blur := widefieldLens.Stack(testPixel, testStep, 12, 5)
 	for _, data := range []frame.Volume{frame.NewVolume(1, 1, 2), frame.NewVolume(20, 9, 3), phantom.Recorded(frame.New(3, 8), 1, 2, 1).Unstacked(4)} {
 		if image, _ := restoredVolume(t, volumeSettings(blur, data.Depth), data); len(image.Pix) != len(data.Pix) || slices.ContainsFunc(image.Pix, notFinite) {
 			t.Errorf("%dx%dx%d gives %v", data.Width, data.Height, data.Depth, image)

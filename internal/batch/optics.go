@@ -114,7 +114,10 @@ func (s *completion) takeZSteps(psf stack.Description) {
 	}
 	s.take("z-step", &s.ZStep, input.ZStep)
 	// A PSF whose metadata agree with the volume's has its step, even where --z-step corrects both.
-	if s.PSFSlices != nil && !format.SamePixelSize(psf.ZStep, input.ZStep) {
+	if s.PSFSlices != nil && psf.ZStep != 0 && format.SamePixelSize(psf.ZStep, input.ZStep) {
+		psf.ZStep = s.ZStep
+	}
+	if s.PSFSlices != nil {
 		s.take("psf-z-step", &s.PSFZStep, psf.ZStep)
 	}
 }

@@ -55,18 +55,13 @@ func TestInterpolatedNoiseIsCorrelated(t *testing.T) {
 	}
 }
 
-func TestBothHotPixelTestsFindOnlyTheHotPixels(t *testing.T) {
+func TestOnlyTheHotPixelsAreFound(t *testing.T) {
 	f, want := counts(1, 0), []int{7*side + 9, 80*side + 81, 150*side + 30}
 	for _, i := range want {
 		f.Pix[i] += 3000
 	}
 	if got := HotPixels(f, frame.Frame{}, sigma, Noise{Slope: 1}); !slices.Equal(got, want) {
 		t.Errorf("HotPixels found %v, want %v", got, want)
-	}
-	test := NewMedianTest(psf)
-	clean, known, count := test.Remove(f, nil, 0, RelativeNoise{Mean: 400, Deviation: 20, Growth: 1.0 / 400})
-	if count != len(want) || slices.ContainsFunc(want, func(i int) bool { return known[i] != 0 || clean.Pix[i] > 1000 }) {
-		t.Errorf("the median test found %d, or others than %v", count, want)
 	}
 }
 

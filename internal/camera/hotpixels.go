@@ -8,20 +8,18 @@ import (
 )
 
 // Hot pixels, dead pixels and cosmic rays arise in the camera, so they are sharper than anything that came
-// through the PSF. Both tests here flag a pixel whose sharpness exceeds what the PSF allows by several
+// through the PSF. A pixel is flagged if its sharpness exceeds what the PSF allows by several
 // standard deviations of the noise.
 
 const (
 	// curvatureDeviations is that number for [HotPixels].
 	curvatureDeviations = 5
-	// MedianDeviations is that number for [MedianTest].
+	// MedianDeviations is that number for a test of the distance from the median of the 3x3 pixels around.
 	MedianDeviations = 7
-	// sharpestPSF is the most by which a PSF may exceed its local median for the median test to work.
-	sharpestPSF = 2.5
 )
 
 // HotPixels returns, in rising order, the pixels that are too bright for a Gaussian PSF whose standard
-// deviation is sigma pixels. It works with PSFs too narrow for [MedianTest]. It skips a pixel if any of
+// deviation is sigma pixels. It skips a pixel if any of
 // the 3x3 around it is not finite, or is zero in valid, which may be absent.
 //
 // The sharpness is the second difference across of the second difference down, over four. For a lone
@@ -72,57 +70,4 @@ func HotPixels(f, valid frame.Frame, sigma float64, n Noise) (found []int) {
 		}
 	}
 	return found
-}
-
-// MedianTest finds hot and dead pixels by their distance from the median of the 3x3 pixels around, for a
-// PSF of any shape. It reuses its memory from frame to frame. The zero value finds nothing.
-type MedianTest struct {
-	// allowance times a pixel's light is how far the PSF can take it from that median.
-	allowance     float32
-	medians, good []float32
-}
-
-// NewMedianTest returns the test for a PSF, which finds nothing if the PSF is itself as sharp as a hot pixel.
-func NewMedianTest(psf frame.Frame) MedianTest {
-	padded := frame.New(psf.Width+2, psf.Height+2)
-	for y := range psf.Height {
-		copy(padded.Row(y + 1)[1:], psf.Row(y))
-	}
-	medians := frame.New(padded.Width, padded.Height)
-	Median(medians, padded.Pix)
-	sharpness, core := float32(1), kernel.Greatest(padded.Pix)/20
-	for i, v := range padded.Pix {
-		if v > core {
-			sharpness = max(sharpness, v/medians.Pix[i])
-		}
-	}
-	if sharpness > sharpestPSF {
-		return MedianTest{}
-	}
-	return MedianTest{allowance: 2*(sharpness-1) + 0.05}
-}
-
-// Remove returns a frame with its hot and dead pixels replaced by the median, the known pixels without
-// them, and their number. Light counts from the level dark. known is zero at an unknown pixel, or nil if
-// there is none. The arguments are not changed.
-func (t *MedianTest) Remove(f frame.Frame, known []float32, dark float64, n RelativeNoise) (_ frame.Frame, _ []float32, count int) {
-	if t.allowance == 0 {
-		return f, known, 0
-	}
-	t.medians, t.good = kernel.Resize(t.medians, len(f.Pix)), kernel.Resize(t.good, len(f.Pix))
-	Median(frame.Frame{Width: f.Width, Height: f.Height, Pix: t.medians}, f.Pix)
-	count = int(kernel.MarkSpikes(t.good, f.Pix, t.medians, t.allowance, float32(dark),
-		float32(MedianDeviations*n.Deviation), float32(n.Growth), float32(1-n.Growth*n.Mean), LeastVariance))
-	if count == 0 {
-		return f, known, 0
-	}
-	f, remaining := f.Crop(0, 0, f.Width, f.Height), make([]float32, len(f.Pix))
-	for i, good := range t.good {
-		if good == 0 {
-			f.Pix[i] = t.medians[i]
-		} else if known == nil || known[i] != 0 {
-			remaining[i] = 1
-		}
-	}
-	return f, remaining, count
 }

@@ -57,7 +57,8 @@ func TestVolumesGoThroughTheQueueInBlocksThatLeaveNoSeams(t *testing.T) {
 		}
 		return start(t, program, args...)
 	}
-	whole := summary(t, command("punctum", t.TempDir(), "--na", "1.3", "--wavelength", "550", "--modality", "confocal"))
+	whole := summary(t, command("punctum", t.TempDir(), "--na", "1.3", "--wavelength", "550", "--modality", "confocal",
+		"--immersion-index", "1.515", "--sample-index", "1.515", "--pinhole", "1"))
 	inBlocks := []string{"--psf", whole.Files.PSF, "--block-size", "64"}
 	cut := summary(t, command("punctum", t.TempDir(), inBlocks...))
 	if whole.Frames.Total != 2 || cut.Frames.Total != blocks || cut.Volumes != 2 || len(whole.Warnings)+len(cut.Warnings) > 0 {

@@ -88,30 +88,6 @@ func squaredDeviation(x []float32, level float32) (sum float64) {
 	return sum
 }
 
-// adaptiveWeights replaces the roughness e by the weight of restoration's adaptive prior. Squares count in
-// units of 1/(scale*precision). The relief of x is above a level that is the given share of the way from dark to
-// its surroundings. A point has sharpness times the square of its surroundings' light, plus faint.
-//
-//kernel:vector
-func adaptiveWeights(e, x, surroundings, precision []float32, weight, scale, floor, dark, share, reliefWeight, faint, sharpness float32) {
-	for i := range e {
-		perUnit, light := scale*precision[i], max(surroundings[i]-dark, 0)
-		relief := max(x[i]-dark-share*light, 0)
-		r := perUnit*(e[i]+reliefWeight*relief*relief) + floor
-		point := perUnit * e[i] / (sharpness * (perUnit*light*light + faint))
-		e[i] = weight * precision[i] / (sqrt(r*sqrt(r)) * (1 + point*point))
-	}
-}
-
-// adaptiveCurvature sets dst to coverage/v + share*w, where v is a*x + b, raised to least.
-//
-//kernel:vector
-func adaptiveCurvature(dst, coverage, x, w []float32, a, b, least, share float32) {
-	for i := range dst {
-		dst[i] = coverage[i]/max(a*x[i]+b, least) + share*w[i]
-	}
-}
-
 // unweighted returns the sums of x/w - level and of y/w, wherever w is positive.
 //
 //kernel:vector
@@ -123,11 +99,26 @@ func unweighted(x, y, w []float32, level float32) (xSum, ySum float64) {
 	return xSum, ySum
 }
 
-// mixThree sets dst to b, with the given share of each of a and c in place of as much of it.
+// squaredDifferences returns the sums of the squared first and second differences of the sequences a, b, c.
 //
 //kernel:vector
-func mixThree(dst, a, b, c []float32, share float32) {
-	for i := range dst {
-		dst[i] = b[i] + share*((a[i]-b[i])+(c[i]-b[i]))
+func squaredDifferences(a, b, c []float32) (first, second float64) {
+	for i := range a {
+		step := b[i] - a[i]
+		bend := c[i] - b[i] - step
+		first += float64(step * step)
+		second += float64(bend * bend)
+	}
+	return first, second
+}
+
+// precisions writes one over the variance a*x + b, raised to least, and one over that plus the square of a share of x - dark.
+//
+//kernel:vector
+func precisions(plain, tolerant, x []float32, a, b, least, dark, share float32) {
+	for i := range plain {
+		variance, slack := max(a*x[i]+b, least), share*max(x[i]-dark, 0)
+		plain[i] = 1 / variance
+		tolerant[i] = 1 / (variance + slack*slack)
 	}
 }

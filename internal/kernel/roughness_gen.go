@@ -148,44 +148,6 @@ func SquaredDeviation(x []float32, level float32) (sum float64) {
 //go:noescape
 func squaredDeviationVector(count int, p_x *float32, sums *float64, p_level float32)
 
-// AdaptiveWeights replaces the roughness e by the weight of restoration's adaptive prior. Squares count in
-// units of 1/(scale*precision). The relief of x is above a level that is the given share of the way from dark to
-// its surroundings. A point has sharpness times the square of its surroundings' light, plus faint.
-func AdaptiveWeights(e []float32, x []float32, surroundings []float32, precision []float32, weight float32, scale float32, floor float32, dark float32, share float32, reliefWeight float32, faint float32, sharpness float32) {
-	count := len(e)
-	if len(x) < count || len(surroundings) < count || len(precision) < count {
-		panic("kernel: AdaptiveWeights on a short slice")
-	}
-	done := whole(count)
-	if hasAssembly && done > 0 {
-		adaptiveWeightsVector(done, &e[0], &x[0], &surroundings[0], &precision[0], weight, scale, floor, dark, share, reliefWeight, faint, sharpness)
-	}
-	if done < count {
-		adaptiveWeights(e[done:count], x[done:count], surroundings[done:count], precision[done:count], weight, scale, floor, dark, share, reliefWeight, faint, sharpness)
-	}
-}
-
-//go:noescape
-func adaptiveWeightsVector(count int, p_e *float32, p_x *float32, p_surroundings *float32, p_precision *float32, p_weight float32, p_scale float32, p_floor float32, p_dark float32, p_share float32, p_reliefWeight float32, p_faint float32, p_sharpness float32)
-
-// AdaptiveCurvature sets dst to coverage/v + share*w, where v is a*x + b, raised to least.
-func AdaptiveCurvature(dst []float32, coverage []float32, x []float32, w []float32, a float32, b float32, least float32, share float32) {
-	count := len(dst)
-	if len(coverage) < count || len(x) < count || len(w) < count {
-		panic("kernel: AdaptiveCurvature on a short slice")
-	}
-	done := whole(count)
-	if hasAssembly && done > 0 {
-		adaptiveCurvatureVector(done, &dst[0], &coverage[0], &x[0], &w[0], a, b, least, share)
-	}
-	if done < count {
-		adaptiveCurvature(dst[done:count], coverage[done:count], x[done:count], w[done:count], a, b, least, share)
-	}
-}
-
-//go:noescape
-func adaptiveCurvatureVector(count int, p_dst *float32, p_coverage *float32, p_x *float32, p_w *float32, p_a float32, p_b float32, p_least float32, p_share float32)
-
 // Unweighted returns the sums of x/w - level and of y/w, wherever w is positive.
 func Unweighted(x []float32, y []float32, w []float32, level float32) (xSum float64, ySum float64) {
 	count := len(x)
@@ -206,20 +168,40 @@ func Unweighted(x []float32, y []float32, w []float32, level float32) (xSum floa
 //go:noescape
 func unweightedVector(count int, p_x *float32, p_y *float32, p_w *float32, sums *float64, p_level float32)
 
-// MixThree sets dst to b, with the given share of each of a and c in place of as much of it.
-func MixThree(dst []float32, a []float32, b []float32, c []float32, share float32) {
-	count := len(dst)
-	if len(a) < count || len(b) < count || len(c) < count {
-		panic("kernel: MixThree on a short slice")
+// SquaredDifferences returns the sums of the squared first and second differences of the sequences a, b, c.
+func SquaredDifferences(a []float32, b []float32, c []float32) (first float64, second float64) {
+	count := len(a)
+	if len(b) < count || len(c) < count {
+		panic("kernel: SquaredDifferences on a short slice")
+	}
+	var sums [2]float64
+	done := whole(count)
+	if hasAssembly && done > 0 {
+		squaredDifferencesVector(done, &a[0], &b[0], &c[0], &sums[0])
+	}
+	if done < count {
+		first, second = squaredDifferences(a[done:count], b[done:count], c[done:count])
+	}
+	return first + sums[0], second + sums[1]
+}
+
+//go:noescape
+func squaredDifferencesVector(count int, p_a *float32, p_b *float32, p_c *float32, sums *float64)
+
+// Precisions writes one over the variance a*x + b, raised to least, and one over that plus the square of a share of x - dark.
+func Precisions(plain []float32, tolerant []float32, x []float32, a float32, b float32, least float32, dark float32, share float32) {
+	count := len(plain)
+	if len(tolerant) < count || len(x) < count {
+		panic("kernel: Precisions on a short slice")
 	}
 	done := whole(count)
 	if hasAssembly && done > 0 {
-		mixThreeVector(done, &dst[0], &a[0], &b[0], &c[0], share)
+		precisionsVector(done, &plain[0], &tolerant[0], &x[0], a, b, least, dark, share)
 	}
 	if done < count {
-		mixThree(dst[done:count], a[done:count], b[done:count], c[done:count], share)
+		precisions(plain[done:count], tolerant[done:count], x[done:count], a, b, least, dark, share)
 	}
 }
 
 //go:noescape
-func mixThreeVector(count int, p_dst *float32, p_a *float32, p_b *float32, p_c *float32, p_share float32)
+func precisionsVector(count int, p_plain *float32, p_tolerant *float32, p_x *float32, p_a float32, p_b float32, p_least float32, p_dark float32, p_share float32)

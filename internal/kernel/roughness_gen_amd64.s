@@ -696,194 +696,6 @@ next16:
 	VZEROUPPER
 	RET
 
-// func adaptiveWeightsVector(count int, p_e *float32, p_x *float32, p_surroundings *float32, p_precision *float32, p_weight float32, p_scale float32, p_floor float32, p_dark float32, p_share float32, p_reliefWeight float32, p_faint float32, p_sharpness float32)
-// Requires: AVX, AVX512F, FMA3
-TEXT ·adaptiveWeightsVector(SB), NOSPLIT, $0-72
-	CMPQ ·lanes+0(SB), $0x10
-	JEQ  avx512
-	MOVQ p_e+8(FP), AX
-	MOVQ p_x+16(FP), CX
-	MOVQ p_surroundings+24(FP), DX
-	MOVQ p_precision+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
-
-next8:
-	VBROADCASTSS p_scale+44(FP), Y0
-	VMOVUPS      (BX)(DI*4), Y1
-	VMULPS       Y1, Y0, Y0
-	VMOVUPS      (DX)(DI*4), Y2
-	VBROADCASTSS p_dark+52(FP), Y3
-	VSUBPS       Y3, Y2, Y2
-	VBROADCASTSS c00000000<>+0(SB), Y3
-	VMAXPS       Y2, Y3, Y2
-	VBROADCASTSS p_share+56(FP), Y3
-	VMOVUPS      (CX)(DI*4), Y4
-	VBROADCASTSS p_dark+52(FP), Y5
-	VSUBPS       Y5, Y4, Y4
-	VMOVAPS      Y4, Y4
-	VFNMADD231PS Y2, Y3, Y4
-	VBROADCASTSS c00000000<>+0(SB), Y3
-	VMAXPS       Y4, Y3, Y3
-	VBROADCASTSS p_reliefWeight+60(FP), Y4
-	VMULPS       Y3, Y4, Y4
-	VMOVUPS      (AX)(DI*4), Y5
-	VMOVAPS      Y5, Y6
-	VFMADD231PS  Y3, Y4, Y6
-	VBROADCASTSS p_floor+48(FP), Y3
-	VMOVAPS      Y3, Y3
-	VFMADD231PS  Y6, Y0, Y3
-	VMULPS       Y5, Y0, Y4
-	VBROADCASTSS p_sharpness+68(FP), Y5
-	VMULPS       Y2, Y0, Y0
-	VBROADCASTSS p_faint+64(FP), Y6
-	VMOVAPS      Y6, Y6
-	VFMADD231PS  Y2, Y0, Y6
-	VMULPS       Y6, Y5, Y0
-	VDIVPS       Y0, Y4, Y0
-	VBROADCASTSS p_weight+40(FP), Y2
-	VMULPS       Y1, Y2, Y1
-	VSQRTPS      Y3, Y2
-	VMULPS       Y2, Y3, Y2
-	VSQRTPS      Y2, Y2
-	VBROADCASTSS c3f800000<>+0(SB), Y3
-	VMOVAPS      Y3, Y3
-	VFMADD231PS  Y0, Y0, Y3
-	VMULPS       Y3, Y2, Y0
-	VDIVPS       Y0, Y1, Y0
-	VMOVUPS      Y0, (AX)(DI*4)
-	ADDQ         $0x08, DI
-	CMPQ         DI, SI
-	JLT          next8
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ p_e+8(FP), AX
-	MOVQ p_x+16(FP), CX
-	MOVQ p_surroundings+24(FP), DX
-	MOVQ p_precision+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
-
-next16:
-	VBROADCASTSS p_scale+44(FP), Z0
-	VMOVUPS      (BX)(DI*4), Z1
-	VMULPS       Z1, Z0, Z0
-	VMOVUPS      (DX)(DI*4), Z2
-	VBROADCASTSS p_dark+52(FP), Z3
-	VSUBPS       Z3, Z2, Z2
-	VBROADCASTSS c00000000<>+0(SB), Z3
-	VMAXPS       Z2, Z3, Z2
-	VBROADCASTSS p_share+56(FP), Z3
-	VMOVUPS      (CX)(DI*4), Z4
-	VBROADCASTSS p_dark+52(FP), Z5
-	VSUBPS       Z5, Z4, Z4
-	VMOVAPS      Z4, Z4
-	VFNMADD231PS Z2, Z3, Z4
-	VBROADCASTSS c00000000<>+0(SB), Z3
-	VMAXPS       Z4, Z3, Z3
-	VBROADCASTSS p_reliefWeight+60(FP), Z4
-	VMULPS       Z3, Z4, Z4
-	VMOVUPS      (AX)(DI*4), Z5
-	VMOVAPS      Z5, Z6
-	VFMADD231PS  Z3, Z4, Z6
-	VBROADCASTSS p_floor+48(FP), Z3
-	VMOVAPS      Z3, Z3
-	VFMADD231PS  Z6, Z0, Z3
-	VMULPS       Z5, Z0, Z4
-	VBROADCASTSS p_sharpness+68(FP), Z5
-	VMULPS       Z2, Z0, Z0
-	VBROADCASTSS p_faint+64(FP), Z6
-	VMOVAPS      Z6, Z6
-	VFMADD231PS  Z2, Z0, Z6
-	VMULPS       Z6, Z5, Z0
-	VDIVPS       Z0, Z4, Z0
-	VBROADCASTSS p_weight+40(FP), Z2
-	VMULPS       Z1, Z2, Z1
-	VSQRTPS      Z3, Z2
-	VMULPS       Z2, Z3, Z2
-	VSQRTPS      Z2, Z2
-	VBROADCASTSS c3f800000<>+0(SB), Z3
-	VMOVAPS      Z3, Z3
-	VFMADD231PS  Z0, Z0, Z3
-	VMULPS       Z3, Z2, Z0
-	VDIVPS       Z0, Z1, Z0
-	VMOVUPS      Z0, (AX)(DI*4)
-	ADDQ         $0x10, DI
-	CMPQ         DI, SI
-	JLT          next16
-	VZEROUPPER
-	RET
-
-DATA c00000000<>+0(SB)/4, $0x00000000
-GLOBL c00000000<>(SB), RODATA|NOPTR, $4
-
-DATA c3f800000<>+0(SB)/4, $0x3f800000
-GLOBL c3f800000<>(SB), RODATA|NOPTR, $4
-
-// func adaptiveCurvatureVector(count int, p_dst *float32, p_coverage *float32, p_x *float32, p_w *float32, p_a float32, p_b float32, p_least float32, p_share float32)
-// Requires: AVX, AVX512F, FMA3
-TEXT ·adaptiveCurvatureVector(SB), NOSPLIT, $0-56
-	CMPQ ·lanes+0(SB), $0x10
-	JEQ  avx512
-	MOVQ p_dst+8(FP), AX
-	MOVQ p_coverage+16(FP), CX
-	MOVQ p_x+24(FP), DX
-	MOVQ p_w+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
-
-next8:
-	VBROADCASTSS p_share+52(FP), Y0
-	VMOVUPS      (BX)(DI*4), Y1
-	VMOVUPS      (CX)(DI*4), Y2
-	VBROADCASTSS p_a+40(FP), Y3
-	VMOVUPS      (DX)(DI*4), Y4
-	VBROADCASTSS p_b+44(FP), Y5
-	VMOVAPS      Y5, Y5
-	VFMADD231PS  Y4, Y3, Y5
-	VBROADCASTSS p_least+48(FP), Y3
-	VMAXPS       Y5, Y3, Y3
-	VDIVPS       Y3, Y2, Y2
-	VMOVAPS      Y2, Y2
-	VFMADD231PS  Y1, Y0, Y2
-	VMOVUPS      Y2, (AX)(DI*4)
-	ADDQ         $0x08, DI
-	CMPQ         DI, SI
-	JLT          next8
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ p_dst+8(FP), AX
-	MOVQ p_coverage+16(FP), CX
-	MOVQ p_x+24(FP), DX
-	MOVQ p_w+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
-
-next16:
-	VBROADCASTSS p_share+52(FP), Z0
-	VMOVUPS      (BX)(DI*4), Z1
-	VMOVUPS      (CX)(DI*4), Z2
-	VBROADCASTSS p_a+40(FP), Z3
-	VMOVUPS      (DX)(DI*4), Z4
-	VBROADCASTSS p_b+44(FP), Z5
-	VMOVAPS      Z5, Z5
-	VFMADD231PS  Z4, Z3, Z5
-	VBROADCASTSS p_least+48(FP), Z3
-	VMAXPS       Z5, Z3, Z3
-	VDIVPS       Z3, Z2, Z2
-	VMOVAPS      Z2, Z2
-	VFMADD231PS  Z1, Z0, Z2
-	VMOVUPS      Z2, (AX)(DI*4)
-	ADDQ         $0x10, DI
-	CMPQ         DI, SI
-	JLT          next16
-	VZEROUPPER
-	RET
-
 // func unweightedVector(count int, p_x *float32, p_y *float32, p_w *float32, sums *float64, p_level float32)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV
 TEXT ·unweightedVector(SB), NOSPLIT, $128-44
@@ -1020,56 +832,204 @@ next16:
 	VZEROUPPER
 	RET
 
-// func mixThreeVector(count int, p_dst *float32, p_a *float32, p_b *float32, p_c *float32, p_share float32)
-// Requires: AVX, AVX512F, FMA3
-TEXT ·mixThreeVector(SB), NOSPLIT, $0-44
-	CMPQ ·lanes+0(SB), $0x10
-	JEQ  avx512
-	MOVQ p_dst+8(FP), AX
-	MOVQ p_a+16(FP), CX
-	MOVQ p_b+24(FP), DX
-	MOVQ p_c+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+DATA c00000000<>+0(SB)/4, $0x00000000
+GLOBL c00000000<>(SB), RODATA|NOPTR, $4
+
+// func squaredDifferencesVector(count int, p_a *float32, p_b *float32, p_c *float32, sums *float64)
+// Requires: AVX, AVX512DQ, AVX512F, CMOV
+TEXT ·squaredDifferencesVector(SB), NOSPLIT, $128-40
+	CMPQ    ·lanes+0(SB), $0x10
+	JEQ     avx512
+	MOVQ    p_a+8(FP), AX
+	MOVQ    p_b+16(FP), CX
+	MOVQ    p_c+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Y0, Y0, Y0
+	VMOVUPS Y0, (SP)
+	VMOVUPS Y0, 64(SP)
+
+block8:
+	LEAQ    128(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Y0, Y0, Y0
+	VXORPS  Y1, Y1, Y1
 
 next8:
-	VBROADCASTSS p_share+40(FP), Y0
-	VMOVUPS      (CX)(DI*4), Y1
-	VMOVUPS      (DX)(DI*4), Y2
-	VSUBPS       Y2, Y1, Y1
-	VMOVUPS      (BX)(DI*4), Y3
-	VSUBPS       Y2, Y3, Y3
-	VADDPS       Y3, Y1, Y1
+	VMOVUPS      (CX)(SI*4), Y2
+	VMOVUPS      (AX)(SI*4), Y3
+	VSUBPS       Y3, Y2, Y3
+	VMOVUPS      (DX)(SI*4), Y4
+	VSUBPS       Y2, Y4, Y2
+	VSUBPS       Y3, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	VADDPS       Y3, Y0, Y0
+	VMULPS       Y2, Y2, Y2
+	VADDPS       Y2, Y1, Y1
+	ADDQ         $0x08, SI
+	CMPQ         SI, DI
+	JLT          next8
+	VEXTRACTF128 $0x01, Y0, X2
+	VCVTPS2PD    X0, Y0
+	VCVTPS2PD    X2, Y2
+	VADDPD       Y2, Y0, Y0
+	VADDPD       (SP), Y0, Y0
+	VMOVUPD      Y0, (SP)
+	VEXTRACTF128 $0x01, Y1, X0
+	VCVTPS2PD    X1, Y1
+	VCVTPS2PD    X0, Y0
+	VADDPD       Y0, Y1, Y1
+	VADDPD       64(SP), Y1, Y1
+	VMOVUPD      Y1, 64(SP)
+	CMPQ         SI, BX
+	JLT          block8
+	MOVQ         sums+32(FP), AX
+	VMOVUPD      (SP), X0
+	VADDPD       16(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, (AX)
+	VMOVUPD      64(SP), X0
+	VADDPD       80(SP), X0, X0
+	VHADDPD      X0, X0, X0
+	VMOVSD       X0, 8(AX)
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ    p_a+8(FP), AX
+	MOVQ    p_b+16(FP), CX
+	MOVQ    p_c+24(FP), DX
+	MOVQ    count+0(FP), BX
+	XORQ    SI, SI
+	VXORPS  Z0, Z0, Z0
+	VMOVUPS Z0, (SP)
+	VMOVUPS Z0, 64(SP)
+
+block16:
+	LEAQ    256(SI), DI
+	CMPQ    DI, BX
+	CMOVQGT BX, DI
+	VXORPS  Z0, Z0, Z0
+	VXORPS  Z1, Z1, Z1
+
+next16:
+	VMOVUPS       (CX)(SI*4), Z2
+	VMOVUPS       (AX)(SI*4), Z3
+	VSUBPS        Z3, Z2, Z3
+	VMOVUPS       (DX)(SI*4), Z4
+	VSUBPS        Z2, Z4, Z2
+	VSUBPS        Z3, Z2, Z2
+	VMULPS        Z3, Z3, Z3
+	VADDPS        Z3, Z0, Z0
+	VMULPS        Z2, Z2, Z2
+	VADDPS        Z2, Z1, Z1
+	ADDQ          $0x10, SI
+	CMPQ          SI, DI
+	JLT           next16
+	VEXTRACTF32X8 $0x01, Z0, Y2
+	VCVTPS2PD     Y0, Z0
+	VCVTPS2PD     Y2, Z2
+	VADDPD        Z2, Z0, Z0
+	VADDPD        (SP), Z0, Z0
+	VMOVUPD       Z0, (SP)
+	VEXTRACTF32X8 $0x01, Z1, Y0
+	VCVTPS2PD     Y1, Z1
+	VCVTPS2PD     Y0, Z0
+	VADDPD        Z0, Z1, Z1
+	VADDPD        64(SP), Z1, Z1
+	VMOVUPD       Z1, 64(SP)
+	CMPQ          SI, BX
+	JLT           block16
+	MOVQ          sums+32(FP), AX
+	VMOVUPD       (SP), X0
+	VADDPD        16(SP), X0, X0
+	VADDPD        32(SP), X0, X0
+	VADDPD        48(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, (AX)
+	VMOVUPD       64(SP), X0
+	VADDPD        80(SP), X0, X0
+	VADDPD        96(SP), X0, X0
+	VADDPD        112(SP), X0, X0
+	VHADDPD       X0, X0, X0
+	VMOVSD        X0, 8(AX)
+	VZEROUPPER
+	RET
+
+// func precisionsVector(count int, p_plain *float32, p_tolerant *float32, p_x *float32, p_a float32, p_b float32, p_least float32, p_dark float32, p_share float32)
+// Requires: AVX, AVX512F, FMA3
+TEXT ·precisionsVector(SB), NOSPLIT, $0-52
+	CMPQ ·lanes+0(SB), $0x10
+	JEQ  avx512
+	MOVQ p_plain+8(FP), AX
+	MOVQ p_tolerant+16(FP), CX
+	MOVQ p_x+24(FP), DX
+	MOVQ count+0(FP), BX
+	XORQ SI, SI
+
+next8:
+	VBROADCASTSS p_a+32(FP), Y0
+	VMOVUPS      (DX)(SI*4), Y1
+	VBROADCASTSS p_b+36(FP), Y2
 	VMOVAPS      Y2, Y2
 	VFMADD231PS  Y1, Y0, Y2
-	VMOVUPS      Y2, (AX)(DI*4)
-	ADDQ         $0x08, DI
-	CMPQ         DI, SI
+	VBROADCASTSS p_least+40(FP), Y0
+	VMAXPS       Y2, Y0, Y0
+	VBROADCASTSS p_share+48(FP), Y2
+	VBROADCASTSS p_dark+44(FP), Y3
+	VSUBPS       Y3, Y1, Y1
+	VBROADCASTSS c00000000<>+0(SB), Y3
+	VMAXPS       Y1, Y3, Y1
+	VMULPS       Y1, Y2, Y1
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VDIVPS       Y0, Y2, Y2
+	VMOVUPS      Y2, (AX)(SI*4)
+	VBROADCASTSS c3f800000<>+0(SB), Y2
+	VMOVAPS      Y0, Y0
+	VFMADD231PS  Y1, Y1, Y0
+	VDIVPS       Y0, Y2, Y0
+	VMOVUPS      Y0, (CX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, BX
 	JLT          next8
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ p_dst+8(FP), AX
-	MOVQ p_a+16(FP), CX
-	MOVQ p_b+24(FP), DX
-	MOVQ p_c+32(FP), BX
-	MOVQ count+0(FP), SI
-	XORQ DI, DI
+	MOVQ p_plain+8(FP), AX
+	MOVQ p_tolerant+16(FP), CX
+	MOVQ p_x+24(FP), DX
+	MOVQ count+0(FP), BX
+	XORQ SI, SI
 
 next16:
-	VBROADCASTSS p_share+40(FP), Z0
-	VMOVUPS      (CX)(DI*4), Z1
-	VMOVUPS      (DX)(DI*4), Z2
-	VSUBPS       Z2, Z1, Z1
-	VMOVUPS      (BX)(DI*4), Z3
-	VSUBPS       Z2, Z3, Z3
-	VADDPS       Z3, Z1, Z1
+	VBROADCASTSS p_a+32(FP), Z0
+	VMOVUPS      (DX)(SI*4), Z1
+	VBROADCASTSS p_b+36(FP), Z2
 	VMOVAPS      Z2, Z2
 	VFMADD231PS  Z1, Z0, Z2
-	VMOVUPS      Z2, (AX)(DI*4)
-	ADDQ         $0x10, DI
-	CMPQ         DI, SI
+	VBROADCASTSS p_least+40(FP), Z0
+	VMAXPS       Z2, Z0, Z0
+	VBROADCASTSS p_share+48(FP), Z2
+	VBROADCASTSS p_dark+44(FP), Z3
+	VSUBPS       Z3, Z1, Z1
+	VBROADCASTSS c00000000<>+0(SB), Z3
+	VMAXPS       Z1, Z3, Z1
+	VMULPS       Z1, Z2, Z1
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VDIVPS       Z0, Z2, Z2
+	VMOVUPS      Z2, (AX)(SI*4)
+	VBROADCASTSS c3f800000<>+0(SB), Z2
+	VMOVAPS      Z0, Z0
+	VFMADD231PS  Z1, Z1, Z0
+	VDIVPS       Z0, Z2, Z0
+	VMOVUPS      Z0, (CX)(SI*4)
+	ADDQ         $0x10, SI
+	CMPQ         SI, BX
 	JLT          next16
 	VZEROUPPER
 	RET
+
+DATA c3f800000<>+0(SB)/4, $0x3f800000
+GLOBL c3f800000<>(SB), RODATA|NOPTR, $4

@@ -372,119 +372,6 @@ widen:
 	FMOVD F3, 0(R2)
 	RET
 
-TEXT ·adaptiveWeightsVector(SB), NOSPLIT, $0-72
-	MOVD count+0(FP), R0
-	MOVD p_e+8(FP), R1
-	MOVD p_x+16(FP), R2
-	MOVD p_surroundings+24(FP), R3
-	MOVD p_precision+32(FP), R4
-	MOVWU p_weight+40(FP), R19
-	VDUP R19, V0.S4
-	MOVWU p_scale+44(FP), R19
-	VDUP R19, V1.S4
-	MOVWU p_floor+48(FP), R19
-	VDUP R19, V2.S4
-	MOVWU p_dark+52(FP), R19
-	VDUP R19, V3.S4
-	MOVWU p_share+56(FP), R19
-	VDUP R19, V4.S4
-	MOVWU p_reliefWeight+60(FP), R19
-	VDUP R19, V5.S4
-	MOVWU p_faint+64(FP), R19
-	VDUP R19, V6.S4
-	MOVWU p_sharpness+68(FP), R19
-	VDUP R19, V7.S4
-block:
-	MOVD $16, R20
-next:
-	FMOVQ (R4), F8
-	WORD $0x6e28dc29 // fmul v9 v1 v8
-	FMOVQ (R3), F10
-	WORD $0x4ea3d54b // fsub v11 v10 v3
-	MOVW $0, R19
-	VDUP R19, V10.S4
-	WORD $0x4e2af56c // fmax v12 v11 v10
-	FMOVQ (R2), F10
-	WORD $0x4ea3d54b // fsub v11 v10 v3
-	WORD $0x4eab1d6a // orr v10 v11 v11
-	WORD $0x4eaccc8a // fmls v10 v4 v12
-	MOVW $0, R19
-	VDUP R19, V11.S4
-	WORD $0x4e2bf54d // fmax v13 v10 v11
-	WORD $0x6e2ddcab // fmul v11 v5 v13
-	FMOVQ (R1), F10
-	WORD $0x4eaa1d4e // orr v14 v10 v10
-	WORD $0x4e2dcd6e // fmla v14 v11 v13
-	WORD $0x4ea21c4d // orr v13 v2 v2
-	WORD $0x4e2ecd2d // fmla v13 v9 v14
-	WORD $0x6e2add2e // fmul v14 v9 v10
-	WORD $0x6e2cdd2a // fmul v10 v9 v12
-	WORD $0x4ea61cc9 // orr v9 v6 v6
-	WORD $0x4e2ccd49 // fmla v9 v10 v12
-	WORD $0x6e29dcec // fmul v12 v7 v9
-	WORD $0x6e2cfdc9 // fdiv v9 v14 v12
-	WORD $0x6e28dc0c // fmul v12 v0 v8
-	WORD $0x6ea1f9a8 // fsqrt v8 v13
-	WORD $0x6e28ddae // fmul v14 v13 v8
-	WORD $0x6ea1f9c8 // fsqrt v8 v14
-	MOVW $1065353216, R19
-	VDUP R19, V14.S4
-	WORD $0x4eae1dcd // orr v13 v14 v14
-	WORD $0x4e29cd2d // fmla v13 v9 v9
-	WORD $0x6e2ddd09 // fmul v9 v8 v13
-	WORD $0x6e29fd8d // fdiv v13 v12 v9
-	FMOVQ F13, (R1)
-	ADD $16, R1
-	ADD $16, R2
-	ADD $16, R3
-	ADD $16, R4
-	SUB $4, R0
-	CBZ R0, widen
-	SUB $1, R20
-	CBNZ R20, next
-widen:
-	CBNZ R0, block
-	RET
-
-TEXT ·adaptiveCurvatureVector(SB), NOSPLIT, $0-56
-	MOVD count+0(FP), R0
-	MOVD p_dst+8(FP), R1
-	MOVD p_coverage+16(FP), R2
-	MOVD p_x+24(FP), R3
-	MOVD p_w+32(FP), R4
-	MOVWU p_a+40(FP), R19
-	VDUP R19, V0.S4
-	MOVWU p_b+44(FP), R19
-	VDUP R19, V1.S4
-	MOVWU p_least+48(FP), R19
-	VDUP R19, V2.S4
-	MOVWU p_share+52(FP), R19
-	VDUP R19, V3.S4
-block:
-	MOVD $16, R20
-next:
-	FMOVQ (R4), F4
-	FMOVQ (R2), F5
-	FMOVQ (R3), F6
-	WORD $0x4ea11c27 // orr v7 v1 v1
-	WORD $0x4e26cc07 // fmla v7 v0 v6
-	WORD $0x4e22f4e6 // fmax v6 v7 v2
-	WORD $0x6e26fca7 // fdiv v7 v5 v6
-	WORD $0x4ea71ce6 // orr v6 v7 v7
-	WORD $0x4e24cc66 // fmla v6 v3 v4
-	FMOVQ F6, (R1)
-	ADD $16, R1
-	ADD $16, R2
-	ADD $16, R3
-	ADD $16, R4
-	SUB $4, R0
-	CBZ R0, widen
-	SUB $1, R20
-	CBNZ R20, next
-widen:
-	CBNZ R0, block
-	RET
-
 TEXT ·unweightedVector(SB), NOSPLIT, $0-44
 	MOVD count+0(FP), R0
 	MOVD p_x+8(FP), R1
@@ -545,30 +432,92 @@ widen:
 	FMOVD F9, 8(R4)
 	RET
 
-TEXT ·mixThreeVector(SB), NOSPLIT, $0-44
+TEXT ·squaredDifferencesVector(SB), NOSPLIT, $0-40
 	MOVD count+0(FP), R0
-	MOVD p_dst+8(FP), R1
-	MOVD p_a+16(FP), R2
-	MOVD p_b+24(FP), R3
-	MOVD p_c+32(FP), R4
-	MOVWU p_share+40(FP), R19
-	VDUP R19, V0.S4
+	MOVD p_a+8(FP), R1
+	MOVD p_b+16(FP), R2
+	MOVD p_c+24(FP), R3
+	MOVD sums+32(FP), R4
+	WORD $0x6e211c21 // eor v1 v1 v1
+	WORD $0x6e231c63 // eor v3 v3 v3
 block:
 	MOVD $16, R20
+	WORD $0x6e201c00 // eor v0 v0 v0
+	WORD $0x6e221c42 // eor v2 v2 v2
 next:
-	FMOVQ (R2), F1
-	FMOVQ (R3), F2
-	WORD $0x4ea2d423 // fsub v3 v1 v2
-	FMOVQ (R4), F1
-	WORD $0x4ea2d424 // fsub v4 v1 v2
-	WORD $0x4e24d461 // fadd v1 v3 v4
-	WORD $0x4ea21c44 // orr v4 v2 v2
-	WORD $0x4e21cc04 // fmla v4 v0 v1
-	FMOVQ F4, (R1)
+	FMOVQ (R2), F4
+	FMOVQ (R1), F5
+	WORD $0x4ea5d486 // fsub v6 v4 v5
+	FMOVQ (R3), F5
+	WORD $0x4ea4d4a7 // fsub v7 v5 v4
+	WORD $0x4ea6d4e4 // fsub v4 v7 v6
+	WORD $0x6e26dcc7 // fmul v7 v6 v6
+	WORD $0x4e27d400 // fadd v0 v0 v7
+	WORD $0x6e24dc87 // fmul v7 v4 v4
+	WORD $0x4e27d442 // fadd v2 v2 v7
 	ADD $16, R1
 	ADD $16, R2
 	ADD $16, R3
-	ADD $16, R4
+	SUB $4, R0
+	CBZ R0, widen
+	SUB $1, R20
+	CBNZ R20, next
+widen:
+	WORD $0x0e617807 // fcvtl v7 v0
+	WORD $0x4e67d421 // fadd .2d v1 v1 v7
+	WORD $0x4e617807 // fcvtl2 v7 v0
+	WORD $0x4e67d421 // fadd .2d v1 v1 v7
+	WORD $0x0e617847 // fcvtl v7 v2
+	WORD $0x4e67d463 // fadd .2d v3 v3 v7
+	WORD $0x4e617847 // fcvtl2 v7 v2
+	WORD $0x4e67d463 // fadd .2d v3 v3 v7
+	CBNZ R0, block
+	WORD $0x7e70d827 // faddp d v7 v1
+	FMOVD F7, 0(R4)
+	WORD $0x7e70d867 // faddp d v7 v3
+	FMOVD F7, 8(R4)
+	RET
+
+TEXT ·precisionsVector(SB), NOSPLIT, $0-52
+	MOVD count+0(FP), R0
+	MOVD p_plain+8(FP), R1
+	MOVD p_tolerant+16(FP), R2
+	MOVD p_x+24(FP), R3
+	MOVWU p_a+32(FP), R19
+	VDUP R19, V0.S4
+	MOVWU p_b+36(FP), R19
+	VDUP R19, V1.S4
+	MOVWU p_least+40(FP), R19
+	VDUP R19, V2.S4
+	MOVWU p_dark+44(FP), R19
+	VDUP R19, V3.S4
+	MOVWU p_share+48(FP), R19
+	VDUP R19, V4.S4
+block:
+	MOVD $16, R20
+next:
+	FMOVQ (R3), F5
+	WORD $0x4ea11c26 // orr v6 v1 v1
+	WORD $0x4e25cc06 // fmla v6 v0 v5
+	WORD $0x4e22f4c7 // fmax v7 v6 v2
+	WORD $0x4ea3d4a6 // fsub v6 v5 v3
+	MOVW $0, R19
+	VDUP R19, V5.S4
+	WORD $0x4e25f4c8 // fmax v8 v6 v5
+	WORD $0x6e28dc85 // fmul v5 v4 v8
+	MOVW $1065353216, R19
+	VDUP R19, V8.S4
+	WORD $0x6e27fd06 // fdiv v6 v8 v7
+	FMOVQ F6, (R1)
+	MOVW $1065353216, R19
+	VDUP R19, V6.S4
+	WORD $0x4ea71ce8 // orr v8 v7 v7
+	WORD $0x4e25cca8 // fmla v8 v5 v5
+	WORD $0x6e28fcc5 // fdiv v5 v6 v8
+	FMOVQ F5, (R2)
+	ADD $16, R1
+	ADD $16, R2
+	ADD $16, R3
 	SUB $4, R0
 	CBZ R0, widen
 	SUB $1, R20

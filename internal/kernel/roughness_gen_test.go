@@ -36,20 +36,16 @@ func init() {
 			r0 := SquaredDeviation(v[0], s[0])
 			return []float64{r0}
 		}},
-		loop{"AdaptiveWeights", 4, 8, true, func(v [][]float32, s []float32) []float64 {
-			AdaptiveWeights(v[0], v[1], v[2], v[3], s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7])
-			return []float64{}
-		}},
-		loop{"AdaptiveCurvature", 4, 4, true, func(v [][]float32, s []float32) []float64 {
-			AdaptiveCurvature(v[0], v[1], v[2], v[3], s[0], s[1], s[2], s[3])
-			return []float64{}
-		}},
 		loop{"Unweighted", 3, 1, true, func(v [][]float32, s []float32) []float64 {
 			r0, r1 := Unweighted(v[0], v[1], v[2], s[0])
 			return []float64{r0, r1}
 		}},
-		loop{"MixThree", 4, 1, false, func(v [][]float32, s []float32) []float64 {
-			MixThree(v[0], v[1], v[2], v[3], s[0])
+		loop{"SquaredDifferences", 3, 0, false, func(v [][]float32, _ []float32) []float64 {
+			r0, r1 := SquaredDifferences(v[0], v[1], v[2])
+			return []float64{r0, r1}
+		}},
+		loop{"Precisions", 3, 5, true, func(v [][]float32, s []float32) []float64 {
+			Precisions(v[0], v[1], v[2], s[0], s[1], s[2], s[3], s[4])
 			return []float64{}
 		}},
 	)

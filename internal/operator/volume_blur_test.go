@@ -56,3 +56,45 @@ func BenchmarkVolumeBlur(b *testing.B) {
 		blur.Apply(y, x)
 	}
 }
+
+func TestADepthBlurIsTheSumOfItsStrataAndHasItsAdjoint(t *testing.T) {
+	random, window, knots := rand.New(rand.NewPCG(1, 2)), PaddedWindow(Shape{20, 9, 11}, Shape{4, 4, 4}), []float64{1, 4.5, 9}
+	psfs := []frame.Volume{randomPSF(random, Shape{5, 3, 3}), randomPSF(random, Shape{3, 3, 5}), randomPSF(random, Shape{5, 5, 1})}
+	b, area := NewDepthBlur(window, knots, func(k int) frame.Volume { return psfs[k] }), window.Whole[0]*window.Whole[1]
+	x, y := noiseVector(random, window.Whole.Len()), noiseVector(random, window.Seen.Len())
+	got, want, part, shared := make([]float32, len(y)), make([]float32, len(y)), make([]float32, len(y)), make([]float32, len(x))
+	for k, psf := range psfs {
+		for i, v := range x {
+			shared[i] = v * float32(LinearShare(knots, k, float64(i/area-window.corner(2))))
+		}
+		NewVolumeBlur(psf, window.Seen, Shape{4, 4, 4}).Apply(part, shared)
+		kernel.AddScaled(want, want, part, 1)
+	}
+	b.Apply(got, x)
+	b.Adjoint(shared, y)
+	if distance, gap := kernel.AddScaledSquare(want, want, got, -1), kernel.Dot(got, y)-kernel.Dot(shared, x); !(distance < 1e-8 && math.Abs(gap) < 1e-3) {
+		t.Errorf("it is off by %g, and its adjoint by %g", distance, gap)
+	}
+}
+
+func TestASlopeIsSymmetricAndSparesLinesAlongIt(t *testing.T) {
+	random, shape := rand.New(rand.NewPCG(1, 2)), Shape{19, 7, 3}
+	s := NewSlope(shape)
+	for z := range shape[2] {
+		s.Set(z, func(a, b []float32) { // along the rows
+			copy(a, noiseVector(random, len(a)))
+			kernel.Affine(b, a, -1, 0)
+		})
+	}
+	x, y, lines := noiseVector(random, shape.Len()), noiseVector(random, shape.Len()), make([]float32, shape.Len())
+	for i := range lines {
+		lines[i] = x[i/shape[0]]
+	}
+	qx, qy := make([]float32, len(x)), make([]float32, len(x))
+	s.Add(qx, x)
+	s.Add(qy, y)
+	form := s.Form(x)
+	if !(math.Abs(kernel.Dot(qx, y)-kernel.Dot(qy, x)) < 1e-5*form && math.Abs(kernel.Dot(qx, x)-form) < 1e-5*form && form < s.Bound()*kernel.Dot(x, x) && s.Form(lines) < 1e-9*form) {
+		t.Errorf("<Qx, y> is %g, <Qy, x> %g, <Qx, x> %g, the form %g and that of lines %g", kernel.Dot(qx, y), kernel.Dot(qy, x), kernel.Dot(qx, x), form, s.Form(lines))
+	}
+}

@@ -18,12 +18,12 @@ type Window struct{ Whole, Seen Shape }
 // corner returns where the seen part begins along an axis.
 func (w Window) corner(axis int) int { return (w.Whole[axis] - w.Seen[axis]) / 2 }
 
-// Rows yields the seen rows of the whole volume, in their order.
-func (w Window) Rows(whole []float32) iter.Seq[[]float32] {
-	return func(yield func([]float32) bool) {
+// RowStarts yields where each seen row begins in the whole volume, in their order.
+func (w Window) RowStarts() iter.Seq[int] {
+	return func(yield func(int) bool) {
 		for z := range w.Seen[2] {
 			for y := range w.Seen[1] {
-				if !yield(whole[((z+w.corner(2))*w.Whole[1]+y+w.corner(1))*w.Whole[0]+w.corner(0):][:w.Seen[0]]) {
+				if !yield(((z+w.corner(2))*w.Whole[1]+y+w.corner(1))*w.Whole[0] + w.corner(0)) {
 					return
 				}
 			}
@@ -33,8 +33,8 @@ func (w Window) Rows(whole []float32) iter.Seq[[]float32] {
 
 // Crop sets dst to the seen part of the whole volume.
 func (w Window) Crop(dst, whole []float32) {
-	for row := range w.Rows(whole) {
-		dst = dst[copy(dst, row):]
+	for at := range w.RowStarts() {
+		dst = dst[copy(dst, whole[at:][:w.Seen[0]]):]
 	}
 }
 

@@ -60,6 +60,24 @@ func Filaments(width, height int, seed uint64) frame.Frame {
 	return Scaled(Blurred(f, Gaussian(1, 1)), 0, 1)
 }
 
+// Mesh is so many lines that cross the image, thinner than a pixel and nearly straight, between 0 and 1.
+func Mesh(width, height, lines int, seed uint64) frame.Frame {
+	random, f := source(seed), frame.New(width, height)
+	for range lines {
+		x, y, heading, light := random.Float64()*float64(width), random.Float64()*float64(height), 7*random.Float64(), 0.3+0.7*random.Float64()
+		for range 2 * width {
+			column, row := int(math.Floor(x)), int(math.Floor(y))
+			for k := range 4 {
+				if u, v := column+k%2, row+k/2; u >= 0 && v >= 0 && u < width && v < height {
+					f.Row(v)[u] += float32(light * (1 - math.Abs(x-float64(u))) * (1 - math.Abs(y-float64(v))))
+				}
+			}
+			x, y, heading = x+0.3*math.Cos(heading), y+0.3*math.Sin(heading), heading+0.02*random.NormFloat64()
+		}
+	}
+	return Scaled(Blurred(f, Gaussian(0.6, 0.6)), 0, 1)
+}
+
 // Spots are small blobs, between 0 and 1.
 func Spots(width, height int, seed uint64) frame.Frame {
 	random, f := source(seed), frame.New(width, height)

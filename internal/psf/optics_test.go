@@ -49,3 +49,23 @@ func TestAMismatchLeavesItsTailOnTheDeepSideOfAPeakInTheMiddle(t *testing.T) {
 		t.Errorf("the axis has %v before the middle, %v there and %v after", before, middle, after)
 	}
 }
+
+func TestEachModalityPassesItsShareOfTheLightFarFromFocus(t *testing.T) {
+	for name, c := range map[string]struct {
+		change      func(*Optics)
+		least, most float64
+	}{
+		"open pinhole":  {func(o *Optics) { o.Pinhole = 100 }, 0.9, 1.05},
+		"confocal":      {func(o *Optics) { o.Pinhole = 1 }, 0, 0.03},
+		"spinning disk": {func(o *Optics) { o.Pinhole, o.PinholeSpacing = 1, 5 }, 0.045, 0.09},
+		"two-photon":    {func(o *Optics) { o.TwoPhoton, o.Excitation = true, 920 }, 0.005, 0.06},
+		"light sheet":   {func(o *Optics) { o.Sheet = 4000 }, 0.45, 0.52},
+	} {
+		o := Optics{NA: 1.1, Wavelength: 520, Immersion: 1.333, Sample: 1.333, Excitation: 488}
+		c.change(&o)
+		stack := o.Sampler(150, 2000, 40, 1).At(0)
+		if share := kernel.Total(stack.Slice(0).Pix) / kernel.Total(stack.Slice(1).Pix); !(share > c.least && share < c.most) {
+			t.Errorf("%s: %.3f of the light comes from 2 µm out of focus", name, share)
+		}
+	}
+}

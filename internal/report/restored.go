@@ -49,6 +49,9 @@ func (r restoredReport) write(ctx context.Context, s Settings) (err error) {
 	} else {
 		err = r.addFrames(ctx)
 	}
+	if err == nil {
+		err = r.addSelfCheck(ctx)
+	}
 	if err != nil {
 		return err
 	}

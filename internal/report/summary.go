@@ -116,6 +116,8 @@ type SelfCheck struct {
 	Misfit *float64 `json:"misfit,omitempty"`
 	// PoorFrames lists the first and the last frame of each stretch that was set apart.
 	PoorFrames [][2]int `json:"poor_frames,omitempty"`
+	// RestorationCheck takes the place of the shares for a restoration.
+	*RestorationCheck
 }
 
 // Diffusion is a population of molecules, with its share of those that shine at any one time.

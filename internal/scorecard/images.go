@@ -4,9 +4,25 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
 
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/internal/tiff"
 )
+
+// writePhantom writes a case of package phantom as image.tif, psf.tif and truth.tif.
+func writePhantom(folder, name string) (err error) {
+	c, ok := phantom.NewCase(name)
+	if !ok {
+		return fmt.Errorf("package phantom has no case %q", name)
+	}
+	for file, image := range map[string]frame.Frame{"image.tif": c.Data, "psf.tif": c.PSF, "truth.tif": c.Truth} {
+		err = errors.Join(err, tiff.WriteFile(filepath.Join(folder, file), frame.Frames{image}, tiff.Float32, 0))
+	}
+	return err
+}
 
 // scoreImage gives the PSNR of all planes together, with the truth's maximum as the peak.
 func (s scoring) scoreImage(f figures, path, truthPath string) error {

@@ -79,7 +79,12 @@ func (r *runner) run(c scoredCase) (result, error) {
 	if err := errors.Join(os.RemoveAll(out), os.MkdirAll(out, 0o777)); err != nil {
 		return result{}, err
 	}
-	if c.simulate != nil {
+	if name, ok := strings.CutPrefix(c.name, "phantom/"); ok {
+		inputs = out
+		if err := writePhantom(out, name); err != nil {
+			return result{}, err
+		}
+	} else if c.simulate != nil {
 		inputs = out
 		simulator, err := r.current()
 		if err == nil {
