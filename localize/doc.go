@@ -57,7 +57,7 @@
 //   - mle.go minimizes C: the Poisson MLE and its CRLB of Smith, Joseph, Rieger and Lidke, "Fast,
 //     single-molecule localization that achieves theoretically minimum uncertainty", for several
 //     emitters at once as in Huang, Schwartz, Byars and Lidke, "Simultaneous multiple-emitter fitting
-//     for single molecule super-resolution imaging". It sums over views, each a patch with a PSF and a mapping.
+//     for single molecule super-resolution imaging".
 //   - search*.go minimize F. Adding emitters at the residual's peaks is from Holden, Uphoff and Kapanidis,
 //     "DAOSTORM: an algorithm for high-density super-resolution microscopy". The moves and the prior on
 //     photons are those of Fazel et al., "Bayesian multiple emitter fitting using reversible jump Markov
@@ -65,5 +65,7 @@
 //   - prior.go has p(log N) and p(d), search_trials.go the density, and background_*.go the background.
 //   - follow.go moves the priors, molecules.go turns emitters into molecules, and check.go gives the evidence for the
 //     self-check, which internal/residual holds and internal/report judges.
+//   - joint*.go fit several views at once: Li et al., "Global fitting for high-accuracy multi-channel
+//     single-molecule localization". C is then summed over the views, with a prior on the log ratios of their photons.
 //   - bead*.go give each fiducial bead its one row.
 package localize

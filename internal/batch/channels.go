@@ -59,7 +59,9 @@ func (b *Batch) openChannels(ctx context.Context, in stack.Input, several bool, 
 			jobs = append(jobs, j)
 		}
 	}
-	if err == nil && b.Task.Localize.Joint {
+	if err == nil && b.Task.Localize.Joint && b.Register.Register != nil {
+		err = setting.Usagef("--register has no effect with --joint, which lays the channels over each other by their molecules; leave it out")
+	} else if err == nil && b.Task.Localize.Joint {
 		var j *job
 		if j, err = b.joinChannels(in, jobs); err == nil {
 			jobs = []*job{j}

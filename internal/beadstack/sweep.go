@@ -19,6 +19,8 @@ const (
 	turnRatio, focusShare = 0.3, 0.7
 	// Frames share a position if under restShare of the usual step lies between them.
 	restShare = 0.3
+	// Planes whose noise alone puts them restNoise apart cannot show a rest, as those of a plain PSF far from focus do not.
+	restNoise = 0.2
 	// mostRepeats is the most frames at one position, and mostCompared the most pixels by which planes are compared.
 	mostRepeats, mostCompared = 100, 4096
 )
@@ -245,6 +247,9 @@ func (t trajectory) moving() trajectory {
 		for k := max(len(t)/25, 2); k < len(t)/2 && k+reach+2 < len(t); k++ {
 			from, to := k+1, k+1+reach
 			step := t.along(k, to+1, from, to) / float64(reach+2)
+			if t.distance(k-1, k) > restNoise {
+				continue
+			}
 			// The second test allows for noise alone, and the third asks that the beads be seen to move at all.
 			if math.Abs(t.along(0, k, from, to)) < step/2 && t.distance(0, k) < 1.5*t.distance(k-1, k) && step*float64(reach) > restShare*t.distance(from, to) {
 				count = k

@@ -71,6 +71,10 @@ func (s *Simulator) views() [2]view {
 		own.settings, own.psf = set, sync.OnceValue(func() *psfTable {
 			return newDistantPSFTable(set, set.Focus+set.AxialDrift/2+focus, set.Depth+math.Abs(set.AxialDrift)/2)
 		})
+		own.beads = slices.Clone(s.beads) // The camera images them once.
+		for i := range own.beads {
+			own.beads[i].Z += focus
+		}
 		return &own
 	}
 	other := set
