@@ -21,7 +21,7 @@ type Evidence struct {
 	// Before describes what the camera would see without noise, and After the result.
 	Before Detail `json:"before"`
 	After  Detail `json:"after"`
-	// BadPixels lists at most [MostListed] of those that had no say, in some slice or all, and BadSlices all such slices.
+	// BadPixels lists at most [MostListed] of the pixels that were ignored, in some slice or all, and BadSlices all such slices.
 	BadPixels []image.Point `json:"bad_pixels,omitempty"`
 	BadSlices []int         `json:"bad_slices,omitempty"`
 	// Doubt is what the calibration found wrong with the PSF, if anything.

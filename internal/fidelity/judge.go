@@ -71,7 +71,7 @@ type Verdict struct {
 	// ModelLight and RestoredLight are shares of the data's light.
 	ModelLight, RestoredLight float64
 	Before, After             Detail
-	// BadPixels and BadSteps had no say. They are in rising order.
+	// BadPixels and BadSteps were ignored. They are in rising order.
 	BadPixels []image.Point
 	BadSteps  []int
 	Doubt     string

@@ -47,12 +47,12 @@ func (r restoredReport) verdict(ctx context.Context) (fidelity.Verdict, error) {
 	return judge.Verdict(), nil
 }
 
-// addSelfCheck judges the run by its residuals, and names the pixels and slices that had no say.
+// addSelfCheck judges the run by its residuals, and names the pixels and slices that were ignored.
 func (r restoredReport) addSelfCheck(ctx context.Context) error {
 	v, err := r.verdict(ctx)
 	check := &SelfCheck{Poor: v.Poor(), RestorationCheck: &RestorationCheck{Tested: v.Total.Pixels > 0}}
 	if r.summary.SelfCheck = check; err != nil || !check.Tested {
-		r.headline(page.Headline{Label: "Self-check", Value: "Not made", Note: "no noise law to test"})
+		r.headline(page.Headline{Label: "Self-check", Value: "Not made", Note: "not for inpainting, noise with outliers or runs of earlier releases"})
 		return err
 	}
 	check.Residual, check.LightKept, check.BadPixels = v.Total.BlockChiSquared(), v.RestoredLight, len(v.BadPixels)
@@ -75,9 +75,8 @@ func (r restoredReport) addSelfCheck(ctx context.Context) error {
 }
 
 func (r restoredReport) warnOfFaults(v fidelity.Verdict, badSlices [][2]int) {
-	origin := image.Pt(r.view.Run.OriginX, r.view.Run.OriginY)
 	if badSlices != nil {
-		r.warn("%s had no say, being blank or unlike the slices beside, as with a closed shutter or slices out of order: %s. The result there is estimated from the others",
+		r.warn("the restoration ignores %s, as blank or unlike the slices beside (a closed shutter, or slices out of order): %s. The result there is estimated from the others",
 			countOf(len(v.BadSteps), "slice"), listed(badSlices, func(s [2]int) string { return r.stepNames(s[0]-1, s[1]-1) }))
 	}
 	if v.BadPixels != nil {
@@ -85,19 +84,18 @@ func (r restoredReport) warnOfFaults(v fidelity.Verdict, badSlices [][2]int) {
 		if len(v.BadPixels) >= fidelity.MostListed {
 			count = "at least " + count
 		}
-		r.warn("%s had no say, being hot, dead or hit by cosmic rays, at the column and row (from 0) %s", count,
-			listed(v.BadPixels, func(p image.Point) string { return p.Add(origin).String() }))
+		r.warn("the restoration ignores %s, as hot, dead or hit by cosmic rays, at %s", count, r.placeNames(v.BadPixels))
 	}
 	if v.Misfits() {
 		r.warn("the fit is poor: the result does not explain the data%s, so it may show structures that are not there. Check the PSF or the optics, the pixel size, any z step and --weight, and that the sample kept still",
-			r.misfitPlaces(v, origin))
+			r.misfitPlaces(v))
 	} else if v.LosesLight() {
 		r.warn("the fit is poor: the result explains %s %% of the data's light; check --lower, --upper and --camera-offset", formatFixed(100*v.ModelLight, 0))
 	}
 }
 
 // misfitPlaces says when and where the residual is too large, unless that is nearly everywhere.
-func (r restoredReport) misfitPlaces(v fidelity.Verdict, origin image.Point) (text string) {
+func (r restoredReport) misfitPlaces(v fidelity.Verdict) (text string) {
 	var names []string
 	steps := 0
 	for _, s := range v.PoorSteps {
@@ -107,12 +105,27 @@ func (r restoredReport) misfitPlaces(v fidelity.Verdict, origin image.Point) (te
 		text = " in " + listed(names, func(name string) string { return name })
 	}
 	if n := len(v.PoorRegions); n > 0 && 2*n < len(v.Field.Cells) {
-		text += " around the column and row " + listed(v.PoorRegions, func(region image.Rectangle) string { return region.Min.Add(region.Max).Div(2).Add(origin).String() })
+		var middles []image.Point
+		for _, region := range v.PoorRegions {
+			middles = append(middles, region.Min.Add(region.Max).Div(2))
+		}
+		text += " around " + r.placeNames(middles)
 	}
 	return text
 }
 
-// stepNames names the frames or slices from first to last, which count from 0 within the run.
+// placeNames names pixels of the run's slices by their places in the input. The rows of an upright xz scan are the input's slices.
+func (r restoredReport) placeNames(pixels []image.Point) string {
+	run := r.view.Run
+	axes, origin := "the column and row (from 0) ", image.Pt(run.OriginX, run.OriginY)
+	if run.Units.ScanStep > 0 {
+		axes, origin.Y = "the column (from 0) and slice (from 1) ", 1
+	}
+	return axes + listed(pixels, func(p image.Point) string { return p.Add(origin).String() })
+}
+
+// stepNames names the frames or slices from first to last, which count from 0 within the run. The slices of an upright
+// xz scan are the input's rows.
 func (r restoredReport) stepNames(first, last int) string {
 	run := r.view.Run
 	span := func(noun string, first, last int) string {
@@ -121,13 +134,17 @@ func (r restoredReport) stepNames(first, last int) string {
 		}
 		return fmt.Sprintf("%ss %d to %d", noun, first, last)
 	}
+	noun, start := "slice", 1
+	if run.Units.ScanStep > 0 {
+		noun, start = "row", run.OriginY
+	}
 	switch depth := run.Units.Depth; {
 	case !run.Units.Blocked():
 		return span("frame", run.FirstFrame+first, run.FirstFrame+last)
 	case r.summary.Volumes == 1:
-		return span("slice", first+1, last+1)
+		return span(noun, start+first, start+last)
 	case first/depth == last/depth:
-		return span("slice", first%depth+1, last%depth+1) + fmt.Sprintf(" of volume %d", first/depth+1)
+		return span(noun, start+first%depth, start+last%depth) + fmt.Sprintf(" of volume %d", first/depth+1)
 	default:
 		return span("volume", first/depth+1, last/depth+1)
 	}
@@ -197,7 +214,7 @@ func (r restoredReport) checkSection(v fidelity.Verdict) page.Section {
 		limit.Add(steps.X[0], fidelity.MostLocalMisfit)
 		limit.Add(steps.X[len(steps.X)-1], fidelity.MostLocalMisfit)
 		section.Charts = []page.Chart{{
-			Title: "Residual by " + strings.ToLower(label), Note: "The dashed line is the limit. One that had no say is at zero.", Series: []page.Series{steps, limit},
+			Title: "Residual by " + strings.ToLower(label), Note: "The dashed line is the limit. One that was ignored is at zero.", Series: []page.Series{steps, limit},
 			X: page.Axis{Label: label, Whole: true}, Y: page.Axis{Label: "Residual over noise", Zero: true},
 		}}
 	}
