@@ -71,13 +71,18 @@ func (o Optics) firstFlag() string {
 	return ""
 }
 
+// scans reports whether the sample is lit by a focus that moves, so that the laser's wavelength and a pinhole shape the PSF.
+func (o Optics) scans() bool {
+	return o.Modality == confocal || o.Modality == spinningDisk || o.Modality == twoPhoton
+}
+
 func (o Optics) checkOptics() error {
 	switch immersion := cmp.Or(o.ImmersionIndex, oil); {
 	case o.NA >= immersion:
 		return fmt.Errorf("--na %g is not below the immersion's refractive index, %g; correct it, or pass --immersion-index", o.NA, immersion)
-	case o.Pinhole != 0 && o.Modality != confocal && o.Modality != spinningDisk && o.Modality != twoPhoton:
+	case o.Pinhole != 0 && !o.scans():
 		return errors.New("--pinhole has no effect without --modality confocal, spinning-disk or two-photon; add that, or leave it out")
-	case o.Excitation != 0 && (o.Modality == "" || o.Modality == widefield):
+	case o.Excitation != 0 && !o.scans():
 		return errors.New("--excitation has no effect without --modality confocal, spinning-disk or two-photon; add that, or leave it out")
 	case o.PinholeSpacing != 0 && o.Modality != spinningDisk:
 		return errors.New("--pinhole-spacing has no effect without --modality spinning-disk; add that, or leave it out")

@@ -231,7 +231,11 @@ func (s *sample) warn(c *config) {
 			Note: "Single pixels too bright or dark to have come through the PSF. They are filled from their surroundings."})
 	}
 	if s.hotPixels > hotShareToWarn*float64(len(s.frames[0].Pix)) {
-		c.warn("about %.0f pixels a frame are far off their neighbours; --noise impulse or cauchy suits such frames better", s.hotPixels)
+		advice := "--noise impulse or cauchy suits such frames better"
+		if c.volumes() { // They have neither.
+			advice = "check the camera"
+		}
+		c.warn("about %.0f pixels a frame are far off their neighbours; %s", s.hotPixels, advice)
 	}
 	if share := s.saturatedShare(survey); share > 0 && c.Task == deblur && c.local() {
 		c.warn("about %.2g %% of the pixels are saturated at %g, so the brightest objects are only estimated from their surroundings; record with less light", 100*share, survey.Brightest)

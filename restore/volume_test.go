@@ -197,23 +197,26 @@ func TestVolumeSettingsThatCannotWorkAreRefusedByName(t *testing.T) {
 	blur := confocalLens.Stack(testPixel, testStep, 6, 3)
 	optics := Optics{NA: 1.3, Wavelength: 550}
 	for phrase, change := range map[string]func(*Settings){
-		"is no z-stack":               func(s *Settings) { s.Slices, s.ZStep, s.PSFZStep = 0, 0, 0 },
-		"not whole volumes of 3":      func(s *Settings) { s.Slices = 3 },
-		"--prior tv is not offered":   func(s *Settings) { s.Priors = []string{"tv"} },
-		"--noise cauchy is not":       func(s *Settings) { s.Noise = "cauchy" },
-		"needs a PSF of several":      func(s *Settings) { s.PSFSlices, s.PSFSigma = nil, 1 },
-		"at least three":              func(s *Settings) { s.PSFSlices = s.PSFSlices[:2] },
-		"does not go through focus":   func(s *Settings) { s.PSFSlices = s.PSFSlices[3:] },
-		"span less than":              func(s *Settings) { s.PSFZStep = 0.25 },
-		"no bead stands out":          func(s *Settings) { s.PSFSlices = phantom.Recorded(frame.New(30, 270), 1, 2, 1).Unstacked(9).Slices() },
-		"--psf and --na":              func(s *Settings) { s.Optics = optics },
-		"and --wavelength in nm":      func(s *Settings) { s.PSFSlices, s.NA = nil, 1.3 },
-		"pass --z-step":               func(s *Settings) { s.PSFSlices, s.Optics, s.ZStep = nil, optics, 0 },
-		"--z-step is in nm":           func(s *Settings) { s.PSFSlices, s.Optics, s.ZStep = nil, optics, 11 },
-		"in nm, not µm":               func(s *Settings) { s.ZStep = 0.25 },
-		"--psf and --wavelength":      func(s *Settings) { s.Wavelength = 550 },
-		"--wavelength are in nm":      func(s *Settings) { s.PSFSlices, s.Optics, s.PixelSize = nil, optics, 0.1 },
-		"not below the immersion":     func(s *Settings) { s.PSFSlices, s.Optics = nil, Optics{NA: 1.4, Wavelength: 550, ImmersionIndex: 1.33} },
+		"is no z-stack":             func(s *Settings) { s.Slices, s.ZStep, s.PSFZStep = 0, 0, 0 },
+		"not whole volumes of 3":    func(s *Settings) { s.Slices = 3 },
+		"--prior tv is not offered": func(s *Settings) { s.Priors = []string{"tv"} },
+		"--noise cauchy is not":     func(s *Settings) { s.Noise = "cauchy" },
+		"needs a PSF of several":    func(s *Settings) { s.PSFSlices, s.PSFSigma = nil, 1 },
+		"at least three":            func(s *Settings) { s.PSFSlices = s.PSFSlices[:2] },
+		"does not go through focus": func(s *Settings) { s.PSFSlices = s.PSFSlices[3:] },
+		"span less than":            func(s *Settings) { s.PSFZStep = 0.25 },
+		"no bead stands out":        func(s *Settings) { s.PSFSlices = phantom.Recorded(frame.New(30, 270), 1, 2, 1).Unstacked(9).Slices() },
+		"--psf and --na":            func(s *Settings) { s.Optics = optics },
+		"and --wavelength in nm":    func(s *Settings) { s.PSFSlices, s.NA = nil, 1.3 },
+		"pass --z-step":             func(s *Settings) { s.PSFSlices, s.Optics, s.ZStep = nil, optics, 0 },
+		"--z-step is in nm":         func(s *Settings) { s.PSFSlices, s.Optics, s.ZStep = nil, optics, 11 },
+		"in nm, not µm":             func(s *Settings) { s.ZStep = 0.25 },
+		"--psf and --wavelength":    func(s *Settings) { s.Wavelength = 550 },
+		"--wavelength are in nm":    func(s *Settings) { s.PSFSlices, s.Optics, s.PixelSize = nil, optics, 0.1 },
+		"not below the immersion":   func(s *Settings) { s.PSFSlices, s.Optics = nil, Optics{NA: 1.4, Wavelength: 550, ImmersionIndex: 1.33} },
+		"--excitation has no effect": func(s *Settings) {
+			s.PSFSlices, s.Optics = nil, Optics{NA: 1.4, Wavelength: 550, Excitation: 500, Modality: lightSheet}
+		},
 		"without --modality confocal": func(s *Settings) { s.PSFSlices, s.Optics = nil, Optics{NA: 1.4, Wavelength: 550, Pinhole: 1} },
 	} {
 		s := volumeSettings(blur, 4)
