@@ -12,7 +12,7 @@ import (
 // Hot pixels, dead pixels and cosmic rays arise in the camera, so they are sharper than anything that came through the PSF.
 // The default model counts them as unknown, since it would restore them as bright objects.
 
-// pixelTest finds them. It reuses its memory. The zero value finds nothing.
+// pixelTest finds such bad pixels. It reuses its memory. The zero value finds nothing.
 type pixelTest struct {
 	// Within a slice, a pixel may lie beyond the 3x3 medians around it by across times their range.
 	across float32
@@ -53,7 +53,7 @@ func departure(v float32, medians frame.Frame, i int) (excess, support float32) 
 	return max(least-v, v-greatest), greatest - least
 }
 
-// sharpnessAcross is the greatest ratio of those two in a PSF. It is infinite for one as sharp as a pixel.
+// sharpnessAcross is the greatest ratio of excess to support, as [departure] gives them, in a PSF. It is infinite for one as sharp as a pixel.
 func sharpnessAcross(psf frame.Frame) (sharpness float32) {
 	const margin = 3
 	padded := frame.New(psf.Width+2*margin, psf.Height+2*margin)
@@ -72,6 +72,7 @@ func sharpnessAcross(psf frame.Frame) (sharpness float32) {
 	return sharpness
 }
 
+// sharpnessAlong returns the ratios of those names in a [pixelTest].
 func sharpnessAlong(psf frame.Volume) (along, atEnd float32) {
 	faint := faintShare * kernel.Greatest(psf.Pix)
 	along, atEnd = 1, 1
@@ -87,7 +88,7 @@ func sharpnessAlong(psf frame.Volume) (along, atEnd float32) {
 	return sharpnessMargin * along, sharpnessMargin * atEnd
 }
 
-// deviation is that of the noise at a level.
+// deviation is the standard deviation of the noise at a level.
 func (t *pixelTest) deviation(level float32) float32 {
 	return float32(t.noise.Deviation * math.Sqrt(max(1+t.noise.Growth*(float64(level)-t.noise.Mean), camera.LeastVariance)))
 }

@@ -74,7 +74,7 @@ func (c *config) badSlices(v frame.Volume, known []float32) (bad []int) {
 	return slices.DeleteFunc(all, func(z int) bool { return slices.Contains(t.good, z) })
 }
 
-// variance is that of a binned value at a level.
+// variance is that of the noise in a binned value at a level.
 func (t *sliceTest) variance(level float64) float64 {
 	return t.noise.Deviation * t.noise.Deviation * max(1+t.noise.Growth*(level-t.noise.Mean), camera.LeastVariance) / float64(t.bin*t.bin)
 }

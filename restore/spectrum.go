@@ -51,7 +51,7 @@ func cosine(k, i, n int) float64 {
 	return math.Sqrt(float64(min(k+1, 2))/float64(n)) * math.Cos(math.Pi*float64(k)*(float64(i)+0.5)/float64(n))
 }
 
-// windowedCosine is that under a Hann window with a mean square of one.
+// windowedCosine is the cosine transform under a Hann window with a mean square of one.
 func windowedCosine(n int) func(k, i int) float64 {
 	return func(k, i int) float64 {
 		return cosine(k, i, n) * (1 - math.Cos(2*math.Pi*(float64(i)+0.5)/float64(n))) / math.Sqrt(1.5)

@@ -34,7 +34,7 @@ type variational struct {
 	observe operator.Linear
 	basis   *operator.Haar
 	level   *operator.Blur
-	// lights are those of [config.volumeBlur].
+	// lights has the sum of each slice's PSF, as [config.volumeBlur] gives it.
 	lights []float64
 	levels sliceLevels
 

@@ -71,17 +71,17 @@ func (c *config) volumeBlur(shape operator.Shape, first int) (_ *operator.Volume
 func (c *config) psfByDepth(reach operator.Shape, deepest float64) func(depth float64) frame.Volume {
 	o, used := c.Microscope.model(), c.volumePSF
 	usual := operator.Shape{used.Width / 2, used.Height / 2, used.Depth / 2}
-	slices := usual[2]
+	axial := usual[2]
 	if o.NA > 0 && o.Hazy() {
 		_, along := o.Reach(c.PixelSize, c.ZStep)
-		slices = max(slices, min(longestHaze*along, reach[2]))
+		axial = max(axial, min(longestHaze*along, reach[2]))
 	}
-	if o.Sample == o.Immersion && slices == usual[2] {
+	if o.Sample == o.Immersion && axial == usual[2] {
 		return func(float64) frame.Volume { return used }
 	}
 	middle := o.Depth
 	o.Depth = max(deepest, middle)
-	sampler, light := o.Sampler(c.PixelSize, c.ZStep, usual[0], slices), 0.0
+	sampler, light := o.Sampler(c.PixelSize, c.ZStep, usual[0], axial), 0.0
 	if o.Sample != o.Immersion && (o.Pinhole > 0 || o.TwoPhoton) {
 		light = kernel.Total(middleOfVolume(sampler.At(middle), usual).Pix)
 	}
