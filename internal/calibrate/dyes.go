@@ -38,7 +38,7 @@ func (d Dye) density(molecule []fit.Sighting) (logDensity, weight float64) {
 	var squared, axes float64
 	for v, s := range molecule {
 		if variance := s.RatioVariance + d.Spread*d.Spread; v > 0 && !math.IsInf(variance, 0) {
-			squared, axes, logDensity = squared+math.Pow(s.Ratio-d.Ratios[v], 2)/variance, axes+1, logDensity-math.Log(variance)/2
+			squared, axes, logDensity = squared+(s.Ratio-d.Ratios[v])*(s.Ratio-d.Ratios[v])/variance, axes+1, logDensity-math.Log(variance)/2
 		}
 	}
 	return math.Log(d.Share) + logDensity - (dyeFreedom+axes)/2*math.Log1p(squared/dyeFreedom), (dyeFreedom + axes) / (dyeFreedom + squared)
@@ -125,7 +125,8 @@ func (dyes Dyes) improved(molecules [][]fit.Sighting) (next Dyes, density float6
 			for v := 1; v < len(m); v++ {
 				precision := 1 / (m[v].RatioVariance + d.Spread*d.Spread)
 				t.ratios[v], t.weights[v] = t.ratios[v]+chances[k]*weight*precision*m[v].Ratio, t.weights[v]+chances[k]*weight*precision
-				t.excess += chances[k] * precision * precision * (weight*math.Pow(m[v].Ratio-d.Ratios[v], 2) - m[v].RatioVariance)
+				away := m[v].Ratio - d.Ratios[v]
+				t.excess += chances[k] * precision * precision * (weight*away*away - m[v].RatioVariance)
 				t.scale += chances[k] * precision * precision
 			}
 		}

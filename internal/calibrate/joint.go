@@ -262,7 +262,8 @@ func refineJoint(m fit.JointModel, rows []locs.Molecule, size image.Point, least
 	sightings, unit := make([][]fit.Sighting, len(rows)), first.PSF.Traits().Depth
 	for i, row := range rows {
 		// The error of the log photons is about that of the place in widths.
-		lights = append(lights, measurement{math.Log(row.Photons / psf.Brightness(first.PSF.Field, row.X, row.Y) * first.Camera.Noise.Slope), math.Pow(row.Uncertainty/row.Sigma, 2)})
+		widths := row.Uncertainty / row.Sigma
+		lights = append(lights, measurement{math.Log(row.Photons / psf.Brightness(first.PSF.Field, row.X, row.Y) * first.Camera.Noise.Slope), widths * widths})
 		if sightings[i] = fit.Sightings(row); unit > 0 {
 			depths.Emitters = append(depths.Emitters, fit.Estimate{})
 			depths.Emitters[i].Defocus = row.Z / unit

@@ -35,8 +35,8 @@ func (f *fitFinder) doubt(e tileEmitter, uncertainty, noise float64) float64 {
 	if j := f.search.joint; j != nil {
 		misfit += j.misfit(e)
 	}
-	left := math.Pow(misfit/(misfitShare*gain), 2)
-	return 1 - (1-far)*(1-e.misjoined/2)*(1-ofNoise)/(1+left)
+	left := misfit / (misfitShare * gain)
+	return 1 - (1-far)*(1-e.misjoined/2)*(1-ofNoise)/(1+left*left)
 }
 
 func logistic(x float64) float64 { return 1 / (1 + math.Exp(-x)) }

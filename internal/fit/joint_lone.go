@@ -103,8 +103,8 @@ func (j *Joint) beadRows(wholes []*exposure, found []locs.Molecule) (molecules, 
 		b.Photons = 0
 		for v := range light {
 			// The error of a spot's log photons is about that of its place in widths.
-			s := &light[v]
-			s.Ratio, s.RatioVariance, s.Alone = math.Log(max(s.Photons, 1)/max(light[0].Photons, 1)), 2*math.Pow(b.Uncertainty/b.Sigma, 2)+1/max(s.Photons, 1), notAlone
+			s, widths := &light[v], b.Uncertainty/b.Sigma
+			s.Ratio, s.RatioVariance, s.Alone = math.Log(max(s.Photons, 1)/max(light[0].Photons, 1)), 2*widths*widths+1/max(s.Photons, 1), notAlone
 			b.Photons += s.Photons
 		}
 		b.Extra = pack(light)

@@ -271,6 +271,7 @@ func (v *view) alone() Alone {
 	a := Alone{Deeper: factor[n*n+defocusParameter] * inverse * unit, DeeperVariance: inverse * inverse * unit * unit}
 	factor[n*n+defocusParameter] = 0 // which holds the depth
 	step, sigma := backSubstitute(make([]float64, 0, n), factor[:], n), v.patch.psf.Sigma(v.seen[0].Defocus)
-	a.Right, a.Down, a.Variance = step[xParameter]*sigma, step[yParameter]*sigma, math.Pow(factor[yParameter*(n+1)]*sigma, 2)
+	spread := factor[yParameter*(n+1)] * sigma
+	a.Right, a.Down, a.Variance = step[xParameter]*sigma, step[yParameter]*sigma, spread*spread
 	return a
 }
