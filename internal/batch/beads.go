@@ -56,8 +56,12 @@ func (f *BeadFiles) read(ctx context.Context, channel stack.Selection, into *loc
 		if err := beadstack.Check(s.Planes); err != nil {
 			return setting.Usagef("%s: %w", s.Source.Path, err)
 		}
-		if even, step := beadstack.ByPosition(s.Planes, s.Positions); step > 0 {
+		even, step, note := beadstack.ByPosition(s.Planes, s.Positions)
+		if step > 0 {
 			s.Planes, s.Source.ZStep = even, step
+		}
+		if note != "" {
+			f.warnings = append(f.warnings, s.Source.Path+": "+note)
 		}
 		planes, f.sources, f.warnings = append(planes, s.Planes), append(f.sources, s.Source), append(f.warnings, s.Source.Warnings...)
 	}

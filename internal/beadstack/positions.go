@@ -2,6 +2,7 @@ package beadstack
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -16,10 +17,11 @@ const samePosition = 3
 
 // ByPosition returns the planes at even steps, given the stage's position for each. Planes at one position are averaged, and
 // uneven steps are interpolated. The order is that in which the stage made most of its first steps. If the positions are too
-// few for a sweep, as where a file repeats a placeholder, it returns the planes as they are and a step of zero.
-func ByPosition(planes frame.Frames, positions []float64) (even frame.Frames, step float64) {
-	if len(positions) != len(planes) || !kernel.Finite(floats.Sum(positions)) {
-		return planes, 0
+// few or too close for a sweep, as where a file repeats a placeholder or states those of a stage that only held the focus, it
+// returns the planes as they are and a step of zero. The note is empty unless the positions have a gap that is too wide to interpolate.
+func ByPosition(planes frame.Frames, positions []float64) (even frame.Frames, step float64, note string) {
+	if len(positions) != len(planes) || len(planes) == 0 || !kernel.Finite(floats.Sum(positions)) || floats.Max(positions)-floats.Min(positions) < leastRange {
+		return planes, 0, ""
 	}
 	rising, moves := 0.0, 0
 	for k := 1; k < len(positions) && moves < leastPlanes; k++ {
@@ -44,7 +46,7 @@ func ByPosition(planes frame.Frames, positions []float64) (even frame.Frames, st
 		means, places = append(means, mean(own)), append(places, floats.Sum(at)/float64(len(at)))
 	}
 	if len(means) < leastPlanes {
-		return planes, 0
+		return planes, 0, ""
 	}
 	for k := range places[1:] {
 		gaps = append(gaps, places[k+1]-places[k])
@@ -57,8 +59,12 @@ func ByPosition(planes frame.Frames, positions []float64) (even frame.Frames, st
 	for n := len(places) - 1; n > 1 && places[n]-places[n-1] > jumpRatio*usual; n-- {
 		means, places = means[:n], places[:n]
 	}
+	if from, to := longestRun(places, max(jumpRatio*usual, leastRange)); to-from < len(places) && to-from > 1 {
+		note = fmt.Sprintf("the stage's stated positions have a gap, so only the %.0f nm on one side of it are used", places[to-1]-places[from])
+		means, places = means[from:to], places[from:to]
+	}
 	span := places[len(places)-1] - places[0]
-	count := min(int(math.Round(span/usual)), 2*len(places))
+	count := min(max(int(math.Round(span/usual)), 1), 2*len(places))
 	step = span / float64(count)
 	for k := range count + 1 {
 		at := places[0] + float64(k)*step
@@ -69,5 +75,19 @@ func ByPosition(planes frame.Frames, positions []float64) (even frame.Frames, st
 		kernel.Combine(plane.Pix, means[above-1].Pix, means[above].Pix, 1-share, share)
 		even = append(even, plane)
 	}
-	return even, step
+	return even, step, note
+}
+
+// longestRun returns the bounds of the most rising places that have no gap over widest between them.
+func longestRun(places []float64, widest float64) (from, to int) {
+	first := 0
+	for k := range places {
+		if k > 0 && places[k]-places[k-1] > widest {
+			first = k
+		}
+		if k+1-first > to-from {
+			from, to = first, k+1
+		}
+	}
+	return from, to
 }

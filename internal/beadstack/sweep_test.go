@@ -81,13 +81,18 @@ func TestStatedPositionsOrderThePlanes(t *testing.T) {
 		"parked":       {[]float64{100, 100, 0, 50, 100, 150, 200, 9000}, []float64{0, 50, 100, 150, 200}},
 		"up and down":  {[]float64{0, 1, 50, 100, 150, 200, 150, 100, 50, -1}, []float64{0, 50, 100, 150, 200}},
 		"a lost plane": {[]float64{0, 50, 150, 200, 250}, []float64{0, 50, 100, 150, 200, 250}},
+		"parked twice": {[]float64{9000, 9040, 0, 50, 100, 150, 200}, []float64{0, 50, 100, 150, 200}},
+		"focus lock":   {[]float64{7, 7, 30, -20, 12, 45, -5}, []float64{7, 7, 30, -20, 12, 45, -5}},
 		"placeholders": {[]float64{7, 7, 7, 7, 7}, []float64{7, 7, 7, 7, 7}},
 	} {
 		var planes frame.Frames
 		for _, z := range c.positions {
 			planes = append(planes, frame.Frame{Width: 1, Height: 1, Pix: []float32{float32(z)}})
 		}
-		even, step := ByPosition(planes, c.positions)
+		even, step, note := ByPosition(planes, c.positions)
+		if (note != "") != (name == "parked twice") {
+			t.Errorf("%s: the note is %q", name, note)
+		}
 		if step != math.Abs(c.want[1]-c.want[0]) || !slices.EqualFunc(even, c.want, func(f frame.Frame, z float64) bool { return math.Abs(float64(f.Pix[0])-z) < 0.01 }) {
 			t.Errorf("%s: %v, %g apart", name, even, step)
 		}
