@@ -129,9 +129,9 @@ func (c *parameters) model(s Settings) fit.Model {
 	switch {
 	case c.Pupil != nil:
 		m.Priors.Defocus = defocus(psf.RimPhase)
-		m.PSF.Field = c.tables(func() psf.Field { return calibrate.Tabulate(c.optics(), m.Priors.Defocus) })
+		m.PSF.Field = c.sharedField(func() psf.Field { return calibrate.Tabulate(c.optics(), m.Priors.Defocus) })
 	case c.Volume != nil:
-		m.PSF.Field = c.tables(func() psf.Field { return psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics()) })
+		m.PSF.Field = c.sharedField(func() psf.Field { return psf.Vary(psf.InDepth((*psf.Volume)(c.Volume), c.optics()), c.optics()) })
 		m.Priors.Defocus = defocus(m.PSF.Traits().Depth)
 	default:
 		m.PSF.Field, m.Priors.Defocus = psf.NewGaussian(c.Sigma), fit.Defocus{Mean: c.DefocusMean, Spread: c.SigmaSpread}

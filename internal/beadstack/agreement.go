@@ -62,7 +62,8 @@ func (a *average) checkStacks() error {
 		for _, sum := range s.spectrum {
 			between += power(sum) / (s.count * s.count)
 		}
-		if within += s.squares/s.count - between; between > most {
+		within += s.squares/s.count - between
+		if between > most {
 			worst, most = m.Stack, between
 		}
 	}

@@ -2,6 +2,9 @@
 // those that would spoil the result, aligns the others in x, y and z and averages them, as in Li et al.,
 // "Real-time 3D single-molecule localization using experimental point spread functions". The average is
 // taken in the Fourier domain, where beads at different places within their pixels also undo aliasing.
+//
+// The steps, in order: [ByPosition] and [Sweep] make each stack one even pass through focus, [Measure] averages the
+// beads, [Measurement.Retrieve] fits a pupil and its maps to them, and [Optics.Volume] adds what that pupil leaves.
 package beadstack
 
 import (

@@ -206,21 +206,3 @@ func (f *beadFitter) weigh(b *fittedBead, field psf.Field, derivatives *psf.Deri
 	}
 	evidence.Add(b.x, b.y, derivatives, a, residualColumn, 1, beadScatter)
 }
-
-// focusAndAxis returns the plane, between those of a PSF, where it is sharpest, and the angle of the astigmatism that
-// would stretch it as it is stretched.
-func focusAndAxis(images frame.Frames) (focus, angle float64) {
-	var total, cos, sin float64
-	for k, f := range images {
-		weight := math.Pow(kernel.Dot(f.Pix, f.Pix), 4)
-		total, focus = total+weight, focus+weight*float64(k)
-	}
-	focus /= total + 1e-300
-	for k, f := range images {
-		for i, v := range f.Pix {
-			x, y, weight := float64(i%f.Width-f.Width/2), float64(i/f.Width-f.Height/2), float64(v*v)*(focus-float64(k))
-			cos, sin = cos+weight*(x*x-y*y), sin+weight*2*x*y
-		}
-	}
-	return focus, math.Atan2(sin, cos)
-}

@@ -50,7 +50,8 @@ func (o *Optics) Volume(reach int) *psf.Volume {
 		planes, residuals, light := o.residuals(b, field, reach)
 		b.Planes = residuals
 		a.add(b.Bead, m.zStep)
-		if a.members[i].light, b.Planes = light, planes; i >= shownBeads {
+		a.members[i].light, b.Planes = light, planes
+		if i >= shownBeads {
 			b.Planes = nil
 		}
 	}

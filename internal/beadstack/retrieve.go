@@ -6,7 +6,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/psf"
 	"github.com/punctum/punctum/internal/pupil"
 )
@@ -99,7 +98,8 @@ func (o *Optics) prior() psf.Prior {
 	return prior
 }
 
-// fit improves the model in rounds, at first on a few beads if that is not zero.
+// fit improves the model in rounds, and keeps the one with the least misfit. If few is not zero, the first rounds
+// fit the mean pupil to that many beads. The later ones use all, and may take up maps.
 func (o *Optics) fit(ctx context.Context, few int) error {
 	prior, reach, best := o.prior(), o.from.PSF.Reach, *o
 	best.Misfit = math.Inf(1)
@@ -121,7 +121,8 @@ func (o *Optics) fit(ctx context.Context, few int) error {
 			work.place(b, field)
 		}
 		used, misfit := o.judge(beads)
-		if prior.Degree = 0; few == 0 && len(used) >= leastMapBeads {
+		prior.Degree = 0
+		if few == 0 && len(used) >= leastMapBeads {
 			prior.Degree = 3
 		}
 		if moved > staleDerivatives {
@@ -141,7 +142,7 @@ func (o *Optics) fit(ctx context.Context, few int) error {
 		case few > 0 && (settled || round >= mostRounds/2 || change < 0.05):
 			few, best.Misfit = 0, math.Inf(1)
 		case settled || round >= 4 && o.Misfit > 1.5*mostMisfit:
-			round = mostRounds
+			round = mostRounds // This round is the last.
 		}
 		o.Model, moved = next, moved+distance(&psf.Model{Pupil: next.Pupil}, &psf.Model{Pupil: o.Model.Pupil})
 	}
@@ -243,58 +244,4 @@ func (o *Optics) surface() psf.Map {
 func (o *Optics) AboveSurface(b *Bead) float64 {
 	values := o.Model.Maps.Terms(b.X, b.Y)
 	return b.Z + o.Model.Maps.Focus.At(&values)
-}
-
-// firstPupil searches the aperture, the scale in z and the astigmatism for the pupil that is most like the average, and returns their correlation.
-func (m *Measurement) firstPupil(known pupil.Objective) (best psf.Pupil, correlation float64) {
-	const compared = 5
-	images := m.PSF.Images()
-	focus, angle := focusAndAxis(images)
-	every, middle := max((len(images)-1)/compared, 1), len(images)/2
-	like := func(p psf.Pupil) (mean float64) {
-		for k, model := range p.Volume(m.PSF.Reach, float64(every)*m.PSF.Step, compared).Images() {
-			data := images[min(max(middle+(k-compared/2)*every, 0), len(images)-1)].Pix
-			product, square := kernel.DotAndSquare(data, model.Pix)
-			mean += product / math.Sqrt(square*kernel.Dot(data, data)+1e-30) / compared
-		}
-		return mean
-	}
-	// A spot whose peak is a share of its light has about this aperture.
-	cutoff := math.Sqrt(float64(kernel.Greatest(images[int(focus+0.5)].Pix)) / 1.6)
-	best = psf.Pupil{
-		Cutoff: min(max(cutoff, 0.03), 0.6), Blur: 0.003, Aperture: 0.83, Focus: (float64(middle) - focus) * m.PSF.Step,
-		Vectorial: psf.Vectorial{PixelSize: m.pixelSize, Critical: 1.05, Depth: 50, Travel: -1},
-	}
-	best.Aberrations[0], best.Aberrations[1] = 0.6*math.Cos(angle), 0.6*math.Sin(angle)
-	changes := []func(p *psf.Pupil, factor float64){
-		func(p *psf.Pupil, factor float64) { p.Vectorial.Travel *= factor },
-		func(p *psf.Pupil, factor float64) {
-			p.Aberrations[0], p.Aberrations[1] = p.Aberrations[0]*factor*factor, p.Aberrations[1]*factor*factor
-		},
-		func(p *psf.Pupil, factor float64) { p.Cutoff *= math.Sqrt(factor) },
-	}
-	if k := known; k.NA > 0 {
-		best.Cutoff, best.Aperture, best.Vectorial.Critical = m.pixelSize*k.NA/k.Wavelength, k.NA*k.NA/(k.Immersion*k.Immersion), k.NA*k.NA/(k.Sample*k.Sample)
-		best.Vectorial.Known = true
-		if changes = changes[:2]; !best.Valid() {
-			return best, 0
-		}
-	}
-	correlation = like(best)
-	for round, again := 0, true; again && round < 6; round++ {
-		again = false
-		for _, change := range changes {
-			for _, factor := range [2]float64{1.25, 0.8} {
-				tried := best
-				if change(&tried, factor); !tried.Valid() {
-					continue
-				}
-				if c := like(tried); c > correlation+1e-3 {
-					best, correlation, again = tried, c, true
-					break
-				}
-			}
-		}
-	}
-	return best, correlation
 }

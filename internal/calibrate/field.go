@@ -27,7 +27,8 @@ func (s *sample) refineField(ctx context.Context, even Estimate) (e Estimate, er
 		}
 	}
 	m := e.PSF.Model
-	if m.Maps.Brightness = m.Maps.Regress(e.Fit.retrieval.Lights, 2, leastUnevenLight); m.Maps == even.PSF.Model.Maps {
+	m.Maps.Brightness = m.Maps.Regress(e.Fit.retrieval.Lights, 2, leastUnevenLight)
+	if m.Maps == even.PSF.Model.Maps {
 		return even, nil
 	}
 	// The last rounds set the priors. They have too few molecules to improve the maps.
@@ -50,7 +51,8 @@ func (s *sample) improveMaps(ctx context.Context, e Estimate, crops, rounds int)
 // varied returns the PSF with other maps, which are refined up to a degree.
 func (p PSF) varied(m psf.Model, d fit.Defocus, degree int) PSF {
 	next := p.with(m, d, degree)
-	if next.Error, next.Sample, next.gain = p.Error, p.Sample, p.gain; next.Beads != nil {
+	next.Error, next.Sample, next.gain = p.Error, p.Sample, p.gain
+	if next.Beads != nil {
 		next.Beads.Spherical = p.Beads.Spherical
 	}
 	return next

@@ -17,8 +17,8 @@ var inUse = struct {
 	fields map[[sha256.Size]byte]weak.Pointer[psf.Varying]
 }{fields: map[[sha256.Size]byte]weak.Pointer[psf.Varying]{}}
 
-// tables returns what tabulate does, or the same field if that is in use already.
-func (c *psfParameters) tables(tabulate func() psf.Field) psf.Field {
+// sharedField returns what tabulate does, or the same field if that is in use already.
+func (c *psfParameters) sharedField(tabulate func() psf.Field) psf.Field {
 	text, err := json.Marshal(c)
 	if err != nil || new(c.optics().Maps).Even() {
 		return tabulate()
