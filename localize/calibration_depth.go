@@ -197,7 +197,11 @@ func (c *Calibration) describeSample(e *calibrate.Estimate, s Settings) {
 	c.state("na", o.NA, "", frame.Given, "")
 	c.state("wavelength", o.Wavelength, "nm", frame.Given, "")
 	c.state("immersion-index", o.Immersion, "", givenOr(s.Optics.ImmersionIndex > 0, frame.Assumed), "")
-	c.state("sample-index", o.Sample, "", frame.Given, "")
+	var matched string
+	if !calibrate.Mismatched(o) {
+		matched = "It is the immersion's, so the beads' PSF holds at any depth. The zero and the direction of z are the bead stack's."
+	}
+	c.state("sample-index", o.Sample, "", frame.Given, matched)
 	if !e.PSF.Model.Pupil.InSample() {
 		if calibrate.Mismatched(o) {
 			c.warn("no pupil with these optics describes the beads, as behind a phase mask, so z is that of the bead stack and not true distance; " +

@@ -10,7 +10,12 @@
 // far as noise goes. With K emitters of N_k photons at r_k with the defocus d_k, and a background b,
 // pixel i expects
 //
-//	m_i = b_i + sum over k of N_k PSF(i - r_k; d_k).
+//	m_i = b_i + sum over k of N_k g(r_k) PSF(i - r_k; d_k + f(r_k), a(r_k)).
+//
+// The brightness g, the focal surface f and the aberrations a are polynomial maps over the field, constant unless beads
+// or molecules show otherwise. A row has the photons N_k g(r_k). In 3-D the PSF is a vectorial pupil's image plus what
+// that leaves of the beads, or the beads' mean if no pupil describes them. Given the optics and a mismatch of
+// refractive index, it is the pupil's image alone, at the sample's depth, and d is true distance.
 //
 // For a given K, the fit minimizes the Poisson negative log-likelihood and the priors,
 //
@@ -30,6 +35,7 @@
 //
 //   - The background does not minimize C. It is a quadratic spline with a thin-plate penalty, plus the light that
 //     stays through a span of frames. It is fitted by weighted least squares to what the emitters leave, in turn with them.
+//   - The maps are evaluated once for a group of emitters. The detector takes the field's mean PSF.
 //   - F is evaluated for an emitter and its four nearest neighbours, with the rest held fixed, for at most four sweeps.
 //   - Trials are screened. A lone emitter is tried as two or at another depth, and a peak of the residual as
 //     an emitter, only if a score test gives that a chance. A trial that cannot reach its target is given up.
@@ -48,8 +54,8 @@
 //
 // This package holds the settings, the stored form of a model (parameters.go), and its description for a reader
 // (calibration*.go). The model's parts are in internal/camera, internal/psf and internal/background, and their
-// estimators in internal/calibrate. The tuning constants of the fit, the estimators and the background are
-// in tuning.go of their packages. The fit is in internal/fit:
+// estimators in internal/calibrate, which has internal/beadstack fit the beads. The tuning constants of the fit, the
+// estimators and the background are in tuning.go of their packages. The fit is in internal/fit:
 //
 //   - cel0.go gives the first emitters: Soubies, Blanc-Féraud and Aubert, "A continuous exact l0 penalty
 //     (CEL0) for least squares regularized problem", solved by IR-VMILA. Where spots do not crowd,
@@ -67,5 +73,5 @@
 //     self-check, which internal/residual holds and internal/report judges.
 //   - joint*.go fit several views at once: Li et al., "Global fitting for high-accuracy multi-channel
 //     single-molecule localization". C is then summed over the views, with a prior on the log ratios of their photons.
-//   - bead*.go give each fiducial bead its one row.
+//   - bead*.go give each fiducial bead its one row. In 3-D, bead_point.go fits a small one with the PSF in every frame.
 package localize
