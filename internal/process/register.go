@@ -10,8 +10,8 @@ import (
 // PairTolerance is the distance within which a bead of one channel can be that of another, in nm: about a PSF's radius.
 const PairTolerance = 200
 
-// mostRegisteredRows bounds the rows of a table that are paired.
-const mostRegisteredRows = 200_000
+// mostRegisteredRows bounds the rows of a table that are paired. A frame with more than mostFrameBeads is none of beads.
+const mostRegisteredRows, mostFrameBeads = 50_000, 5000
 
 // Registered takes a table through a map to another channel's coordinates, and gives it that one's field.
 func Registered(t locs.Table, m register.Map, field locs.Field) locs.Table {
@@ -43,6 +43,9 @@ func RegisterTables(from, to locs.Table, field locs.Field) (register.Registratio
 	var groups []register.Group
 	count := 0
 	err := Combine([]locs.Table{from, to}, nil).Rows(func(_ int, rows []locs.Molecule) error {
+		if len(rows) > 2*mostFrameBeads {
+			return errEnough
+		}
 		var points [2][]register.Point
 		for _, m := range rows {
 			points[m.Channel-1] = append(points[m.Channel-1], register.Point{X: m.X, Y: m.Y, Z: m.Z})

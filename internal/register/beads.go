@@ -33,7 +33,7 @@ func Beads(planes frame.Frames, pixelSize float64) (beads []Point) {
 	// Beads may fill much of the image, so the noise is taken from its lowest quarter.
 	const quartileOfNormal = 0.32
 	least := max(leastSignificance*sizes[len(sizes)/4]/quartileOfNormal, leastShare*slices.Max(peaks.Pix))
-	reach := int(math.Ceil(3 * sigma))
+	reach := int(math.Ceil(2.5 * sigma))
 	for y := reach; y < mean.Height-reach; y++ {
 		for x := reach; x < mean.Width-reach; x++ {
 			area := image.Rect(x-reach, y-reach, x+reach+1, y+reach+1)
