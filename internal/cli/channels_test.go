@@ -78,7 +78,9 @@ func TestMirroredHalvesAreRegisteredAndLoseTheirBleedThrough(t *testing.T) {
 	const side, frames = 32, 40
 	random := rand.New(rand.NewPCG(1, 2))
 	within := func(low, high float64) float64 { return low + (high-low)*random.Float64() }
-	right := func(s spot, share float64) spot { return spot{2*side - 0.7 - s.x, 1.01*s.y + 0.02*s.x - 0.4, share * s.photons} }
+	right := func(s spot, share float64) spot {
+		return spot{2*side - 0.7 - s.x, 1.01*s.y + 0.02*s.x - 0.4, share * s.photons}
+	}
 	for field := range 4 {
 		var beads, strangers []spot
 		for k := range 4 {
@@ -156,7 +158,7 @@ func TestRestoredChannelsLoseTheirChromaticShift(t *testing.T) {
 		planes = append(planes, frameOf(random, 32, 32, beads...))
 	}
 	writeFrames(t, "beads.ome.tif", planes, tiff.Series{Slices: depth, ZStep: 200, Channels: names})
-	runs, _ := reportsOf(t, exitDone, "run --task denoise --iterations 3 --channel all --register beads.ome.tif beads.ome.tif")
+	runs, _ := reportsOf(t, exitDone, "run --task denoise --max-iter 3 --channel all --register beads.ome.tif beads.ome.tif")
 	var found [2][]register.Point
 	for c := range found {
 		stacks, err := stack.ReadZStacks(t.Context(), []string{runs[0].Files.Combined}, c+1)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 
 	"github.com/punctum/punctum/internal/locs"
 )
@@ -19,7 +20,8 @@ const (
 	// A leaked row has up to leakSpread times the usual share, since so dim a row's photons are uncertain.
 	leakSpread = 3
 	// mostLeak is the greatest share that is taken for a leak, and not for a molecule that belongs to both channels.
-	mostLeak = 0.25
+	// Such molecules are looked for if they are leastSharedRows of a channel.
+	mostLeak, leastSharedRows = 0.25, 0.1
 	// mostLeakRows are enough to learn from.
 	mostLeakRows = 500_000
 )
@@ -55,7 +57,7 @@ func sortedByY(rows []locs.Molecule) []locs.Molecule {
 // WithoutBleedThrough takes the leaked rows out of a table whose channels are registered and were recorded at once.
 func WithoutBleedThrough(t locs.Table) (_ locs.Table, leaks []Leak, err error) {
 	type route struct{ from, into int }
-	ratios, chance, counts := map[route][]float64{}, map[route]int{}, make([]int, len(t.Channels)+1)
+	ratios, chance, counts := map[route][]float64{}, map[route][]float64{}, make([]int, len(t.Channels)+1)
 	lag := max(min(chanceLag, (t.Last-t.First)/4), 1)
 	earlier, seen, frames := make([][]locs.Molecule, lag), 0, 0
 	err = unlessEnough(t.Rows(func(_ int, rows []locs.Molecule) error {
@@ -65,7 +67,9 @@ func WithoutBleedThrough(t locs.Table) (_ locs.Table, leaks []Leak, err error) {
 			brighterAt(rows, m, func(r locs.Molecule) {
 				ratios[route{r.Channel, m.Channel}] = append(ratios[route{r.Channel, m.Channel}], m.Photons/r.Photons)
 			})
-			brighterAt(earlier[frames%lag], m, func(r locs.Molecule) { chance[route{r.Channel, m.Channel}]++ })
+			brighterAt(earlier[frames%lag], m, func(r locs.Molecule) {
+				chance[route{r.Channel, m.Channel}] = append(chance[route{r.Channel, m.Channel}], m.Photons/r.Photons)
+			})
 		}
 		if earlier[frames%lag], seen, frames = rows, seen+len(rows), frames+1; seen > mostLeakRows && frames > 4*lag {
 			return errEnough
@@ -74,13 +78,22 @@ func WithoutBleedThrough(t locs.Table) (_ locs.Table, leaks []Leak, err error) {
 	}))
 	limits := map[route]float64{}
 	for r, found := range ratios {
-		if len(found) < 2*chance[r]+leastLeaks {
-			continue
-		}
 		slices.Sort(found)
-		leak := Leak{From: r.from, Into: r.into, Share: found[len(found)/2], Rows: float64(len(found)-chance[r]) / float64(counts[r.into])}
-		if leak.Removed = leak.Share <= mostLeak; leak.Removed {
-			limits[r] = leakSpread * leak.Share
+		// beyondChance is the leak that the pairs up to a ratio show, or none.
+		beyondChance := func(most float64) Leak {
+			pairs := float64(sort.SearchFloat64s(found, most))
+			expected := float64(sort.SearchFloat64s(slices.Sorted(slices.Values(chance[r])), most)) * float64(frames) / float64(max(frames-lag, 1))
+			if pairs < 2*expected+leastLeaks {
+				return Leak{}
+			}
+			return Leak{From: r.from, Into: r.into, Share: found[int(pairs-expected)/2], Rows: (pairs - expected) / float64(counts[r.into])}
+		}
+		leak := beyondChance(1)
+		if leak.Share <= mostLeak || leak.Rows < leastSharedRows {
+			if leak = beyondChance(mostLeak); leak.Rows == 0 {
+				continue
+			}
+			leak.Removed, limits[r] = true, leakSpread*leak.Share
 		}
 		leaks = append(leaks, leak)
 	}

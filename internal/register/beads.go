@@ -24,15 +24,16 @@ func Beads(planes frame.Frames, pixelSize float64) (beads []Point) {
 			mean.Pix[i] += v / float32(len(planes))
 		}
 	}
-	peaks, sizes := smoothed(mean, sigma), make([]float32, len(mean.Pix))
+	peaks, steps := smoothed(mean, sigma), make([]float32, len(mean.Pix))
 	for i, wide := range smoothed(mean, 2*sigma).Pix {
 		peaks.Pix[i] -= wide
-		sizes[i] = max(peaks.Pix[i], -peaks.Pix[i])
+		step := mean.Pix[i] - mean.Pix[max(i-1, 0)]
+		steps[i] = max(step, -step)
 	}
-	slices.Sort(sizes)
-	// Beads may fill much of the image, so the noise is taken from its lowest quarter.
-	const quartileOfNormal = 0.32
-	least := max(leastSignificance*sizes[len(sizes)/4]/quartileOfNormal, leastShare*slices.Max(peaks.Pix))
+	// The median step between pixels is about their noise, of which the filter leaves this share.
+	slices.Sort(steps)
+	noise := steps[len(steps)/2] / float32(2*math.Sqrt(math.Pi)*sigma)
+	least := max(leastSignificance*noise, leastShare*slices.Max(peaks.Pix))
 	reach := int(math.Ceil(2.5 * sigma))
 	for y := reach; y < mean.Height-reach; y++ {
 		for x := reach; x < mean.Width-reach; x++ {

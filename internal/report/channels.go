@@ -170,7 +170,7 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 func (set *channelSet) addCombinedTable(d *document, s Settings, l localized) (locs.Table, error) {
 	t := set.processed.Table
 	section := set.section(d, l.cameraPixel)
-	section.Text = "The image and the combined table show all the channels, and the other figures " + set.channels[0].Name + " alone."
+	section.Text = fmt.Sprintf("The image and the combined table show all the channels. Any scores are of them all, unless they take turns, and the other figures of %q.", set.channels[0].Name)
 	for _, leak := range set.leaks {
 		from, into := set.channels[leak.From-1], set.channels[leak.Into-1]
 		leak.From, leak.Into = from.Number, into.Number

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"image"
 	"image/color"
 	"io"
@@ -66,7 +67,7 @@ func (set *channelSet) addCombinedStack(ctx context.Context, d *document) (err e
 		return out.Close()
 	})
 	if err == nil {
-		section.Text = "The overlay and the combined stack have all the channels, and the other figures " + set.channels[0].Name + " alone."
+		section.Text = fmt.Sprintf("The overlay and the combined stack have all the channels. The other figures are of %q.", set.channels[0].Name)
 		section.Figure = &page.Sample{Caption: "The restored channels of the first time point, as a maximum projection, each on its own scale", Picture: overlayOf(projections)}
 		d.add(section)
 	}
