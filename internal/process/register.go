@@ -1,7 +1,8 @@
 package process
 
 import (
-	"errors"
+	"math"
+	"slices"
 
 	"github.com/punctum/punctum/internal/locs"
 	"github.com/punctum/punctum/internal/register"
@@ -38,6 +39,25 @@ func (d Drift) Before(m register.Map) (seen Drift) {
 	return seen
 }
 
+// OfBeads reports whether most of a table's first rows stay in place until the next frame, as beads do and blinks do not.
+func OfBeads(t locs.Table) bool {
+	const mostRows, leastStaying = 4000, 0.7
+	var before []locs.Molecule
+	rows, staying := 0, 0
+	err := t.Rows(func(_ int, now []locs.Molecule) error {
+		for _, m := range before {
+			if rows++; rows > mostRows {
+				return errEnough
+			} else if slices.ContainsFunc(now, func(n locs.Molecule) bool { return math.Abs(n.X-m.X)+math.Abs(n.Y-m.Y) < PairTolerance }) {
+				staying++
+			}
+		}
+		before = append(before[:0], now...)
+		return nil
+	})
+	return unlessEnough(err) == nil && float64(staying) > leastStaying*float64(rows)
+}
+
 // RegisterTables finds the map between two tables that show the same beads in the same frames. The field is that of from.
 func RegisterTables(from, to locs.Table, field locs.Field) (register.Registration, error) {
 	var groups []register.Group
@@ -55,7 +75,7 @@ func RegisterTables(from, to locs.Table, field locs.Field) (register.Registratio
 		}
 		return nil
 	})
-	if err != nil && !errors.Is(err, errEnough) {
+	if unlessEnough(err) != nil {
 		return register.Registration{}, err
 	}
 	return register.Find(groups, register.Options{Tolerance: PairTolerance, Field: register.Rectangle(field), HasZ: from.HasZ && to.HasZ})

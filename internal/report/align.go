@@ -43,6 +43,9 @@ func (o *Overlay) registration(i int, next layer, first localized) *register.Reg
 	if o.Registrations != nil {
 		return &o.Registrations[i]
 	}
+	if !process.OfBeads(next.raw) {
+		return nil
+	}
 	r, err := process.RegisterTables(next.raw, first.Table, locs.Field{})
 	if err != nil || r.Shared < leastShared || len(r.Pairs) < enoughBeads {
 		return nil

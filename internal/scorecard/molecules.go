@@ -35,7 +35,7 @@ func readMolecules(path string) ([]molecule, error) {
 	var rows []molecule
 	columns := map[string]*float64{"frame": &m.frame, "x [nm]": &m.X, "y [nm]": &m.Y, "z [nm]": &m.Z,
 		"intensity [photon]": &m.photons, "uncertainty_xy [nm]": &m.uncertainty, "bead": &m.bead, "blink": &m.blink, "track": &m.track,
-		"dye": &m.dye, "kind": &m.kind}
+		"dye": &m.dye, "channel": &m.dye, "kind": &m.kind}
 	for _, record := range records[1:] {
 		for i, cell := range record {
 			if field := columns[records[0][i]]; field != nil {

@@ -188,7 +188,7 @@ func (d *Dataset) askFor(axes ...format.Axis) error {
 		described := d.axis(a)
 		has = append(has, fmt.Sprintf("%d %ss (%s)", described.Size, described.Name, described.Choices()))
 		flags = append(flags, "--"+described.Name+" N")
-		if a == format.Channel {
+		if a == format.Channel && len(axes) == 1 {
 			flags[len(flags)-1] += " (or --channel all)"
 		} else if a == format.Slice {
 			has[len(has)-1] += fmt.Sprintf(" at each of %d time points", d.sizes[format.Time])
