@@ -152,7 +152,7 @@ func TestRestoredChannelsLoseTheirChromaticShift(t *testing.T) {
 		shift := float64(k / depth)
 		z := float64(k%depth) - 4 - 1.5*shift
 		var beads []spot
-		for _, at := range [][2]float64{{8, 9}, {22, 7.5}, {10, 23}, {21, 19}} {
+		for _, at := range [][2]float64{{8, 9}, {22, 7.5}, {10, 19}, {21, 23}} {
 			beads = append(beads, spot{at[0] + 1.4*shift, at[1] - 0.6*shift, 40000 * math.Exp(-z*z/5)})
 		}
 		planes = append(planes, frameOf(random, 32, 32, beads...))
