@@ -55,8 +55,8 @@ const (
 const (
 	// A view should show leastOverlap of the first one's field, and the paired molecules should cover leastCoverage of that.
 	leastOverlap, leastCoverage = 0.8, 0.25
-	// The last dye must raise the mean log density of a molecule by dyeGain, and another must not by furtherDyeGain. On
-	// simulated stacks a dye that is not there gains under 0.01, and overlaps of two dyes under 0.05.
+	// The last dye must raise the mean log density of a molecule by dyeGain, and another must not by furtherDyeGain. Under
+	// these, simulated stacks of two and three dyes pass, and three that are taken for two are warned of.
 	dyeGain, furtherDyeGain = 0.02, 0.1
 	// From poorDyes of wrong calls, or four times as many undecided, the dyes are not told apart.
 	poorDyes = 0.05
