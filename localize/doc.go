@@ -50,6 +50,26 @@
 //   - Pixels at the rim of a field stop are divided by its transmission, which then multiplies w_i.
 //   - A reported z is corrected by one Newton step for the pull of p(d). Emitters beyond the bead stack's range get no row.
 //
+// # The objective through time
+//
+// [Localizer.LocalizeBlinks] links the emitters of consecutive frames into blinks. A blink has photons of its own in each
+// frame and one place r, with its defocus, from which it steps by a Gaussian of variance q a frame. It goes on with the
+// chance s, so its length is geometric, and blinks start with (1 - s) times the density of emitters. With C summed over frames,
+//
+//	F = C + log det(H / 2 pi) / 2 - sum over blinks of (log(density(r) (1 - s)^2) + sum over its links of log(s Normal(step; q))),
+//
+// where p(d) counts once for each blink. Both s and q are learnt from each tile of a run of frames. Usually q is a few
+// squared nanometres, which covers drift. Where it shows that most molecules move, each frame keeps its own result.
+//
+// The search starts from the result of each frame alone, and passes through the frames forward and backward. In each it
+// adds, removes, splits and links emitters, which lengthens, shortens, joins and splits blinks. It departs from F as follows.
+//
+//   - All other frames enter as a Gaussian belief about each blink's place, as in Minka, "Expectation propagation for
+//     approximate Bayesian inference". That leaves out how neighbours correlate from frame to frame, for which the stated uncertainty allows.
+//   - A move changes one frame, so two molecules that are taken for one in all their frames may stay so.
+//   - The background stays that of each frame's own fit, and p(log N) is never narrow.
+//   - A blink's rows have the product of its frames' beliefs. If those disagree, each row has the place at its own time.
+//
 // # Where each part is, and what it takes from whom
 //
 // This package holds the settings, the stored form of a model (parameters.go), and its description for a reader
@@ -71,6 +91,7 @@
 //   - prior.go has p(log N) and p(d), search_trials.go the density, and background_*.go the background.
 //   - follow.go moves the priors, molecules.go turns emitters into molecules, and check.go gives the evidence for the
 //     self-check, which internal/residual holds and internal/report judges.
+//   - blink*.go fit through time.
 //   - joint*.go fit several views at once: Li et al., "Global fitting for high-accuracy multi-channel
 //     single-molecule localization". C is then summed over the views, with a prior on the log ratios of their photons.
 //   - bead*.go give each fiducial bead its one row. In 3-D, bead_point.go fits a small one with the PSF in every frame.

@@ -92,14 +92,21 @@ func (l *Localizer) LocalizeOver(ctx context.Context, f frame.Frame, backgrounds
 	if l.joint != nil {
 		return l.fitJointly(ctx, f, backgrounds, work)
 	}
-	var spans []*fit.Span
+	spans, err := l.spansOf(backgrounds)
+	if err != nil {
+		return Result{}, err
+	}
+	return l.localize(ctx, f, spans, work)
+}
+
+func (l *Localizer) spansOf(backgrounds []*Background) (spans []*fit.Span, _ error) {
 	for i := 0; i < len(backgrounds) && !l.settings.paper(); i++ {
 		if backgrounds[i] == nil {
-			return Result{}, errors.New("a background is nil; make each with EstimateBackground")
+			return nil, errors.New("a background is nil; make each with EstimateBackground")
 		}
 		spans = append(spans, &backgrounds[i].span)
 	}
-	return l.localize(ctx, f, spans, work)
+	return spans, nil
 }
 
 func (l *Localizer) localize(ctx context.Context, f frame.Frame, spans []*fit.Span, work frame.Work) (Result, error) {

@@ -47,6 +47,7 @@ type Settings struct {
 	Views int  `json:",omitempty"`
 	Dyes  int  `json:",omitempty" setting:"dyes" unit:"N" min:"2" max:"6" help:"with --joint, tell N dyes apart by their ratio of photons; dye 1 has the largest share in channel 1, and 0 is undecided"`
 
+	Fit         string  `json:",omitempty" setting:"fit" choices:"frames,blinks" help:"blinks fits each molecule through all the frames in which it shines: more precise, and two to three times as slow (default: frames)"`
 	Sensitivity float64 `setting:"sensitivity" unit:"X" min:"0.05" max:"3" help:"1.25 accepts molecules 1.25 times dimmer, at the price of more false ones; 0.5 asks for twice the light (default: 1)"`
 	Preset      string  `setting:"preset" choices:"paper" help:"paper: CEL0 on the grid as published, with no background, calibration or refinement"`
 	Eta         float64 `setting:"eta" unit:"X" min:"1e-12" max:"1e6" help:"cost of a detection in CEL0, for a frame scaled to [0, 1] (default: from the noise; 0.02 with --preset paper)"`
@@ -54,6 +55,9 @@ type Settings struct {
 }
 
 const paperPreset = "paper"
+
+// FitBlinks is the Fit that asks a run for [Localizer.LocalizeBlinks].
+const FitBlinks = "blinks"
 
 var fwhmPerSigma = calibrate.FWHMPerSigma
 
@@ -65,6 +69,12 @@ func (s Settings) Validate() error {
 	}
 	if s.Solver != "" && !slices.Contains(fit.Solvers, s.Solver) {
 		return fmt.Errorf("--solver %q does not cover the CEL0 model of --task localize; use one of %s", s.Solver, strings.Join(fit.Solvers, ", "))
+	}
+	if s.Joint && s.Fit == FitBlinks {
+		return errors.New("--fit blinks cannot fit several channels at once; leave out --joint to fit the blinks of each channel, or leave out --fit blinks")
+	}
+	if s.paper() && s.Fit == FitBlinks {
+		return errors.New("--preset paper fits each frame alone; leave out --fit blinks or the preset")
 	}
 	if s.paper() && s.Sensitivity != 0 {
 		return errors.New("--sensitivity has no effect with --preset paper; use --eta, which finds more molecules when it is smaller")

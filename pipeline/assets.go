@@ -43,6 +43,8 @@ type assetSeries struct {
 	role string
 	// spansOf lists the spans that the frame with an index needs. The frames that need a span are consecutive.
 	spansOf func(index int) []int
+	// ownSpans has only those of the frame itself, where spansOf has those of its whole run of frames.
+	ownSpans func(index int) []int
 	// ahead is how many spans may be computed before they are needed.
 	ahead int
 	// compute returns the encoded asset of a span, the same at every call. Calls may overlap.
@@ -61,6 +63,7 @@ func listAssets(run store.Run, task Task, frames *checkedFrames) (assets runAsse
 	}
 	if task.series != nil {
 		assets.series, err = task.series(run, frames)
+		assets.series = assets.series.inRuns(run.Units.Runs, frames)
 	}
 	return assets, err
 }

@@ -132,6 +132,8 @@ func (in *Ingest) grow(ctx context.Context) error {
 		if ready := in.assets.series.ready; ready != nil {
 			in.ready = min(in.ready, ready(length))
 		}
+		runs := in.run.Units.Runs
+		in.ready = runs.Whole(min(length, in.ready+runs.Margin))
 	} else {
 		in.ready = length
 		in.run.Warnings = slices.Concat(in.run.Warnings, in.source.Warnings())

@@ -19,6 +19,8 @@ import (
 // one for every frame.
 const keptSolvers = 3
 
+const notFinite = "the result is not finite; look for extreme values in the frame"
+
 // job works on one frame at a time.
 type job struct {
 	// solvers has the most recently used first.
@@ -51,6 +53,9 @@ func (j *job) work(ctx context.Context, m frameMessage, assets assetValues, borr
 			result = failure(result.Frame, fmt.Errorf("the solver crashed: %v", cause))
 		}
 	}()
+	if m.isRun() {
+		return j.workOnRun(ctx, m, assets, borrow, memory)
+	}
 	image, err := payload.RefillImage(m.pixels, j.image)
 	if j.image = image; err != nil || len(image.Pix) == 0 {
 		return refusal(result.Frame, errors.New("a malformed message (no readable image)"))
@@ -74,7 +79,7 @@ func (j *job) work(ctx context.Context, m frameMessage, assets assetValues, borr
 	}
 	s, err := kept.solve(ctx, in, frame.Work{Detail: m.Sample, Borrow: borrow})
 	if err == nil && !s.finite() {
-		err = errors.New("the result is not finite; look for extreme values in the frame")
+		err = errors.New(notFinite)
 	}
 	if err != nil {
 		j.solvers = j.solvers[1:] // it may have been stopped half way

@@ -112,6 +112,8 @@ type resultMessage struct {
 	assetMissing bool
 	// unable is a refusal of the whole run. It is not sent, but follows from the frame's number.
 	unable bool
+	// others are the results of the other frames, if the unit is a run of them. They travel as one section.
+	others []resultMessage
 }
 
 // The bits of a result's eighth section. A result of an earlier version lacks that, or the residuals after it.
@@ -135,7 +137,15 @@ func (m resultMessage) encode() []byte {
 	if m.assetMissing {
 		flags |= assetMissingFlag
 	}
-	return encodeMessage(resultKind, head, []byte(m.Failure), []byte(m.Worker), []byte(m.VectorPath), m.Payload, m.Input, m.Model, m.Trace, []byte{flags}, m.Residuals)
+	sections := [][]byte{[]byte(m.Failure), []byte(m.Worker), []byte(m.VectorPath), m.Payload, m.Input, m.Model, m.Trace, {flags}, m.Residuals}
+	if len(m.others) > 0 {
+		var others [][]byte
+		for _, other := range m.others {
+			others = append(others, other.encode())
+		}
+		sections = append(sections, encodeMessage(runKind, int64(m.Frame), others...))
+	}
+	return encodeMessage(resultKind, head, sections...)
 }
 
 func decodeResult(data []byte) (resultMessage, error) {
@@ -158,7 +168,15 @@ func decodeResult(data []byte) (resultMessage, error) {
 	if len(s) > 8 && len(s[8]) > 0 {
 		m.Residuals = s[8]
 	}
-	return m, nil
+	if len(s) > 9 && bytes.HasPrefix(s[9], []byte(magic)) {
+		var others [][]byte
+		others, err = decodeMessage(s[9], runKind, new(int64), 1)
+		m.others = make([]resultMessage, len(others))
+		for i := 0; i < len(others) && err == nil; i++ {
+			m.others[i], err = decodeResult(others[i])
+		}
+	}
+	return m, err
 }
 
 func encodeMessage[Head any](kind messageKind, head Head, sections ...[]byte) []byte {

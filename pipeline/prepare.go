@@ -104,6 +104,7 @@ func Prepare(ctx context.Context, db *store.DB, dataset Dataset, task Task, obse
 	if err != nil {
 		return nil, err
 	}
+	in.scan.unitBytes *= max(in.run.Units.Runs.Length+2*in.run.Units.Runs.Margin, 1)
 	if err = in.updateDescription(ctx, dataset); err == nil {
 		in.assets, err = listAssets(in.run, task, in.frames)
 	}
@@ -156,6 +157,9 @@ func (in *Ingest) newRun(dataset Dataset) store.Run {
 	layout.Width, layout.Height = in.frames.mean.width, in.frames.mean.height
 	layout.ScanStep, layout.Channels = dataset.ScanStep, in.task.channels
 	layout.Height /= max(layout.Channels, 1)
+	if in.task.inRuns {
+		layout.Runs = unit.RunsOf(layout.Width, layout.Height*max(layout.Channels, 1))
+	}
 	return store.Run{
 		Task: in.task.name, MethodVersion: in.task.version(), Dataset: dataset.Name, Input: dataset.Path,
 		Units: layout, Results: in.task.results.kind, FirstFrame: dataset.FirstFrame, FrameCount: in.units.Len(),

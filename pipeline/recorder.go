@@ -80,7 +80,9 @@ func (r *recorder) collect(ctx context.Context, count int) (resultBatch, error) 
 			r.broker.Log.Warn(fmt.Sprintf("run %d, frame %d: %s", r.run.ID, result.Frame, result.Failure))
 			batch.refused = append(batch.refused, result.Outcome)
 		} else {
-			records, batch.recorded = append(records, result.Record), append(batch.recorded, result.Outcome)
+			for _, record := range r.records(result) {
+				records, batch.recorded = append(records, record), append(batch.recorded, record.Outcome)
+			}
 		}
 	}
 	// What has come is kept even when the command is being stopped.

@@ -73,13 +73,13 @@ func (s *sender) readUnits(ctx context.Context, count int, until time.Time) (rea
 	count = min(count, windowUnits, max(readBytes/s.in.scan.unitBytes, 1))
 	for ; s.cursor < s.ready; s.cursor++ {
 		f := readyUnit{number: s.first + s.cursor}
-		if s.settled[s.cursor] || s.queued[f.number] {
+		if s.settled[s.cursor] || s.queued[f.number] || !s.in.leads(s.cursor) {
 			continue
 		}
 		if len(ready) == count || len(ready) > 0 && time.Now().After(until) {
 			break
 		}
-		s.pixels, f.unreadable = s.in.units.appendEncoded(s.pixels[:0], s.cursor)
+		s.pixels, f.unreadable = s.in.appendUnit(s.pixels[:0], s.cursor)
 		if err := s.in.frames.err(); err != nil {
 			return ready, fatalError{err}
 		}

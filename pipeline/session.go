@@ -153,7 +153,7 @@ func (s *session) detach(ctx context.Context) error {
 	if err := cmp.Or(s.upgrades.advise(ctx, s.recorder), s.auditor.reclaimOrphans(ctx)); err != nil || len(s.queued) == s.remaining() {
 		return err
 	}
-	needed, err := s.window.reserve(ctx, s.recorder.queue, s.remaining())
+	needed, err := s.window.reserve(ctx, s.recorder.queue, s.in.run.Units.Runs.Count(s.remaining()))
 	for err == nil && s.cursor < len(s.settled) {
 		if err = s.sender.fill(ctx, math.MaxInt); queue.IsFull(err) {
 			// The room was promised but is not there, so the results would fill what is left.
@@ -224,9 +224,12 @@ func (s *session) reportProgress() {
 
 // fail records a failure that no worker will.
 func (s *session) fail(ctx context.Context, outcome store.Outcome) error {
-	err := s.recorder.commit(ctx, []store.Record{{Outcome: outcome}})
+	records := s.recorder.records(resultMessage{Record: store.Record{Outcome: outcome}})
+	err := s.recorder.commit(ctx, records)
 	if err == nil {
-		s.settle(outcome)
+		for _, record := range records {
+			s.settle(record.Outcome)
+		}
 		s.reportProgress()
 	}
 	return err

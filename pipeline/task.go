@@ -43,6 +43,8 @@ type unitInput struct {
 	core unit.Box
 	// start is where the pixels lie in the run.
 	start unit.Shape
+	// run takes the place of all else if the unit is a run of frames.
+	run []runFrame
 	// spans are in the order of assetSeries.spansOf. Other jobs share them, so they are read-only.
 	spans []assetValue
 	// reserve is that of the worker's memoryBudget. A solver that needs much memory calls it first.
@@ -61,6 +63,8 @@ type solution struct {
 	model      unit.Pixels
 	// residuals are the encoded sums for the self-check, or empty.
 	residuals []byte
+	// frames takes the place of all else for a run of frames, and has an entry for each.
+	frames []solution
 }
 
 // Task is what is to be done with each unit of work. Localization and Restoration make one.
@@ -83,6 +87,8 @@ type Task struct {
 	calibratedRole string
 	// cut, if not nil, returns how a dataset's frames make units. Without it each is one.
 	cut func(context.Context, frame.Source) (unit.Layout, error)
+	// inRuns says that the units are runs of frames.
+	inRuns bool
 	// series, if not nil, returns the assets of a stored run that differ from one span of frames to the next.
 	// They are no part of the run's key, so they must follow from the pixels and the settings.
 	series func(store.Run, *checkedFrames) (assetSeries, error)

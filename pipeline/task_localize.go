@@ -24,6 +24,9 @@ const (
 
 // Localization is the task of finding the molecules in each frame. The settings need a pixel size.
 func Localization(settings localize.Settings) Task {
+	if settings.Fit == "frames" {
+		settings.Fit = "" // The default is stored and sent as it always was.
+	}
 	task := newTask("localize", settings, settings.PixelSize, func(ctx context.Context, frames frame.Source) (calibration, error) {
 		c, err := localize.Calibrate(ctx, frames, settings)
 		c.SampledBackgrounds = nil // Workers are sent each span's own.
@@ -39,6 +42,7 @@ func Localization(settings localize.Settings) Task {
 	})
 	task.results = results{store.RowResults, 0, 4} // only a very dense frame has molecules that take more than it does
 	task.channels = settings.Views
+	task.inRuns = settings.Fit == localize.FitBlinks
 	task.firstFrames = 2 * localize.GrowingSpan
 	task.series = func(run store.Run, frames *checkedFrames) (assetSeries, error) {
 		return backgrounds(settings, run, frames)
@@ -77,17 +81,37 @@ var localizeMethod = method{version: versionOf[localize.Settings], open: func(p 
 	}
 	localizer, err := localize.New(settings, calibration)
 	return func(ctx context.Context, in unitInput, work frame.Work) (solution, error) {
-		var backgrounds []*localize.Background
-		for _, span := range in.spans {
-			backgrounds = append(backgrounds, span.background)
+		if in.run == nil {
+			result, err := localizer.LocalizeOver(ctx, in.pixels.Plane(0), backgroundsIn(in.spans), work)
+			return p.localized(result), err
 		}
-		result, err := localizer.LocalizeOver(ctx, in.pixels.Plane(0), backgrounds, work)
-		molecules := make([]store.Molecule, len(result.Molecules))
-		for i, m := range result.Molecules {
-			m.X, m.Y = m.X+p.OriginX, m.Y+p.OriginY
-			molecules[i] = store.Molecule(m)
+		var run []localize.RunFrame
+		for _, f := range in.run {
+			run = append(run, localize.RunFrame{Frame: f.image, Backgrounds: backgroundsIn(f.spans), Margin: f.margin, Detail: f.sample})
 		}
-		return solution{molecules: molecules, objective: result.Objective, iterations: result.Iterations,
-			residuals: result.Residuals, converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, in.pixels.Shape)}, err
+		results, err := localizer.LocalizeBlinks(ctx, run, work.Borrow)
+		var all solution
+		for _, result := range results {
+			all.frames = append(all.frames, p.localized(result))
+		}
+		return all, err
 	}, err
 }}
+
+func backgroundsIn(spans []assetValue) (backgrounds []*localize.Background) {
+	for _, span := range spans {
+		backgrounds = append(backgrounds, span.background)
+	}
+	return backgrounds
+}
+
+// localized is a frame's result in the coordinates of the uncropped image.
+func (p parameters) localized(result localize.Result) solution {
+	molecules := make([]store.Molecule, len(result.Molecules))
+	for i, m := range result.Molecules {
+		m.X, m.Y = m.X+p.OriginX, m.Y+p.OriginY
+		molecules[i] = store.Molecule(m)
+	}
+	return solution{molecules: molecules, objective: result.Objective, iterations: result.Iterations, residuals: result.Residuals,
+		converged: result.Converged, stalled: result.Stalled, trace: result.Trace, model: unit.Unpack(result.Model, unit.Shape{Channel: 1, Time: 1, Z: 1})}
+}

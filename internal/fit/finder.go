@@ -74,7 +74,6 @@ func (f *fitFinder) start(ctx context.Context, whole *exposure, t tile.Tile, det
 }
 
 func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, detail bool) (tileResult, error) {
-	s, m := f.tile, f.model
 	f.load(whole, t)
 	found, sparse, err := f.start(ctx, whole, t, detail)
 	if err == nil {
@@ -86,11 +85,18 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, deta
 	found.Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
 	found.Molecules = f.rows(t, found.Residuals)
 	if detail {
-		s.render()
-		found.Model = frame.New(s.model.Width, s.model.Height)
-		kernel.Affine(found.Model.Pix, s.model.Pix, float32(m.Camera.Noise.Slope), float32(m.Camera.Noise.Zero))
+		found.Model = f.modelInCounts()
 	}
 	return found, nil
+}
+
+// modelInCounts returns the tile that the emitters and the background predict.
+func (f *fitFinder) modelInCounts() frame.Frame {
+	s, noise := f.tile, f.model.Camera.Noise
+	s.render()
+	counts := frame.New(s.model.Width, s.model.Height)
+	kernel.Affine(counts.Pix, s.model.Pix, float32(noise.Slope), float32(noise.Zero))
+	return counts
 }
 
 // detectSparse minimizes the CEL0 model in closed form, and makes the first emitters. For columns that do

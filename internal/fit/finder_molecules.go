@@ -44,6 +44,7 @@ func (f *fitFinder) molecule(e tileEmitter) (m locs.Molecule, defocus float64) {
 		X: e.X + float64(s.corner.X), Y: e.Y + float64(s.corner.Y), Sigma: math.Hypot(s.sigma(e.emitter), math.Sqrt(e.blur)), Photons: e.Photons,
 		Background: level, BackgroundStd: math.Sqrt(level), Uncertainty: math.Hypot(lateral, wobble/math.Sqrt2),
 	}
+	m.Blink = int(e.blink)
 	m.Photons *= psf.Brightness(s.field, m.X, m.Y)
 	if j := f.search.joint; j != nil {
 		m.Extra = j.sightings(e, m.Photons, f.sensitivity)

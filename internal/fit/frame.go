@@ -79,7 +79,8 @@ type Fitter struct {
 	options Options
 	tiling  tiling
 	// finders holds one for the calling goroutine, and one for each core that was ever borrowed at once.
-	finders []finder
+	finders      []finder
+	blinkFinders []*blinkFinder
 	// lone gives beads their depth, where the PSF measures it.
 	lone *Lone
 }
@@ -96,10 +97,7 @@ func New(m Model, o Options) *Fitter {
 // Fit finds the molecules of a recorded frame, over the steady light of its span and then of those beside it.
 // It solves the tiles on this core and on any that it can borrow.
 func (f *Fitter) Fit(ctx context.Context, recorded frame.Frame, spans []*Span, work frame.Work) (Result, error) {
-	if f.tiling.Width != recorded.Width || f.tiling.Height != recorded.Height {
-		f.tiling, f.finders = newTiling(recorded.Width, recorded.Height, f.model.Sigma(), f.options.zoom(&f.model)), nil
-	}
-	whole, err := f.model.expose(recorded, spans, f.tiling)
+	whole, err := f.expose(recorded, spans)
 	if err != nil {
 		return Result{}, err
 	}
@@ -115,6 +113,14 @@ func (f *Fitter) Fit(ctx context.Context, recorded frame.Frame, spans []*Span, w
 	result.Beads = f.beadRows(whole)
 	f.model.Camera.Sensor.Uncorrect(result.Model)
 	return result, nil
+}
+
+// expose prepares a recorded frame, and the tiling for its size.
+func (f *Fitter) expose(recorded frame.Frame, spans []*Span) (*exposure, error) {
+	if f.tiling.Width != recorded.Width || f.tiling.Height != recorded.Height {
+		f.tiling, f.finders, f.blinkFinders = newTiling(recorded.Width, recorded.Height, f.model.Sigma(), f.options.zoom(&f.model)), nil, nil
+	}
+	return f.model.expose(recorded, spans, f.tiling)
 }
 
 // finder returns the finder for core n, and makes it if n is the next.

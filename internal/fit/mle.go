@@ -45,6 +45,8 @@ type fitter struct {
 	// The derivatives of the prior on each parameter of the emitters last drawn.
 	slopes, curvatures []float64
 	tried              []emitter
+	// anchors has an entry for each emitter in a fit through time, and is otherwise empty.
+	anchors []anchors
 }
 
 func newFitter(p prior) fitter { return fitter{views: []*patch{{}}, prior: p} }
@@ -70,7 +72,7 @@ func (f *fitter) cost(emitters []emitter) (cost float64) {
 	if f.joint != nil {
 		cost += f.joint.cost(f, emitters)
 	}
-	return cost
+	return cost + f.anchorCost(emitters)
 }
 
 // plainViews are those that the fitter sums itself.
@@ -182,6 +184,7 @@ func (f *fitter) linearize(r *fit) (gain, occam float64) {
 		extra := f.positionPrecision(r.emitters, k, (r.factor[x*(n+1)]+r.factor[y*(n+1)])/2)
 		f.curvatures[x], f.curvatures[y] = extra, extra
 	}
+	f.addAnchors(r)
 	score := r.factor[n*n:]
 	for i := range score {
 		// The sums have the rounding of float32, which must not make a singular matrix indefinite.

@@ -64,6 +64,9 @@ type tileEmitter struct {
 	pending, removed bool
 	// final marks one whose fit and variances need not be repeated.
 	final bool
+	// In a fit through time, blink becomes its row's Blink.
+	blink uint8
+	links links
 }
 
 func newTileModel(width, height int, m *Model) *tileModel {

@@ -13,6 +13,8 @@ type Table struct {
 	// HasZ is true in three dimensions, Merged if the rows count their Detections, and InCounts if their light
 	// is in the camera's counts and not in photons.
 	HasZ, Merged, InCounts bool
+	// Numbered is true if the rows have the numbers of the blinks that were fitted.
+	Numbered bool
 	// Further names the columns in the rows' Extra.
 	Further []string
 	// Joint says that those are a molecule's photons in each channel of a joint fit. Dyes is the number that it told apart, if any.

@@ -21,6 +21,8 @@ type Linking struct {
 	Joint bool
 	// Longest is the most frames of a blink, after which another begins. Zero is no limit.
 	Longest int
+	// ByNumber links the rows that have the same Blink, and no others.
+	ByNumber bool
 }
 
 // The automatic radius is linkSigmas standard deviations of the pair's distance, which misses one
@@ -55,7 +57,9 @@ func Merge(s locs.Stream, linking Linking) locs.Stream {
 }
 
 func mergeBlinks(r *Result, s Settings) error {
-	if s.Merge {
+	if s.Merge && r.Numbered {
+		r.warn("--merge changes nothing, since --fit blinks has given each blink one row already")
+	} else if s.Merge {
 		r.Rows, r.Merged = Merge(r.Rows, Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ, Joint: r.Joint}), true
 		r.did("blinks merged")
 	}
@@ -109,10 +113,17 @@ type blink struct {
 	first, last int
 }
 
-func (b *blink) extend(frame int, p locs.Molecule) {
+// extend adds a row. One that was fitted together with the blink, as is one with just its place, adds only its light.
+func (b *blink) extend(frame int, p locs.Molecule, fitted bool) {
 	detections := max(p.Detections, 1)
 	b.Detections += detections
 	b.last = frame
+	b.Photons += p.Photons
+	b.Background += p.Background
+	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
+	if fitted || p.X == b.X && p.Y == b.Y && p.Uncertainty == b.Uncertainty && p.Extra != "" {
+		return
+	}
 	share := float64(detections) / float64(b.Detections)
 	zShare := share
 	if b.ZUncertainty > 0 && p.ZUncertainty > 0 {
@@ -127,9 +138,6 @@ func (b *blink) extend(frame int, p locs.Molecule) {
 	b.X += share * (p.X - b.X)
 	b.Y += share * (p.Y - b.Y)
 	b.Sigma += share * (p.Sigma - b.Sigma)
-	b.Photons += p.Photons
-	b.Background += p.Background
-	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
 }
 
 // addChannels adds a joint fit's photons in each channel, and takes its dye if the blink has none.
@@ -174,7 +182,7 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 	unlinked := len(points)
 	for _, pair := range l.candidates(points) {
 		if b := l.open[pair.blink]; b.last != frame && l.owners[pair.point] == nil {
-			if b.extend(frame, points[pair.point]); l.Joint {
+			if b.extend(frame, points[pair.point], l.ByNumber); l.Joint {
 				b.addChannels(points[pair.point])
 			}
 			l.owners[pair.point] = b
@@ -195,6 +203,9 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 }
 
 func (l *linker) candidates(points []locs.Molecule) []pair {
+	if l.ByNumber {
+		return l.sameNumbers(points)
+	}
 	l.positions = l.positions[:0]
 	for _, b := range l.open {
 		l.positions = append(l.positions, position{b.X, b.Y})

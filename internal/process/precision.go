@@ -35,6 +35,8 @@ type Precision struct {
 	// Sigma is the precision along one axis in nm. It is zero if molecules are not seen to last
 	// from one frame to the next.
 	Sigma float64
+	// Repeated is the share of the localizations that the next frame repeats, if there is a Sigma.
+	Repeated float64
 	// Excess is the number of pairs in each bin beyond those of unrelated molecules, and Fit is
 	// what Sigma predicts for it.
 	Excess, Fit []float64
@@ -72,7 +74,7 @@ func MeasurePrecision(s locs.Stream, first, last int) (Precision, error) {
 	for i := range curve {
 		curve[i] *= best.repeats
 	}
-	return Precision{Sigma: best.sigma, Excess: far.counts, Fit: curve[:]}, nil
+	return Precision{Sigma: best.sigma, Repeated: repeats, Excess: far.counts, Fit: curve[:]}, nil
 }
 
 // excess is the pairs between consecutive frames, less those between frames further apart. It is

@@ -19,6 +19,7 @@ import (
 // The files of a report.
 const (
 	tableFile         = "localizations.csv"
+	blinksFile        = "blinks.csv"
 	processedFile     = "processed.csv"
 	picassoFile       = "picasso.csv"
 	restoredFile      = "restored.tif"
@@ -43,6 +44,7 @@ const (
 var dataFiles = []string{
 	tableFile, processedFile, parquetName(tableFile), parquetName(processedFile), picassoFile, restoredFile, pictureFile, renderingFile,
 	depthPictureFile, volumeFile, driftFile, frameScoresFile, tracksFile, combinedStackFile, combinedFile, parquetName(combinedFile), hdf5Name(combinedFile), table.YAMLPath(combinedFile),
+	blinksFile, parquetName(blinksFile), hdf5Name(blinksFile), table.YAMLPath(blinksFile),
 	hdf5Name(tableFile), hdf5Name(processedFile), table.YAMLPath(tableFile), table.YAMLPath(processedFile),
 }
 

@@ -46,7 +46,7 @@ func tableOf(run store.Run) (l localized, err error) {
 	l.cropped, l.finePixel = l.selection.ROI.Width > 0, nm/float64(cmp.Or(l.zoom, paperZoom))
 	l.model, err = modelOf(run)
 	l.Table = locs.Table{
-		First: run.FirstFrame, Last: lastFrame(run), HasZ: l.model.Depth != nil, InCounts: l.inCounts,
+		First: run.FirstFrame, Last: lastFrame(run), HasZ: l.model.Depth != nil, InCounts: l.inCounts, Numbered: run.Units.Runs.Length > 0,
 		Field: locs.Field{Left: float64(run.OriginX) * nm, Top: float64(run.OriginY) * nm, Width: float64(run.Width) * nm, Height: float64(run.Height) * nm},
 	}
 	if l.model.Joint != nil {
@@ -102,6 +102,9 @@ func storedTable(ctx context.Context, view *store.View) (l localized, err error)
 		}
 		return nil
 	}
+	if l.Numbered {
+		l.Rows = process.NumberBlinks(l.Rows)
+	}
 	l.Rows, err = withBeadNumbers(l)
 	return l, err
 }
@@ -115,6 +118,9 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	if err := s.checkBorder(l.Field); err != nil {
 		return err
 	}
+	if s.Track && l.Numbered {
+		return usagef("--track follows molecules from frame to frame, and --fit blinks gives each blink one place; leave out one of them")
+	}
 	l, molecules, err := splitMolecules(d, s, l)
 	if err != nil {
 		return err
@@ -127,7 +133,9 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	var measures errgroup.Group
 	defer measures.Wait() //nolint:errcheck // only after another error
 	measures.Go(func() (err error) {
-		q.precision, err = process.MeasurePrecision(kept, molecules.First, molecules.Last)
+		if !l.sharesPlaces() {
+			q.precision, err = process.MeasurePrecision(kept, molecules.First, molecules.Last)
+		}
 		return err
 	})
 	measures.Go(func() (err error) {
@@ -155,7 +163,13 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 		}
 		return err
 	})
-	result, err := process.Apply(molecules, s.Processing)
+	input := molecules
+	if l.Numbered {
+		if input.Table, err = addBlinks(d, s, l, molecules.Table); err != nil {
+			return err
+		}
+	}
+	result, err := process.Apply(input, s.Processing)
 	if errors.As(err, new(*process.NoDriftError)) {
 		return usagef("--drift-from beads: in %s, %v; use --drift-from molecules", d.summary.Dataset, err)
 	} else if err != nil {

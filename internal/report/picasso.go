@@ -22,7 +22,7 @@ func addPicassoFiles(d *document, s Settings, l localized, result process.Result
 	if s.Picasso {
 		// Its importer only divides by the pixel size, though its 0 is the centre of a pixel. It needs two widths beside z.
 		t, sigma := result.Table, func(m locs.Molecule) float64 { return m.Sigma }
-		t.Merged, t.Further, t.Rows = false, nil, t.Rows.Edit(func(_ int, rows []locs.Molecule) []locs.Molecule {
+		t.Merged, t.Numbered, t.Further, t.Rows = false, false, nil, t.Rows.Edit(func(_ int, rows []locs.Molecule) []locs.Molecule {
 			for i := range rows {
 				rows[i].X, rows[i].Y, rows[i].Extra = rows[i].X-l.cameraPixel/2, rows[i].Y-l.cameraPixel/2, ""
 			}
@@ -32,6 +32,8 @@ func addPicassoFiles(d *document, s Settings, l localized, result process.Result
 	}
 	switch {
 	case err != nil || s.Format != hdf5Format:
+	case s.Processing == (Processing{}) && l.Numbered:
+		files.HDF5, err = d.writeHDF5(blinksFile, l, result.Table, nil)
 	case s.Processing == (Processing{}):
 		files.HDF5, err = d.writeHDF5(tableFile, l, l.Table, nil)
 	default:

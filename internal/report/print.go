@@ -40,6 +40,9 @@ func (s Summary) printHead(w io.Writer) {
 	for _, alert := range s.alerts() {
 		fmt.Fprintln(w, "  "+alert)
 	}
+	if s.Hint != "" {
+		fmt.Fprintln(w, "  "+s.Hint)
+	}
 	for _, failure := range s.Failures[:min(len(s.Failures), printedFailures)] {
 		fmt.Fprintf(w, "    %s %d: %s\n", s.unit(), failure.Frame, oneLine(failure.Reason))
 	}
@@ -108,7 +111,7 @@ func (s Summary) printScores(w io.Writer) error {
 
 func (s Summary) printFiles(w io.Writer) {
 	for _, file := range [][2]string{
-		{"table", s.Files.Localizations}, {"", s.Files.LocalizationsParquet}, {"processed", s.Files.Processed}, {"", s.Files.ProcessedParquet},
+		{"table", s.Files.Localizations}, {"", s.Files.LocalizationsParquet}, {"blinks", s.Files.Blinks}, {"processed", s.Files.Processed}, {"", s.Files.ProcessedParquet},
 		{"Picasso", s.Files.HDF5}, {"tracks", s.Files.Tracks}, {"combined", s.Files.Combined}, {"", s.Files.CombinedHDF5},
 		{"picture", s.Files.Picture}, {"depth", s.Files.DepthPicture}, {"restored", s.Files.Restored}, {"report", s.Files.Report},
 	} {

@@ -30,6 +30,9 @@ func addQuality(d *document, s Settings, l localized, q quality) {
 	addSelfCheck(d, s, l, q.check)
 	addModel(d, l, q.check)
 	whyNot, whyNoPrecision := "too little data", "too few long blinks"
+	if l.sharesPlaces() {
+		whyNoPrecision = "not given, as the rows of a blink share one place"
+	}
 	if q.moves {
 		d.summary.Moving, d.summary.Resolution, d.summary.Precision = true, 0, 0
 		rings, precision = process.Rings{}, process.Precision{}
@@ -55,6 +58,7 @@ func addQuality(d *document, s Settings, l localized, q quality) {
 	if section.Charts != nil {
 		d.add(section)
 	}
+	suggestBlinks(d, l, q)
 }
 
 func lengthHeadline(label string, nm float64, method, whyNot string) page.Headline {

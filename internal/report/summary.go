@@ -60,6 +60,8 @@ type Summary struct {
 
 	Truth       string           `json:"truth,omitempty"`
 	Calibration []frame.Quantity `json:"calibration,omitempty"`
+	// Hint names a setting that would give a better result.
+	Hint string `json:"hint,omitempty"`
 	// Flags are those that the user gave, as on a command line.
 	Flags    string   `json:"flags,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
@@ -170,6 +172,7 @@ type Files struct {
 	// LocalizationsParquet and ProcessedParquet hold the same two tables.
 	LocalizationsParquet string `json:"localizations_parquet,omitempty"`
 	ProcessedParquet     string `json:"processed_parquet,omitempty"`
+	Blinks               string `json:"blinks,omitempty"`
 	Tracks               string `json:"tracks,omitempty"`
 	Combined             string `json:"combined,omitempty"`
 	CombinedHDF5         string `json:"combined_hdf5,omitempty"`

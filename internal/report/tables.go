@@ -29,6 +29,9 @@ func addedColumns(t locs.Table, extras []extraColumn) (columns []table.ExtraColu
 	for _, extra := range extras {
 		columns = append(columns, table.ExtraColumn{Name: extra.name, Value: extra.value, Exact: extra.name == timeColumn})
 	}
+	if t.Numbered {
+		columns = append(columns, table.ExtraColumn{Name: blinkColumn, Value: func(m locs.Molecule) float64 { return float64(m.Blink) }})
+	}
 	if t.Dyes > 0 {
 		columns = append(columns, table.ExtraColumn{Name: "dye", Value: func(m locs.Molecule) float64 { return float64(m.Dye) }})
 	}

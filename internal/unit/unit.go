@@ -35,6 +35,8 @@ type Layout struct {
 	BlockSide int `json:"block_size,omitzero"`
 	// ScanStep is zero unless the frames are an [Upright] of the input. It is then the distance between the input's, in nm.
 	ScanStep float64 `json:"scan_step,omitzero"`
+	// Runs says how frames are joined on their way through the queue.
+	Runs Runs `json:"runs,omitzero"`
 }
 
 // Frames is the layout in which each frame is a unit.

@@ -1,0 +1,59 @@
+package fit
+
+import (
+	"math"
+
+	"github.com/punctum/punctum/internal/locs"
+)
+
+// place gives the emitters of each blink its one place. If their frames disagree on that, as under drift, each
+// has the place at its own time.
+func (f *blinkFinder) place() {
+	for first := range f.frames {
+		for k, e := range f.frames[first].emitters {
+			if e.links[before] != 0 {
+				continue
+			}
+			crowd := e.neighbours
+			whole, mismatch, count := f.frames[first].own[k], 0.0, 0.0
+			for i, next := first+1, e.links[after]; next > 0; i, next = i+1, f.frames[i].emitters[next-1].links[after] {
+				both, added := whole.with(&f.frames[i].own[next-1])
+				whole, mismatch, count = both, mismatch+added, count+1
+				crowd += f.frames[i].emitters[next-1].neighbours
+			}
+			// Twice the mismatch is a chi-squared.
+			freedom := count * float64(f.prior.parameters-xParameter)
+			stays := 2*mismatch <= freedom+driftErrors*math.Sqrt(2*freedom)
+			for i, next := first, int32(k+1); next > 0; i, next = i+1, f.frames[i].emitters[next-1].links[after] {
+				own, known := &f.frames[i].emitters[next-1], whole
+				if own.blink = locs.BlinkStays; !stays {
+					known, own.blink = f.frames[i].with[before][next-1], locs.BlinkDrifts
+					if later := own.links[after]; later > 0 {
+						known, _ = known.with(new(f.frames[i+1].with[after][later-1].widened(f.step)))
+					}
+				}
+				if f.frames[first].prior.settle(own, known, crowd/(count+1)); i == first {
+					own.blink = locs.BlinkStarts
+				}
+			}
+		}
+	}
+}
+
+// settle gives an emitter the place and the variances that follow from a belief and the prior on the defocus.
+// The variances allow for the neighbours that its blink has in a frame, on average.
+func (p *prior) settle(e *tileEmitter, b belief, neighbours float64) {
+	if p.parameters > defocusParameter {
+		known, defocus := b, b.mean[2]
+		for range refitSteps {
+			_, _, curvature := p.defocus.cost(defocus)
+			b, _ = known.with(&belief{place{2: p.defocus.Mean}, symmetric{2: {2: curvature}}})
+			defocus = b.mean[2]
+		}
+		e.Defocus = p.traits.Clamp(defocus)
+	}
+	covariance := b.precision.inverse()
+	e.X, e.Y = b.mean[0], b.mean[1]
+	factor, hidden := blinkVariance+crowdVariance*neighbours, hiddenVariance*neighbours
+	e.positionVariance, e.defocusVariance = factor*(covariance[0][0]+covariance[1][1])/2+hidden*p.sigma*p.sigma, factor*covariance[2][2]+hidden
+}

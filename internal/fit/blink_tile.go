@@ -1,0 +1,180 @@
+package fit
+
+import (
+	"context"
+	"slices"
+
+	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/residual"
+	"github.com/punctum/punctum/internal/tile"
+)
+
+// tileFrame is a tile in one frame of a run, as the search left it.
+type tileFrame struct {
+	data, pixelWeight, noiseWeight, background, model []float32
+	level                                             float64
+	prior                                             prior
+	emitters                                          []tileEmitter
+	// own is what this frame says of each emitter's place. with has that together with the frames of its blink on one side.
+	own  []belief
+	with [2][]belief
+}
+
+// blinkFinder finds the blinks of a tile through a run of frames.
+type blinkFinder struct {
+	*fitFinder
+	blinks blinkSearch
+	frames []tileFrame
+	// step has the variances by which a molecule's place changes from one frame to the next.
+	step place
+}
+
+// findAll returns the tile's result in each frame of the core. A frame with no exposure has no emitters.
+func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, wholes []*exposure, t tile.Tile) (results []tileResult, err error) {
+	b := &f.blinks
+	b.search, b.survival, results = f.search, 0.5, make([]tileResult, len(run))
+	f.frames = slices.Grow(f.frames[:0], len(run))[:len(run)]
+	for i, whole := range wholes {
+		if f.frames[i].emitters, b.fitter.anchors = f.frames[i].emitters[:0], nil; whole == nil {
+			continue
+		}
+		if results[i], err = f.find(ctx, whole, t, run[i].Detail); err != nil {
+			return nil, err
+		}
+		for k := range results[i].Molecules {
+			results[i].Molecules[k].Blink = locs.BlinkStarts
+		}
+		b.render() // A frame's details have it rendered, and must not change its result.
+		f.save(i)
+	}
+	if !f.learnSteps() {
+		return results, nil
+	}
+	for pass := range blinkPasses {
+		for k := range run {
+			i := k
+			if pass%2 == 1 {
+				i = len(run) - 1 - k
+			}
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			if wholes[i] != nil {
+				f.revisit(i, pass)
+			}
+		}
+		f.learnSurvival()
+	}
+	f.place()
+	for i, whole := range wholes {
+		if whole != nil && !run[i].Margin {
+			f.restore(i)
+			results[i].Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
+			if results[i].Molecules = f.rows(t, results[i].Residuals); run[i].Detail {
+				results[i].Model = f.modelInCounts()
+			}
+		}
+	}
+	return results, nil
+}
+
+// save keeps what the single-frame search found.
+func (f *blinkFinder) save(i int) {
+	s, saved := f.search, &f.frames[i]
+	saved.data, saved.pixelWeight = append(saved.data[:0], s.data.Pix...), append(saved.pixelWeight[:0], s.pixelWeight.Pix...)
+	saved.noiseWeight, saved.background = append(saved.noiseWeight[:0], f.noiseWeight...), append(saved.background[:0], s.background.Pix...)
+	s.fitter.prior.widen(f.model.Priors.Brightness)
+	saved.level, saved.prior = s.level, s.fitter.prior
+	for side := range f.blinks.offers {
+		f.offer(side, nil, f.step)
+	}
+	f.note(i)
+}
+
+// restore puts a saved frame back in the search.
+func (f *blinkFinder) restore(i int) {
+	s, saved := f.search, &f.frames[i]
+	copy(s.data.Pix, saved.data)
+	copy(s.pixelWeight.Pix, saved.pixelWeight)
+	copy(f.noiseWeight, saved.noiseWeight)
+	copy(s.background.Pix, saved.background)
+	copy(s.model.Pix, saved.model)
+	s.level, s.fitter.prior, s.emitters = saved.level, saved.prior, append(s.emitters[:0], saved.emitters...)
+}
+
+// beside returns the frame on one side of another, or nil.
+func (f *blinkFinder) beside(i, side int) *tileFrame {
+	if i += 2*side - 1; i >= 0 && i < len(f.frames) {
+		return &f.frames[i]
+	}
+	return nil
+}
+
+// offer shows the search the emitters of the frame on one side.
+func (f *blinkFinder) offer(side int, other *tileFrame, step place) {
+	b, p := &f.blinks, &f.search.fitter.prior
+	b.offers[side] = b.offers[side][:0]
+	b.offered[side].reset(b.data.Width, b.data.Height, p.reach+linkRadius*p.sigma)
+	for k := 0; other != nil && k < len(other.emitters); k++ {
+		o := offer{belief: other.with[side][k].widened(step), emitter: other.emitters[k].emitter, taken: other.emitters[k].links[1-side] != 0}
+		o.logMass = p.logMass(&o.belief)
+		b.offers[side] = append(b.offers[side], o)
+		b.offered[side].add(k, o.emitter)
+	}
+}
+
+// revisit searches a frame again, given what the frames on both sides now say.
+func (f *blinkFinder) revisit(i, pass int) {
+	b := &f.blinks
+	f.restore(i)
+	for side := range b.offers {
+		step := f.step
+		if side != pass%2 && pass < blinkPasses-1 {
+			// Otherwise the errors of the frames that this pass has yet to reach would hold each other in place.
+			step = f.prior.stepVariances(aheadStep)
+		}
+		f.offer(side, f.beside(i, side), step)
+	}
+	b.staleTails = false
+	b.sweep()
+	if b.staleTails {
+		b.render()
+	}
+	f.note(i)
+	for side := range b.offers {
+		other := f.beside(i, side)
+		if other == nil {
+			continue
+		}
+		for k := range other.emitters {
+			other.emitters[k].links[1-side] = 0
+		}
+		for k, e := range b.emitters {
+			if e.links[side] > 0 {
+				other.emitters[e.links[side]-1].links[1-side] = int32(k + 1)
+			}
+		}
+	}
+}
+
+// note saves the search's emitters, with their beliefs.
+func (f *blinkFinder) note(i int) {
+	b, saved := &f.blinks, &f.frames[i]
+	b.indexEmitters()
+	saved.own, saved.with[before], saved.with[after] = saved.own[:0], saved.with[before][:0], saved.with[after][:0]
+	for k := range b.emitters {
+		own := belief{placeOf(b.emitters[k].emitter), symmetric{{0: 1}, {1: 1}, {2: 1}}}
+		if b.open(b.emitters[k].emitter, k) {
+			own = b.fitter.ownBelief(&b.current.fit, 0)
+		}
+		saved.own = append(saved.own, own)
+		for side, link := range b.emitters[k].links {
+			with := own
+			if link > 0 {
+				with, _ = own.with(&b.offers[side][link-1].belief)
+			}
+			saved.with[side] = append(saved.with[side], with)
+		}
+	}
+	saved.emitters, saved.model = append(saved.emitters[:0], b.emitters...), append(saved.model[:0], b.model.Pix...)
+}

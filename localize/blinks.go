@@ -1,0 +1,48 @@
+package localize
+
+import (
+	"context"
+	"errors"
+
+	"github.com/punctum/punctum/frame"
+	"github.com/punctum/punctum/internal/fit"
+)
+
+// RunFrame is one of a run of consecutive frames.
+type RunFrame struct {
+	// Frame has no pixels if it is missing. Backgrounds are as for [Localizer.LocalizeOver].
+	Frame       frame.Frame
+	Backgrounds []*Background
+	// Margin marks a frame that is only looked at. Detail is as in [frame.Work].
+	Margin, Detail bool
+}
+
+// LocalizeBlinks fits each molecule through all the frames of its blink. It returns a result for each frame, which is
+// zero for those that are missing or in the margin. A molecule's Blink is 1 in the first frame of its blink, 2 in a later one
+// at the same place, and 3 in a later one at a place of its own, as under drift. Borrow is as in [frame.Work].
+func (l *Localizer) LocalizeBlinks(ctx context.Context, frames []RunFrame, borrow func() (release func(), ok bool)) ([]Result, error) {
+	if l.settings.paper() || l.joint != nil {
+		return nil, errors.New("the paper preset and the joint fit take each frame alone")
+	}
+	run, size := make([]fit.RunFrame, len(frames)), frame.Frame{}
+	for i, f := range frames {
+		if size.Pix == nil {
+			size = f.Frame
+		} else if f.Frame.Pix != nil && (f.Frame.Width != size.Width || f.Frame.Height != size.Height) {
+			return nil, errors.New("the frames of a run differ in size")
+		}
+		spans, err := l.spansOf(f.Backgrounds)
+		if err != nil {
+			return nil, err
+		}
+		run[i] = fit.RunFrame{Recorded: f.Frame, Spans: spans, Margin: f.Margin, Detail: f.Detail}
+	}
+	found, err := l.fitter.FitBlinks(ctx, run, borrow)
+	results := make([]Result, len(found))
+	for i := 0; i < len(found) && err == nil; i++ {
+		if !frames[i].Margin && frames[i].Frame.Pix != nil {
+			results[i], err = l.result(found[i])
+		}
+	}
+	return results, err
+}
