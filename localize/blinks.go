@@ -21,26 +21,30 @@ type RunFrame struct {
 // zero for those that are missing or in the margin. A molecule's Blink is 1 in the first frame of its blink, 2 in a later one
 // at the same place, and 3 in a later one at a place of its own, as under drift. Borrow is as in [frame.Work].
 func (l *Localizer) LocalizeBlinks(ctx context.Context, frames []RunFrame, borrow func() (release func(), ok bool)) ([]Result, error) {
-	if l.settings.paper() || l.joint != nil {
-		return nil, errors.New("the paper preset and the joint fit take each frame alone")
+	if l.settings.paper() {
+		return nil, errors.New("the paper preset fits each frame alone")
 	}
 	run, size := make([]fit.RunFrame, len(frames)), frame.Frame{}
 	for i, f := range frames {
-		if size.Pix == nil {
-			size = f.Frame
-		} else if f.Frame.Pix != nil && (f.Frame.Width != size.Width || f.Frame.Height != size.Height) {
+		if len(f.Frame.Pix) == 0 {
+			continue
+		} else if size.Pix != nil && (f.Frame.Width != size.Width || f.Frame.Height != size.Height) {
 			return nil, errors.New("the frames of a run differ in size")
 		}
-		spans, err := l.spansOf(f.Backgrounds)
+		views, spans, err := l.viewsOf(f.Frame, f.Backgrounds)
 		if err != nil {
 			return nil, err
 		}
-		run[i] = fit.RunFrame{Recorded: f.Frame, Spans: spans, Margin: f.Margin, Detail: f.Detail}
+		size, run[i] = f.Frame, fit.RunFrame{Views: views, Spans: spans, Margin: f.Margin, Detail: f.Detail}
 	}
-	found, err := l.fitter.FitBlinks(ctx, run, borrow)
+	fitBlinks := l.fitter.FitBlinks
+	if l.joint != nil {
+		fitBlinks = l.joint.FitBlinks
+	}
+	found, err := fitBlinks(ctx, run, borrow)
 	results := make([]Result, len(found))
 	for i := 0; i < len(found) && err == nil; i++ {
-		if !frames[i].Margin && frames[i].Frame.Pix != nil {
+		if !frames[i].Margin && run[i].Views != nil {
 			results[i], err = l.result(found[i])
 		}
 	}

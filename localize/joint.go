@@ -173,24 +173,37 @@ func (c *Calibration) perPhoton(v int) float64 {
 
 // fitJointly fits a frame that has all views.
 func (l *Localizer) fitJointly(ctx context.Context, f frame.Frame, backgrounds []*Background, work frame.Work) (Result, error) {
-	views, err := splitViews(f, l.settings.Views)
+	views, spans, err := l.viewsOf(f, backgrounds)
 	if err != nil {
 		return Result{}, err
-	}
-	spans := make([][]*fit.Span, len(views))
-	for _, b := range backgrounds {
-		if b == nil || len(b.views) != len(views) {
-			return Result{}, errors.New("a background does not have the frame's views; make each with EstimateBackground")
-		}
-		for v, own := range b.views {
-			spans[v] = append(spans[v], &own.span)
-		}
 	}
 	found, err := l.joint.Fit(ctx, views, spans, work)
 	if err != nil {
 		return Result{}, err
 	}
 	return l.result(found)
+}
+
+// viewsOf returns the views of a frame, and the spans of each.
+func (l *Localizer) viewsOf(f frame.Frame, backgrounds []*Background) ([]frame.Frame, [][]*fit.Span, error) {
+	if l.joint == nil {
+		spans, err := l.spansOf(backgrounds)
+		return []frame.Frame{f}, [][]*fit.Span{spans}, err
+	}
+	views, err := splitViews(f, l.settings.Views)
+	if err != nil {
+		return nil, nil, err
+	}
+	spans := make([][]*fit.Span, len(views))
+	for _, b := range backgrounds {
+		if b == nil || len(b.views) != len(views) {
+			return nil, nil, errors.New("a background does not have the frame's views; make each with EstimateBackground")
+		}
+		for v, own := range b.views {
+			spans[v] = append(spans[v], &own.span)
+		}
+	}
+	return views, spans, nil
 }
 
 // inViews gives a joint row its dye and its photons in each view, and makes its own photons their sum.

@@ -70,9 +70,6 @@ func (s Settings) Validate() error {
 	if s.Solver != "" && !slices.Contains(fit.Solvers, s.Solver) {
 		return fmt.Errorf("--solver %q does not cover the CEL0 model of --task localize; use one of %s", s.Solver, strings.Join(fit.Solvers, ", "))
 	}
-	if s.Joint && s.Fit == FitBlinks {
-		return errors.New("--fit blinks cannot fit several channels at once; leave out --joint to fit the blinks of each channel, or leave out --fit blinks")
-	}
 	if s.paper() && s.Fit == FitBlinks {
 		return errors.New("--preset paper fits each frame alone; leave out --fit blinks or the preset")
 	}

@@ -51,8 +51,10 @@ func TestAnUnreadableFrameOfARunFailsAloneAndCanBeRetried(t *testing.T) {
 	fx.work(b, Worker{Jobs: 2})
 	for range 2 {
 		fx.check(in.Complete(t.Context(), b))
-		if done, failed := fx.outcomes(); len(done) != 138 || len(failed) != 2 || failed[75] == "" || failed[81] == "" {
-			t.Fatalf("%d frames are done, and these failed: %v", len(done), failed)
+		done := fx.molecules()
+		_, first := done[75]
+		if _, second := done[81]; len(done) != 138 || in.Progress().Failed != 2 || first || second {
+			t.Fatalf("%d frames are done: %+v", len(done), in.Progress())
 		}
 		fx.check(in.RetryFailed(t.Context()))
 	}

@@ -96,8 +96,7 @@ func (f *fitter) units(e emitter) place {
 
 // addAnchors adds the derivatives of anchorCost to the normal equations.
 func (f *fitter) addAnchors(r *fit) {
-	per := f.prior.parameters
-	n := len(r.emitters) * per
+	per, n := f.prior.parameters, f.size(r)
 	for k, pair := range f.anchors {
 		for _, b := range pair {
 			if b == nil {
@@ -118,9 +117,9 @@ func (f *fitter) addAnchors(r *fit) {
 // emitter's anchors and the prior on its defocus. It follows optimize.
 func (f *fitter) ownBelief(r *fit, k int) belief {
 	per, e := f.prior.parameters, r.emitters[k]
-	n, first, units, at := len(r.emitters)*per, k*per+xParameter, f.units(e), placeOf(e)
+	n, first, units, at := f.size(r), k*per+xParameter, f.units(e), placeOf(e)
 	// These are the columns of the factor's inverse, from the emitter's own rows on.
-	var columns [3][(groupSize + 1) * (defocusParameter + 1)]float64
+	var columns [3][(groupSize + 1) * (defocusParameter + 2*MostViews)]float64
 	covariance := symmetric{2: {2: 1}}
 	for i := range per - xParameter {
 		for row := i; row < n-first; row++ {

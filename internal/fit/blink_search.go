@@ -16,6 +16,7 @@ type links [2]int32
 type offer struct {
 	belief
 	emitter emitter
+	views   *inViews
 	logMass float64
 	// taken is whether an emitter of this frame is linked to it.
 	taken bool
@@ -56,9 +57,8 @@ func (b *blinkSearch) sweep() {
 	b.indexEmitters()
 	for i := range len(b.emitters) {
 		if e := b.emitters[i]; !e.removed && b.open(e.emitter, i) {
+			dx, dy, gain := b.elongation()
 			b.tryLinks()
-			b.patch.negativeLogLikelihood(b.current.emitters, b.fitter.prior.parameters)
-			dx, dy, gain := b.patch.elongation(b.current.emitters, b.fitter.prior.parameters)
 			if !b.tryWithout() {
 				b.tryOfferedPlaces()
 				if !b.full && gain > splitGain {
@@ -69,7 +69,11 @@ func (b *blinkSearch) sweep() {
 	}
 	for side := range b.offers {
 		for k := range b.offers[side] {
-			if o := &b.offers[side][k]; !o.taken && b.open(o.emitter, -1) && !b.full {
+			o := &b.offers[side][k]
+			if b.joint != nil {
+				b.joint.proposal.inViews = *o.views
+			}
+			if !o.taken && b.open(o.emitter, -1) && !b.full {
 				b.tryOffer(side, int32(k+1))
 			}
 		}
@@ -83,6 +87,7 @@ func (b *blinkSearch) open(centre emitter, own int) bool {
 	}
 	b.closePenalty, b.endPenalty = b.emitterPenaltyAt(0), -2*math.Log(1-b.survival)
 	c := &b.current
+	c.views = append(c.views[:0], b.best.views...)
 	c.emitters, c.links = append(c.emitters[:0], b.best.emitters...), c.links[:0]
 	for _, n := range b.group {
 		c.links = append(c.links, b.emitters[n.index].links)
@@ -199,7 +204,7 @@ func (b *blinkSearch) keep(changed bool) {
 	for _, n := range b.group {
 		mark(b.emitters[n.index].links, false)
 	}
-	b.best.emitters = append(b.best.emitters[:0], b.current.emitters...)
+	b.best.emitters, b.best.views = append(b.best.emitters[:0], b.current.emitters...), append(b.best.views[:0], b.current.views...)
 	b.commit(changed)
 	for k, l := range b.current.links {
 		index := len(b.emitters) - 1
@@ -215,6 +220,9 @@ func (b *blinkSearch) keep(changed bool) {
 func (b *blinkSearch) startRival(from int) *linkedFit {
 	r := &b.rival
 	r.emitters, r.links = append(r.emitters[:0], b.current.emitters[from:]...), append(r.links[:0], b.current.links[from:]...)
+	if b.joint != nil {
+		r.views = append(r.views[:0], b.current.views[from:]...)
+	}
 	return r
 }
 
@@ -295,6 +303,9 @@ func (b *blinkSearch) tryOffer(side int, index int32) {
 	var l links
 	l[side] = index
 	r.emitters, r.links = append(r.emitters, added), append(r.links, l)
+	if b.joint != nil {
+		r.views = append(r.views, *b.offers[side][index-1].views)
+	}
 	b.tryRival()
 }
 
@@ -307,6 +318,9 @@ func (b *blinkSearch) tryAsTwo(dx, dy float64) {
 	}
 	r.emitters[0], r.links[0] = half(1), links{}
 	r.emitters, r.links = append(r.emitters, half(-1)), append(r.links, links{})
+	if b.joint != nil {
+		r.views = append(r.views, r.views[0])
+	}
 	b.tryRival()
 }
 

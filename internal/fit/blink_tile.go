@@ -5,16 +5,20 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/internal/locs"
-	"github.com/punctum/punctum/internal/residual"
-	"github.com/punctum/punctum/internal/tile"
 )
 
-// tileFrame is a tile in one frame of a run, as the search left it.
-type tileFrame struct {
+// savedView is a view's tile in one frame.
+type savedView struct {
 	data, pixelWeight, noiseWeight, background, model []float32
 	level                                             float64
 	prior                                             prior
-	emitters                                          []tileEmitter
+}
+
+// tileFrame is a tile in one frame of a run, as the search left it.
+type tileFrame struct {
+	views    []savedView
+	prior    prior
+	emitters []tileEmitter
 	// own is what this frame says of each emitter's place. with has that together with the frames of its blink on one side.
 	own  []belief
 	with [2][]belief
@@ -23,22 +27,25 @@ type tileFrame struct {
 // blinkFinder finds the blinks of a tile through a run of frames.
 type blinkFinder struct {
 	*fitFinder
+	// views has the finders that hold the pixels: this one alone, unless the fit is joint.
+	views  []*fitFinder
 	blinks blinkSearch
 	frames []tileFrame
 	// step has the variances by which a molecule's place changes from one frame to the next.
 	step place
 }
 
-// findAll returns the tile's result in each frame of the core. A frame with no exposure has no emitters.
-func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, wholes []*exposure, t tile.Tile) (results []tileResult, err error) {
+// findAll returns the tile's result in each frame of the core. Alone fits a frame by itself, and describe gives
+// a result the rows, the residuals and the model of the search as it stands.
+func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i int) (tileResult, error), describe func(i int, found *tileResult)) (results []tileResult, err error) {
 	b := &f.blinks
 	b.search, b.survival, results = f.search, 0.5, make([]tileResult, len(run))
 	f.frames = slices.Grow(f.frames[:0], len(run))[:len(run)]
-	for i, whole := range wholes {
-		if f.frames[i].emitters, b.fitter.anchors = f.frames[i].emitters[:0], nil; whole == nil {
+	for i := range run {
+		if f.frames[i].emitters, b.fitter.anchors = f.frames[i].emitters[:0], nil; run[i].missing() {
 			continue
 		}
-		if results[i], err = f.find(ctx, whole, t, run[i].Detail); err != nil {
+		if results[i], err = alone(i); err != nil {
 			return nil, err
 		}
 		for k := range results[i].Molecules {
@@ -47,7 +54,7 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, wholes []*exp
 		b.render() // A frame's details have it rendered, and must not change its result.
 		f.save(i)
 	}
-	if !f.learnSteps() {
+	if b.fitter.anchors = nil; !f.learnSteps() {
 		return results, nil
 	}
 	for pass := range blinkPasses {
@@ -59,20 +66,18 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, wholes []*exp
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
-			if wholes[i] != nil {
+			if !run[i].missing() {
 				f.revisit(i, pass)
 			}
 		}
 		f.learnSurvival()
 	}
+	b.fitter.anchors = nil
 	f.place()
-	for i, whole := range wholes {
-		if whole != nil && !run[i].Margin {
+	for i := range run {
+		if !run[i].missing() && !run[i].Margin {
 			f.restore(i)
-			results[i].Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
-			if results[i].Molecules = f.rows(t, results[i].Residuals); run[i].Detail {
-				results[i].Model = f.modelInCounts()
-			}
+			describe(i, &results[i])
 		}
 	}
 	return results, nil
@@ -81,10 +86,15 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, wholes []*exp
 // save keeps what the single-frame search found.
 func (f *blinkFinder) save(i int) {
 	s, saved := f.search, &f.frames[i]
-	saved.data, saved.pixelWeight = append(saved.data[:0], s.data.Pix...), append(saved.pixelWeight[:0], s.pixelWeight.Pix...)
-	saved.noiseWeight, saved.background = append(saved.noiseWeight[:0], f.noiseWeight...), append(saved.background[:0], s.background.Pix...)
+	saved.views = slices.Grow(saved.views[:0], len(f.views))[:len(f.views)]
 	s.fitter.prior.widen(f.model.Priors.Brightness)
-	saved.level, saved.prior = s.level, s.fitter.prior
+	for v, own := range f.views {
+		view, t := &saved.views[v], own.tile
+		view.data, view.pixelWeight = append(view.data[:0], t.data.Pix...), append(view.pixelWeight[:0], t.pixelWeight.Pix...)
+		view.noiseWeight, view.background = append(view.noiseWeight[:0], own.noiseWeight...), append(view.background[:0], t.background.Pix...)
+		view.level, view.prior = t.level, own.search.fitter.prior
+	}
+	saved.prior = s.fitter.prior
 	for side := range f.blinks.offers {
 		f.offer(side, nil, f.step)
 	}
@@ -94,12 +104,16 @@ func (f *blinkFinder) save(i int) {
 // restore puts a saved frame back in the search.
 func (f *blinkFinder) restore(i int) {
 	s, saved := f.search, &f.frames[i]
-	copy(s.data.Pix, saved.data)
-	copy(s.pixelWeight.Pix, saved.pixelWeight)
-	copy(f.noiseWeight, saved.noiseWeight)
-	copy(s.background.Pix, saved.background)
-	copy(s.model.Pix, saved.model)
-	s.level, s.fitter.prior, s.emitters = saved.level, saved.prior, append(s.emitters[:0], saved.emitters...)
+	for v, own := range f.views {
+		view, t := &saved.views[v], own.tile
+		copy(t.data.Pix, view.data)
+		copy(t.pixelWeight.Pix, view.pixelWeight)
+		copy(own.noiseWeight, view.noiseWeight)
+		copy(t.background.Pix, view.background)
+		copy(t.model.Pix, view.model)
+		t.level, own.search.fitter.prior = view.level, view.prior
+	}
+	s.level, s.fitter.prior, s.emitters = saved.views[0].level, saved.prior, append(s.emitters[:0], saved.emitters...)
 }
 
 // beside returns the frame on one side of another, or nil.
@@ -116,7 +130,7 @@ func (f *blinkFinder) offer(side int, other *tileFrame, step place) {
 	b.offers[side] = b.offers[side][:0]
 	b.offered[side].reset(b.data.Width, b.data.Height, p.reach+linkRadius*p.sigma)
 	for k := 0; other != nil && k < len(other.emitters); k++ {
-		o := offer{belief: other.with[side][k].widened(step), emitter: other.emitters[k].emitter, taken: other.emitters[k].links[1-side] != 0}
+		o := offer{belief: other.with[side][k].widened(step), emitter: other.emitters[k].emitter, views: other.emitters[k].views, taken: other.emitters[k].links[1-side] != 0}
 		o.logMass = p.logMass(&o.belief)
 		b.offers[side] = append(b.offers[side], o)
 		b.offered[side].add(k, o.emitter)
@@ -166,6 +180,10 @@ func (f *blinkFinder) note(i int) {
 		own := belief{placeOf(b.emitters[k].emitter), symmetric{{0: 1}, {1: 1}, {2: 1}}}
 		if b.open(b.emitters[k].emitter, k) {
 			own = b.fitter.ownBelief(&b.current.fit, 0)
+			if b.joint != nil { // for the variances of its ratios
+				b.best.factor = append(b.best.factor[:0], b.current.factor...)
+				b.noteVariances(&b.emitters[k])
+			}
 		}
 		saved.own = append(saved.own, own)
 		for side, link := range b.emitters[k].links {
@@ -176,5 +194,8 @@ func (f *blinkFinder) note(i int) {
 			saved.with[side] = append(saved.with[side], with)
 		}
 	}
-	saved.emitters, saved.model = append(saved.emitters[:0], b.emitters...), append(saved.model[:0], b.model.Pix...)
+	saved.emitters = append(saved.emitters[:0], b.emitters...)
+	for v, own := range f.views {
+		saved.views[v].model = append(saved.views[v].model[:0], own.tile.model.Pix...)
+	}
 }

@@ -82,21 +82,20 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, deta
 	if err != nil {
 		return found, err
 	}
-	found.Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
-	found.Molecules = f.rows(t, found.Residuals)
-	if detail {
-		found.Model = f.modelInCounts()
-	}
+	f.describe(&found, whole, t, detail)
 	return found, nil
 }
 
-// modelInCounts returns the tile that the emitters and the background predict.
-func (f *fitFinder) modelInCounts() frame.Frame {
+// describe gives a result the rows, the residuals and the model of the solved tile.
+func (f *fitFinder) describe(found *tileResult, whole *exposure, t tile.Tile, detail bool) {
+	found.Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
+	if found.Molecules = f.rows(t, found.Residuals); !detail {
+		return
+	}
 	s, noise := f.tile, f.model.Camera.Noise
 	s.render()
-	counts := frame.New(s.model.Width, s.model.Height)
-	kernel.Affine(counts.Pix, s.model.Pix, float32(noise.Slope), float32(noise.Zero))
-	return counts
+	found.Model = frame.New(s.model.Width, s.model.Height)
+	kernel.Affine(found.Model.Pix, s.model.Pix, float32(noise.Slope), float32(noise.Zero))
 }
 
 // detectSparse minimizes the CEL0 model in closed form, and makes the first emitters. For columns that do

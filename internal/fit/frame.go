@@ -109,10 +109,15 @@ func (f *Fitter) Fit(ctx context.Context, recorded frame.Frame, spans []*Span, w
 	if err != nil {
 		return Result{}, err
 	}
-	result := f.tiling.join(results, work.Detail, !f.options.Paper)
+	return f.complete(results, whole, work.Detail), nil
+}
+
+// complete makes a frame's result from those of its tiles.
+func (f *Fitter) complete(results []tileResult, whole *exposure, detail bool) Result {
+	result := f.tiling.join(results, detail, !f.options.Paper)
 	result.Beads = f.beadRows(whole)
 	f.model.Camera.Sensor.Uncorrect(result.Model)
-	return result, nil
+	return result
 }
 
 // expose prepares a recorded frame, and the tiling for its size.

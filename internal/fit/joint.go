@@ -116,6 +116,23 @@ func NewJoint(m JointModel, o Options) *Joint {
 // Fit is [Fitter.Fit] with a frame and spans for each view. The frames have one size, and the result's Model has
 // them one below another. The spans must serve no other kind of fitter.
 func (j *Joint) Fit(ctx context.Context, recorded []frame.Frame, spans [][]*Span, work frame.Work) (Result, error) {
+	wholes, models, err := j.expose(recorded, spans, work.Detail)
+	if err != nil {
+		return Result{}, err
+	}
+	results := make([]tileResult, len(j.tilings[0].Tiles))
+	err = tile.Share(len(results), work.Borrow, j.finder, func(own *jointFinder, k int) (err error) {
+		results[k], err = own.find(ctx, wholes, j.tilings, k, models)
+		return err
+	})
+	if err != nil {
+		return Result{}, err
+	}
+	return j.complete(results, wholes, models), nil
+}
+
+// expose prepares the views of a frame, the tilings for their size and, for the details, their models.
+func (j *Joint) expose(recorded []frame.Frame, spans [][]*Span, detail bool) (_ []*exposure, models frame.Volume, _ error) {
 	width, height := recorded[0].Width, recorded[0].Height
 	if j.tilings == nil || j.tilings[0].Width != width || j.tilings[0].Height != height {
 		j.tilings, j.finders = newViewTilings(width, height, &j.model, j.options), nil
@@ -124,34 +141,31 @@ func (j *Joint) Fit(ctx context.Context, recorded []frame.Frame, spans [][]*Span
 	for v, f := range recorded {
 		var err error
 		if wholes[v], err = j.model.Views[v].expose(f, spans[v], j.tilings[v].tiling); err != nil {
-			return Result{}, fmt.Errorf("channel %d: %w", v+1, err)
+			return nil, models, fmt.Errorf("channel %d: %w", v+1, err)
 		}
 	}
 	// What no tile explains, beyond the first view's field, is shown as it was recorded.
-	var models frame.Volume
-	if work.Detail {
+	if detail {
 		models = frame.NewVolume(width, height, len(wholes))
 		for v, whole := range wholes {
 			copy(models.Slice(v).Pix, whole.Pix)
 		}
 	}
-	results := make([]tileResult, len(j.tilings[0].Tiles))
-	err := tile.Share(len(results), work.Borrow, j.finder, func(own *jointFinder, k int) (err error) {
-		results[k], err = own.find(ctx, wholes, j.tilings, k, models)
-		return err
-	})
-	if err != nil {
-		return Result{}, err
-	}
-	result := j.tilings[0].join(results, work.Detail, true)
+	return wholes, models, nil
+}
+
+// complete makes a frame's result from those of its tiles.
+func (j *Joint) complete(results []tileResult, wholes []*exposure, models frame.Volume) Result {
+	detail := models.Pix != nil
+	result := j.tilings[0].join(results, detail, true)
 	result.Molecules, result.Beads = j.beadRows(wholes, result.Molecules)
-	if work.Detail {
+	if detail {
 		for v := range wholes {
 			j.model.Views[v].Camera.Sensor.Uncorrect(models.Slice(v))
 		}
 		result.Model = models.Stacked()
 	}
-	return result, nil
+	return result
 }
 
 // finder returns the finder for core n, and makes it if n is the next.

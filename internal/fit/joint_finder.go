@@ -15,6 +15,8 @@ type jointFinder struct {
 	*fitFinder
 	*joint
 	starts []start
+	// blinks is nil until a fit through time needs it.
+	blinks *blinkFinder
 }
 
 func newJointFinder(m *JointModel, tilings []viewTiling, o Options) (*jointFinder, error) {
@@ -69,7 +71,14 @@ func (f *jointFinder) find(ctx context.Context, wholes []*exposure, tilings []vi
 	if err := s.run(ctx, sparse); err != nil {
 		return found, err
 	}
-	found.Residuals = residual.NewGrid(wholes[0].Width, wholes[0].Height, 1)
+	f.describe(&found, tilings, k, models)
+	return found, nil
+}
+
+// describe is [fitFinder.describe] for tile k, with the models as in find.
+func (f *jointFinder) describe(found *tileResult, tilings []viewTiling, k int, models frame.Volume) {
+	s, first, detail := f.search, tilings[0].Tiles[k], models.Pix != nil
+	found.Residuals = residual.NewGrid(tilings[0].Width, tilings[0].Height, 1)
 	for i, v := range f.views[1:] {
 		v.addPixels(tilings[i+1].answered[k], found.Residuals)
 	}
@@ -84,7 +93,6 @@ func (f *jointFinder) find(ctx context.Context, wholes []*exposure, tilings []vi
 			}
 		}
 	}
-	return found, nil
 }
 
 // start is an emitter that the detectors of some views have found.

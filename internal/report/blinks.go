@@ -26,7 +26,7 @@ func (l localized) sharesPlaces() bool { return l.Numbered || slices.Contains(l.
 
 // suggestBlinks says so if a fit through time would help: the molecules stay, and many shine in consecutive frames.
 func suggestBlinks(d *document, l localized, q quality) {
-	if l.imported() || l.paper || l.Joint || l.Numbered || q.moves || q.precision.Sigma == 0 || q.precision.Repeated < helpfulRepeats {
+	if l.imported() || l.paper || l.Numbered || q.moves || q.precision.Sigma == 0 || q.precision.Repeated < helpfulRepeats {
 		return
 	}
 	d.summary.Hint = "Many molecules shine for several frames. Run again with --fit blinks to fit each through all of them: " +
