@@ -37,7 +37,7 @@ const (
 func (s *sample) fit(ctx context.Context, e *Estimate, crops int, wanted purpose) (SampleFit, error) {
 	m, fitted := e.Model(), SampleFit{earlier: map[image.Rectangle][]fit.Estimate{}}
 	if e.PSF.derivatives != nil && wanted&forPupil != 0 {
-		fitted.retrieval = fit.NewRetrieval(e.PSF.Model, e.PSF.derivatives())
+		fitted.retrieval = fit.NewRetrieval(e.PSF.Model, e.PSF.derivatives(), e.PSF.Beads == nil && e.PSF.prior.Degree == 0)
 	}
 	err := s.solve(ctx, m, crops, func(c crop, solved fit.Solution) {
 		if fitted.retrieval != nil {

@@ -18,6 +18,7 @@ const emitterScatter = 0.05
 // they would keep the pupil where it is, having been fitted to it.
 type Retrieval struct {
 	derivatives *psf.Derivatives
+	scatter     float64
 	Evidence    *psf.Evidence
 	// Lights has the logarithm of each emitter's true photons, at its place in the frame.
 	Lights []psf.Sample
@@ -27,8 +28,13 @@ type Retrieval struct {
 }
 
 // NewRetrieval returns one with no emitters, for the model that has the given derivatives.
-func NewRetrieval(m psf.Model, derivatives *psf.Derivatives) *Retrieval {
-	return &Retrieval{derivatives: derivatives, Evidence: psf.NewEvidence(m)}
+// Alike is whether all are taken to have one pupil exactly, as where they alone must show it.
+func NewRetrieval(m psf.Model, derivatives *psf.Derivatives, alike bool) *Retrieval {
+	r := &Retrieval{derivatives: derivatives, Evidence: psf.NewEvidence(m)}
+	if !alike {
+		r.scatter = emitterScatter
+	}
+	return r
 }
 
 // Add takes in the emitters of a solved crop.
@@ -99,6 +105,6 @@ func (r *Retrieval) addGroup(f *fitter, emitters []emitter, x, y, share float64)
 		}
 	}
 	if kernel.Finite(mat.Sum(a)) {
-		r.Evidence.Add(x, y, r.derivatives, a, n, share, emitterScatter)
+		r.Evidence.Add(x, y, r.derivatives, a, n, share, r.scatter)
 	}
 }
