@@ -50,7 +50,7 @@ func (b *Batch) taskFor(ctx context.Context, channel int) (*Task, error) {
 	return b.tasks[channel], nil
 }
 
-// openChannels opens a job for each channel of an input, or none.
+// openChannels opens a job for each channel of an input, or with --joint one for them all. On an error it leaves none open.
 func (b *Batch) openChannels(ctx context.Context, in stack.Input, several bool, track *tracker) (jobs []*job, err error) {
 	channels, err := b.channelsOf(ctx, in, track)
 	for i := 0; i < len(channels) && err == nil; i++ {
@@ -71,8 +71,10 @@ func (b *Batch) openChannels(ctx context.Context, in stack.Input, several bool, 
 		closeAll(jobs)
 		return nil, err
 	}
-	for i := 0; i < len(jobs) && len(jobs) > 1; i++ {
-		jobs[i].dataset.Name = fmt.Sprintf("%s, %s", in.Name, channels[i].Name)
+	if len(jobs) > 1 {
+		for _, j := range jobs {
+			j.dataset.Name = fmt.Sprintf("%s, %s", in.Name, j.channel.Name)
+		}
 	}
 	return jobs, nil
 }

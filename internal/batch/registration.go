@@ -25,7 +25,11 @@ type RegisterFiles struct {
 	Register []string `setting:"register" unit:"FILE" help:"beads seen in all the channels, as images or z-stacks, or as one table for each channel: repeat it, or give a quoted wildcard (default: --psf)"`
 }
 
-var errOneChannel = errors.New("it has only one channel; give beads that were recorded in all the channels, as the sample was")
+// The errors of beads that cannot register the channels, though they may serve as a PSF.
+var (
+	errOneChannel = errors.New("it has only one channel; give beads that were recorded in all the channels, as the sample was")
+	errOtherField = errors.New("the beads show another field")
+)
 
 // beadFields is the beads of one channel in each field. Their Z is the focus in nm, if hasZ.
 type beadFields struct {
@@ -48,18 +52,18 @@ func isTable(path string) bool {
 	return slices.Contains(slices.Concat(table.Extensions, table.HDF5Extensions), strings.ToLower(filepath.Ext(path)))
 }
 
-// readBeads finds the beads of a job's channel. A turn above 1 is the number of channels that alternate in a file that has no others.
-func (j *job) readBeads(ctx context.Context, paths []string, turn int) (beads beadFields, err error) {
+// readBeads finds the beads of a job's channel. In a file without channels, a cycle above 1 is how many take turns from frame to frame.
+func (j *job) readBeads(ctx context.Context, paths []string, cycle int) (beads beadFields, err error) {
 	split, number := j.selection.Split, j.channel.Number
 	stacks, err := stack.ReadSplitZStacks(ctx, paths, number, split)
 	beads.hasZ = true
 	for _, s := range stacks {
 		if split == "" && axisSize(s.Source, "channel") == 1 {
-			if turn < 2 || len(s.Planes) < turn {
+			if cycle < 2 || len(s.Planes) < cycle {
 				return beads, errOneChannel
 			}
 			var own frame.Frames
-			for k := (j.selection.Frames.Number(0) - 1) % turn; k < len(s.Planes); k += turn {
+			for k := (j.selection.Frames.Number(0) - 1) % cycle; k < len(s.Planes); k += cycle {
 				own = append(own, s.Planes[k])
 			}
 			s.Planes, s.Source.ZStep = own, 0
@@ -74,28 +78,44 @@ func (j *job) readBeads(ctx context.Context, paths []string, turn int) (beads be
 			return beads, fmt.Errorf("%w: %s has channels of %dx%d pixels, and the sample of %dx%d; record both on the same part of the camera",
 				errOtherField, s.Source.Path, s.Source.Width, s.Source.Height, j.input.Width, j.input.Height)
 		}
-		pixel, step := cmp.Or(j.pixelSize, report.NominalPixel), cmp.Or(s.Source.ZStep, j.settings.Localize.ZStep)
-		points := register.Beads(s.Planes, pixel)
-		for i, p := range points {
-			points[i] = register.Point{X: p.X + left*pixel, Y: p.Y + top*pixel, Z: (p.Z - float64(len(s.Planes)-1)/2) * step}
-		}
-		beads.fields, beads.hasZ = append(beads.fields, points), beads.hasZ && step > 0 && len(s.Planes) > 2
+		points, hasZ := j.beadsIn(s, left, top)
+		beads.fields, beads.hasZ = append(beads.fields, points), beads.hasZ && hasZ
 	}
 	return beads, err
 }
 
-var errOtherField = errors.New("the beads show another field")
+// beadsIn finds the beads of a stack that starts at a pixel of the job's frames. Their Z is the focus, from the middle plane.
+func (j *job) beadsIn(s stack.ZStack, left, top float64) (points []register.Point, hasZ bool) {
+	pixel, step := cmp.Or(j.pixelSize, report.NominalPixel), cmp.Or(s.Source.ZStep, j.settings.Localize.ZStep)
+	points = register.Beads(s.Planes, pixel)
+	for i, p := range points {
+		points[i] = register.Point{X: p.X + left*pixel, Y: p.Y + top*pixel, Z: (p.Z - float64(len(s.Planes)-1)/2) * step}
+	}
+	return points, step > 0 && len(s.Planes) > 2
+}
 
-// asDepths turns the beads' focus into the z at which a fit with the PSF of other beads would find them.
-func (b beadFields) asDepths(psf beadFields) {
-	var focus float64
-	all := slices.Concat(psf.fields...)
+// psfFocus is the mean focus of the beads that give the job's PSF, whatever field they show. A PSF that all channels
+// share adds the same z to each, and counts as 0.
+func (j *job) psfFocus(ctx context.Context) (focus float64, err error) {
+	stacks, err := stack.ReadSplitZStacks(ctx, j.settings.Beads.PSF, j.channel.Number, j.selection.Split)
+	var all []register.Point
+	for _, s := range stacks {
+		if j.selection.Split != "" || axisSize(s.Source, "channel") > 1 {
+			points, _ := j.beadsIn(s, 0, 0)
+			all = append(all, points...)
+		}
+	}
 	for _, p := range all {
 		focus += p.Z / float64(len(all))
 	}
+	return focus, err
+}
+
+// asDepths turns the beads' focus into the z at which a fit would find them, with a PSF that has its own focus at psfFocus.
+func (b beadFields) asDepths(psfFocus float64) {
 	for _, field := range b.fields {
 		for i := range field {
-			field[i].Z = focus - field[i].Z
+			field[i].Z = psfFocus - field[i].Z
 		}
 	}
 }
@@ -103,10 +123,14 @@ func (b beadFields) asDepths(psf beadFields) {
 // describeChannels names the channels of an input and registers them, before any is worked on.
 func (b *Batch) describeChannels(ctx context.Context, jobs []*job) ([]report.Channel, error) {
 	if len(jobs) < 2 {
-		if b.Register.Register != nil && !b.Channels.Several() {
-			return nil, setting.Usagef("--register lays channels over each other; add --channel all, with --split if they are the halves of the frame")
+		switch {
+		case b.Register.Register == nil:
+			return nil, nil
+		case b.Channels.Several():
+			return nil, setting.Usagef("%s: it has one channel, and --register lays several over each other; add --split if they are the halves of the frame, "+
+				"or --frames 1::2 if they take turns", jobs[0].dataset.Path)
 		}
-		return nil, nil
+		return nil, setting.Usagef("--register lays channels over each other; add --channel all, with --split if they are the halves of the frame")
 	}
 	channels := make([]report.Channel, len(jobs))
 	for i, j := range jobs {
@@ -121,6 +145,7 @@ func (b *Batch) describeChannels(ctx context.Context, jobs []*job) ([]report.Cha
 		err = b.register(ctx, jobs, paths, channels)
 	}
 	localizes := b.Task.kind().results() == store.RowResults
+	// --psf stands in for --register only where its beads suit.
 	optional := !given && (!localizes || errors.Is(err, errOneChannel) || errors.Is(err, errOtherField) || errors.Is(err, register.ErrTooFew))
 	switch {
 	case err != nil && !optional:
@@ -152,21 +177,25 @@ func (b *Batch) register(ctx context.Context, jobs []*job, paths []string, chann
 		}
 		return err
 	}
-	turn := 0
+	cycle := 0
 	if given && jobs[0].selection.Channel == 0 {
-		turn = b.Selection.Frames.Step
+		cycle = b.Selection.Frames.Step
 	}
 	var first beadFields
 	for i, j := range jobs {
-		beads, err := j.readBeads(ctx, paths, turn)
+		beads, err := j.readBeads(ctx, paths, cycle)
 		if err != nil {
 			return err
 		}
-		// Beads that gave the PSFs have given every channel the same zero of z already.
-		if psf := j.settings.Beads.PSF; b.Task.kind().results() == store.RowResults {
-			if beads.hasZ = beads.hasZ && given && psf != nil; beads.hasZ {
-				own, _ := j.readBeads(ctx, psf, 0) // A PSF that all channels share adds the same to each.
-				beads.asDepths(own)
+		if b.Task.kind().results() == store.RowResults {
+			// Without --register these beads gave the PSFs, so every channel has the same zero of z already.
+			beads.hasZ = beads.hasZ && given && j.settings.Beads.PSF != nil
+			if beads.hasZ {
+				focus, err := j.psfFocus(ctx)
+				if err != nil {
+					return err
+				}
+				beads.asDepths(focus)
 			}
 		} else if j.blocks && !beads.hasZ && i == 0 {
 			channels[0].Warnings = []string{"the beads are no z-stack with a known step, so the channels are not registered in z"}

@@ -28,17 +28,24 @@ type Reports struct {
 	OnFailure func(error)
 }
 
-// RegisterBy has so many runs or tables laid over the first by tables of beads, one for each.
+// RegisterBy sets Align and the Registrations for count runs or tables, from one table of beads for each.
 func (r *Reports) RegisterBy(ctx context.Context, patterns []string, count int, foreign report.Foreign) error {
-	paths, err := globAll(patterns)
-	if err == nil && !isTable(paths[0]) {
-		return setting.Usagef("--register %s: a report takes tables of beads; localize them with punctum run --channel all, or give that command this flag", paths[0])
-	} else if err == nil {
-		r.Registrations, err = report.RegisterTables(ctx, paths, count, foreign, locs.Field{})
+	if count < 2 {
+		return setting.Usagef("--register lays runs or tables over the first, so it needs two or more; repeat --run or --localizations")
 	}
-	if r.Align = true; err != nil {
+	paths, err := globAll(patterns)
+	if err != nil {
 		return asUsage(fmt.Errorf("--register: %w", err))
 	}
+	for _, path := range paths {
+		if !isTable(path) {
+			return setting.Usagef("--register %s: a report takes tables of beads; localize them with punctum run --channel all, or give that command this flag", path)
+		}
+	}
+	if r.Registrations, err = report.RegisterTables(ctx, paths, count, foreign, locs.Field{}); err != nil {
+		return asUsage(fmt.Errorf("--register: %w", err))
+	}
+	r.Align = true
 	return nil
 }
 
@@ -120,6 +127,9 @@ func (r Reports) each(ctx context.Context, count int, write func(int, report.Req
 func (r Reports) overlaid(count int, write func(int, report.Request) (report.Summary, error)) (summaries []report.Summary, err error) {
 	if count < 2 {
 		return nil, setting.Usagef("--align lays runs or tables over the first, so it needs two or more; repeat --run or --localizations")
+	}
+	if r.Registrations != nil && len(r.Registrations) != count-1 {
+		return nil, setting.Usagef("--register has %d tables of beads for %d different runs or tables; name each of those once", len(r.Registrations)+1, count)
 	}
 	overlay := report.Overlay{Registrations: r.Registrations}
 	defer overlay.Close()
