@@ -33,7 +33,8 @@ type Dyes []Dye
 // FirstShare is the part of the dye's photons that the first view has.
 func (d Dye) FirstShare() float64 { return math.Exp(-floats.LogSumExp(d.Ratios)) }
 
-// density returns the log of that of a molecule, times the dye's share, and how much it counts beside a normal one.
+// density returns the log of the dye's share times its probability density at a molecule's ratios. Weight is the
+// molecule's in a fit of Student's distribution, which is small for an outlier.
 func (d Dye) density(molecule []fit.Sighting) (logDensity, weight float64) {
 	var squared, axes float64
 	for v, s := range molecule {
@@ -106,7 +107,7 @@ func LearnDyes(molecules [][]fit.Sighting, count int) (best Dyes, most float64) 
 	return best, most
 }
 
-// improved takes one step, and returns the mean log density before it.
+// improved takes one step of expectation and maximization, and returns the mean log density before it.
 func (dyes Dyes) improved(molecules [][]fit.Sighting) (next Dyes, density float64) {
 	type sums struct {
 		ratios, weights        [fit.MostViews]float64

@@ -63,7 +63,7 @@ type jointSample struct {
 	spans [][][]*fit.Span
 }
 
-// Joint relates the views of a stack whose frames have them one below another. Dyes is whether its molecules are of several.
+// Joint relates the views of a stack whose frames have them one below another. Dyes says that its molecules are of several dyes.
 func Joint(ctx context.Context, frames frame.Source, views []*Estimate, dyes bool) (j JointEstimate, err error) {
 	leastSpread := leastRatioSpread
 	if dyes {
@@ -86,7 +86,8 @@ func Joint(ctx context.Context, frames frame.Source, views []*Estimate, dyes boo
 			view.Ratio, view.RatioSpread = stat.MeanStdDev(ratios, nil)
 			view.RatioSpread, light = max(view.RatioSpread, firstRatioSpread, leastSpread), light+math.Exp(view.Ratio)
 		}
-		if j.Model.Views = append(j.Model.Views, view); e.Priors.Motion.Share < j.Model.Priors.Motion.Share {
+		j.Model.Views = append(j.Model.Views, view)
+		if e.Priors.Motion.Share < j.Model.Priors.Motion.Share {
 			j.Model.Priors.Motion = e.Priors.Motion // What moves does so in every view.
 		}
 	}
@@ -132,7 +133,7 @@ func takeJointSample(ctx context.Context, frames frame.Source, views []*Estimate
 	for k, i := range indexes {
 		indexes[k] = phase.index(i)
 	}
-	// In this order, any number of the first are spread over the phase.
+	// In bit-reversed order the frames are spread over the phase, however early the sample ends.
 	order := slices.Clone(indexes)
 	slices.SortStableFunc(order, func(a, b int) int {
 		return cmp.Compare(bits.Reverse(uint(slices.Index(indexes, a))), bits.Reverse(uint(slices.Index(indexes, b))))
@@ -264,7 +265,8 @@ func refineJoint(m fit.JointModel, rows []locs.Molecule, size image.Point, least
 		// The error of the log photons is about that of the place in widths.
 		widths := row.Uncertainty / row.Sigma
 		lights = append(lights, measurement{math.Log(row.Photons / psf.Brightness(first.PSF.Field, row.X, row.Y) * first.Camera.Noise.Slope), widths * widths})
-		if sightings[i] = fit.Sightings(row); unit > 0 {
+		sightings[i] = fit.Sightings(row)
+		if unit > 0 {
 			depths.Emitters = append(depths.Emitters, fit.Estimate{})
 			depths.Emitters[i].Defocus = row.Z / unit
 		}
@@ -278,14 +280,15 @@ func refineJoint(m fit.JointModel, rows []locs.Molecule, size image.Point, least
 	for v := 1; v < len(m.Views); v++ {
 		r := &m.Views[v].Relation
 		r.Ratio, r.RatioSpread = learnRatio(sightings, v, *r)
-		if r.RatioSpread = max(r.RatioSpread, leastSpread); unit > 0 {
+		r.RatioSpread = max(r.RatioSpread, leastSpread)
+		if unit > 0 {
 			r.Deeper = learnDeeper(rows, sightings, v, r.Deeper, size)
 		}
 	}
 	return m
 }
 
-// learnRatio returns the mean and the spread of the log ratios, their errors set aside. None is an outlier, since a rare dye is not.
+// learnRatio returns the mean of the log ratios, and their spread beyond their errors. It rejects no outliers, since those may be a rare dye.
 func learnRatio(sightings [][]fit.Sighting, v int, before fit.Relation) (mean, spread float64) {
 	var ratios, weights []float64
 	var noise float64

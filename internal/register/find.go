@@ -68,13 +68,15 @@ type Registration struct {
 	Coverage float64 `json:"coverage"`
 }
 
+// finder holds the points from which one map is sought.
 type finder struct {
 	Options
 	scenes []scene
 	// points counts those of the first view, and targets those of the second.
 	points, targets int
-	// frame has the centre and the radius of the maps, and field places that are spread over the field.
+	// frame is a map without terms: the centre and the radius that all fitted maps share.
 	frame Map
+	// field has places that are spread evenly over Options.Field.
 	field []complex128
 }
 
@@ -124,7 +126,8 @@ func newFinder(groups []Group, o Options) *finder {
 			f.scenes, from, to = append(f.scenes, s), append(from, s.from...), append(to, s.to...)
 		}
 	}
-	if f.points, f.targets = len(from), len(to); f.points == 0 {
+	f.points, f.targets = len(from), len(to)
+	if f.points == 0 {
 		return f
 	}
 	own, other := bounds(from, o.Tolerance), bounds(to, o.Tolerance)
@@ -240,7 +243,7 @@ func (f *finder) shiftOnly(failure error) (Registration, error) {
 		shift += (p.To.place() - p.From.place()) / complex(float64(len(r.Pairs)), 0)
 	}
 	for i, p := range r.Pairs {
-		miss := 2 * (p.To.place() - p.From.place() - shift)
+		miss := 2 * (p.To.place() - p.From.place() - shift) // Either of two pairs is twice as far from the other as from their mean.
 		r.Pairs[i].Miss = Point{X: real(miss), Y: imag(miss)}
 	}
 	r.Map.Lateral = []Term{{0, 0, r.Map.CentreX + real(shift), r.Map.CentreY + imag(shift)}, {1, 0, r.Map.Radius, 0}}

@@ -9,6 +9,7 @@ import (
 
 // The search lays two neighbours of one view on two of the other, in every way and on both sides of a mirror. The
 // guesses that also pair the points around them are grown over the field, and the one with most evidence wins.
+// Evidence is the sum of [odds] over the points. An anchor is the point of the first view from which a guess starts.
 
 const (
 	// mostAnchors points are tried, each with its anchorPartners nearest against the targetPartners nearest in the other view.
@@ -90,9 +91,11 @@ func (f *finder) search() (Map, error) {
 	for _, s := range scenes {
 		var around [][]complex128
 		for _, p := range s.from {
-			if seen++; seen%(points/mostAnchors+1) != 0 {
+			seen++
+			if seen%(points/mostAnchors+1) != 0 {
 				continue
 			}
+			// The neighbours in the second view are found once, at a scene's first anchor.
 			for _, q := range s.to[len(around):] {
 				around = append(around, s.to.neighbours(q.place(), targetPartners, 2*f.Tolerance))
 			}
@@ -167,13 +170,15 @@ func (f *finder) guessesAt(s scene, anchor complex128, around [][]complex128) (g
 func (f *finder) grow(g *guess, scenes []scene) {
 	const widening, affinePairs = 1.6, 8
 	m := similarity
-	for whole := 0; whole < 2; {
-		if g.reach *= widening; g.reach > 2*f.frame.Radius {
+	for whole := 0; whole < 2; { // It ends after two fits to the whole field.
+		g.reach *= widening
+		if g.reach > 2*f.frame.Radius {
 			whole++
 		}
 		pairs := f.pair(g.Map, scenes, func(p Point) bool { return squared(p.place()-g.anchor) <= g.reach*g.reach })
 		refitted := f.frame
-		if refitted.Mirrored, m = g.Mirrored, similarity; len(pairs) >= affinePairs {
+		refitted.Mirrored, m = g.Mirrored, similarity
+		if len(pairs) >= affinePairs {
 			m = affine
 		}
 		if fit, ok := m.fit(refitted.lateralData(pairs)); ok {

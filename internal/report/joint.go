@@ -116,13 +116,8 @@ func (j *jointModel) mapTable(pixel float64) page.Table {
 		Note: "Each map is learnt from molecules that were localized in both channels apart. The miss is that of pairs left out of the fit, so most of it is their own error.",
 	}
 	for i, view := range j.Views {
-		r, mirrored := view.Registration, "no"
-		magnification, turn := r.Map.Similarity()
-		if r.Map.Mirrored && math.Abs(turn) > math.Pi/2 {
-			mirrored, turn = "left to right", math.Remainder(turn+math.Pi, 2*math.Pi)
-		} else if r.Map.Mirrored {
-			mirrored = "top to bottom"
-		}
+		r := view.Registration
+		magnification, turn, mirrored := orientation(r.Map)
 		t.Rows = append(t.Rows, []string{
 			strconv.Itoa(i + 2), mirrored, formatFixed(turn*180/math.Pi, 2), formatFixed(magnification, 4), r.Model,
 			formatCount(r.Paired), formatFixed(100*r.Share, 0), formatDigits(r.Error*pixel, 2), formatFixed(100*r.Coverage, 0),
@@ -140,7 +135,8 @@ func shareChart(sample []locs.Molecule, dyes int) page.Chart {
 			series[k].Add(100*(float64(bin)+0.5)/shareBins, 0)
 		}
 	}
-	if series[dyes].Name = "Undecided"; dyes == 0 {
+	series[dyes].Name = "Undecided" // Dye 0 is drawn last.
+	if dyes == 0 {
 		series[dyes].Name = ""
 	}
 	for _, m := range sample {

@@ -26,7 +26,7 @@ func numberingOf(run store.Run) numbering {
 
 func (n numbering) frame(unit int) int { return n.first + (unit-n.first)*max(n.step, 1) }
 
-// unit returns the last whose frame is not after this one, and whether it is that very frame.
+// unit returns the last unit whose frame is not after this one, and whether it is that very frame.
 func (n numbering) unit(frame int) (unit int, exact bool) {
 	step := max(n.step, 1)
 	if unit = n.first + (frame-n.first)/step; n.frame(unit) > frame {
@@ -39,7 +39,8 @@ func (n numbering) unit(frame int) (unit int, exact bool) {
 func (n numbering) inUnits(p Processing) Processing {
 	if keep := p.KeepFrames; n.step > 1 && keep != (stack.Range{}) {
 		before, _ := n.unit(max(keep.First, n.first) - 1)
-		if p.KeepFrames.First = before + 1; keep.Last > 0 {
+		p.KeepFrames.First = before + 1
+		if keep.Last > 0 {
 			p.KeepFrames.Last, _ = n.unit(keep.Last)
 			p.KeepFrames.Last = cmp.Or(p.KeepFrames.Last, -1) // zero would leave the end open
 		}
@@ -52,7 +53,8 @@ func (n numbering) table(t locs.Table) locs.Table {
 	if n.step <= 1 {
 		return t
 	}
-	if t = renumbered(t, n.frame); n.lags != nil {
+	t = renumbered(t, n.frame)
+	if n.lags != nil {
 		t.Last, t.Rows = t.Last+slices.Max(n.lags), t.Rows.Edit(func(_ int, rows []locs.Molecule) []locs.Molecule {
 			for i := range rows {
 				rows[i].Frame += n.lags[rows[i].Channel-1]

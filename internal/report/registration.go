@@ -19,14 +19,24 @@ const (
 	mostShownBeads, missShare = 400, 0.04
 )
 
+// orientation returns a map's magnification, its turn in radians and its mirror in words. Of the two mirrors it takes
+// the one that leaves the smaller turn.
+func orientation(m register.Map) (magnification, turn float64, mirror string) {
+	magnification, turn = m.Similarity()
+	switch {
+	case !m.Mirrored:
+		return magnification, turn, "no"
+	case math.Abs(turn) > math.Pi/2:
+		return magnification, turn - math.Copysign(math.Pi, turn), "left to right"
+	}
+	return magnification, turn, "top to bottom"
+}
+
 // addRegistration shows how a channel lies over the first, whose field has its middle at x and y, and what remains.
 func addRegistration(d *document, section *page.Section, c Channel, x, y float64) {
 	r := c.Registration
 	fromX, fromY := r.Map.Invert(x, y)
-	magnification, turn := r.Map.Similarity()
-	if r.Map.Mirrored && math.Abs(turn) > math.Pi/2 { // It is x that is turned over.
-		turn -= math.Copysign(math.Pi, turn)
-	}
+	magnification, turn, _ := orientation(r.Map)
 	a := Alignment{
 		Channel: c.Number, Dataset: c.Name, From: "beads", Beads: len(r.Pairs), X: x - fromX, Y: y - fromY, Z: r.Map.ZShift(fromX, fromY), Rotation: turn * 180 / math.Pi,
 		Error: r.Error, AxialError: r.AxialError, Mirrored: r.Map.Mirrored, Magnification: magnification, Model: r.Model, Coverage: r.Coverage,
@@ -50,9 +60,13 @@ func addRegistration(d *document, section *page.Section, c Channel, x, y float64
 	if r.Outliers > a.Beads/4 {
 		d.warn("%d beads fit the registration of %q far worse than the other %d, and are left out; check that all were recorded with the same optics", r.Outliers, c.Name, a.Beads)
 	}
+	kind := a.Model
+	if a.Mirrored {
+		kind = "mirrored, " + kind
+	}
 	rows := [][]string{
 		{"Beads", fmt.Sprintf("%d, enclosing %.0f %% of the field; %d left out", a.Beads, 100*a.Coverage, r.Outliers)},
-		{"Map", map[bool]string{true: "mirrored, "}[a.Mirrored] + a.Model},
+		{"Map", kind},
 		{"Shift x, y, z (nm)", formatFixed(a.X, 1) + ", " + formatFixed(a.Y, 1) + ", " + formatFixed(a.Z, 1)},
 		{"Rotation (°)", formatFixed(a.Rotation, 3)}, {"Magnification", formatFixed(magnification, 4)}, {"Error that remains (nm)", remains},
 	}
