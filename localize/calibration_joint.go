@@ -118,7 +118,8 @@ func (c *Calibration) describeJointDepth(j *calibrate.JointEstimate, estimates [
 	for k := range c.Depth.Planes {
 		p := &c.Depth.Planes[k]
 		lateral, axial, twice := lone.Bounds(float64(centre.X)+0.5, float64(centre.Y)+0.5, p.Z/unit, levels)
-		if p.LateralBound, p.AxialBound, p.Fitted = lateral*s.PixelSize, axial*unit, nil; twice {
+		p.LateralBound, p.AxialBound, p.Fitted = lateral*s.PixelSize, axial*unit, nil
+		if twice {
 			ambiguous++
 		}
 	}

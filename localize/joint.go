@@ -27,8 +27,8 @@ func JoinViews(views ...Settings) (Settings, error) {
 	s := views[0]
 	s.Joint, s.Views, s.CameraMaps = true, len(views), CameraMaps{}
 	for _, view := range views {
-		if (view.PSF == nil) != (s.PSF == nil) || len(view.CameraMaps.given()) != len(views[0].CameraMaps.given()) {
-			return Settings{}, errors.New("the views must all have bead stacks or none, and the same kinds of camera map")
+		if (view.PSF == nil) != (s.PSF == nil) || view.CameraMaps.sizes() != views[0].CameraMaps.sizes() {
+			return Settings{}, errors.New("the views must all have bead stacks or none, and camera maps of the same kinds and sizes")
 		}
 		for k, m := range view.CameraMaps.all() {
 			if joined := s.CameraMaps.all()[k]; *m != nil {
@@ -51,6 +51,16 @@ func (m *CameraMaps) all() [3]**frame.Frame {
 	return [...]**frame.Frame{&m.Offset, &m.Variance, &m.Gain}
 }
 
+// sizes has the width and the height of each kind of map, or zeros where there is none.
+func (m *CameraMaps) sizes() (sizes [3][2]int) {
+	for k, one := range m.all() {
+		if f := *one; f != nil {
+			sizes[k] = [2]int{f.Width, f.Height}
+		}
+	}
+	return sizes
+}
+
 func (s Settings) validateJoint() error {
 	switch {
 	case s.Dyes > 0 && !s.Joint:
@@ -70,7 +80,8 @@ func (s Settings) view(v int) Settings {
 			*m = new((*m).Unstacked(s.Views).Slice(v))
 		}
 	}
-	if s.Views = 0; s.PSF != nil && s.PSF.views != nil {
+	s.Views = 0
+	if s.PSF != nil && s.PSF.views != nil {
 		s.PSF, s.Optics = s.PSF.views[v].PSF, s.PSF.views[v].Optics
 	}
 	return s
@@ -140,8 +151,9 @@ func (c *Calibration) checkJoint(s Settings) error {
 		return errOtherCalibration
 	}
 	for v := range s.Views {
-		if own := c.view(v); own.check(s.view(v)) != nil {
-			return own.check(s.view(v))
+		own := c.view(v)
+		if err := own.check(s.view(v)); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -212,7 +224,8 @@ func (c *Calibration) inViews(m locs.Molecule) locs.Molecule {
 	photons, unseen := make([]float64, len(sightings)), m.Photons
 	m.Photons = 0
 	for v, s := range sightings {
-		if photons[v] = s.Photons; s.Photons != locs.NoValue {
+		photons[v] = s.Photons
+		if s.Photons != locs.NoValue {
 			photons[v] = math.Round(1000*photons[v]*c.perPhoton(v)) / 1000 // as the other columns are written
 			m.Photons, unseen = m.Photons+photons[v], unseen-s.Photons*c.perPhoton(0)
 		}
@@ -220,7 +233,8 @@ func (c *Calibration) inViews(m locs.Molecule) locs.Molecule {
 	if slices.Contains(photons, locs.NoValue) {
 		m.Photons += unseen
 	}
-	if m.Extra = locs.Pack(photons); c.Joint.Dyes != nil {
+	m.Extra = locs.Pack(photons)
+	if c.Joint.Dyes != nil {
 		m.Dye, _ = c.Joint.Dyes.Call(sightings)
 	}
 	return m

@@ -136,6 +136,14 @@ func TestTwoFocalPlanesGiveDepth(t *testing.T) {
 	}
 }
 
+func TestViewsWithOtherKindsOfCameraMapAreRefused(t *testing.T) {
+	var first, second Settings
+	first.CameraMaps.Offset, second.CameraMaps.Variance = new(frame.New(8, 8)), new(frame.New(8, 8))
+	if _, err := JoinViews(first, second); err == nil {
+		t.Error("an offset map for one view and a variance map for the other were joined")
+	}
+}
+
 func TestViewsOfOtherTimesAreRefused(t *testing.T) {
 	// They show one structure, so a map exists that lays most molecules near others.
 	frames, _ := simulated(t, simulate.Settings{Frames: 40, Width: 40, Height: 40, FilamentCount: 3, Molecules: new(8.0)})
