@@ -91,7 +91,8 @@ type growingFrames struct{ stackedFrames }
 func (g growingFrames) Growth() (length int, growing bool, err error) {
 	for k, channel := range g.stackedFrames {
 		own, more, fault := channel.(pipeline.Growing).Growth()
-		if growing, err = growing || more, cmp.Or(err, fault); k == 0 || own < length {
+		growing, err = growing || more, cmp.Or(err, fault)
+		if k == 0 || own < length {
 			length = own
 		}
 	}

@@ -82,7 +82,8 @@ func (f *jointFinder) describe(found *tileResult, tilings []viewTiling, k int, m
 	for i, v := range f.views[1:] {
 		v.addPixels(tilings[i+1].answered[k], found.Residuals)
 	}
-	if found.Molecules = f.rows(first, found.Residuals); detail {
+	found.Molecules = f.rows(first, found.Residuals)
+	if detail {
 		s.render()
 		found.Model = s.model // The frame's is replaced by the models.
 		for i, v := range f.views {

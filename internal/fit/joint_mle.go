@@ -89,7 +89,7 @@ func (j *joint) usual() (own inViews) {
 	return own
 }
 
-// share is the part of an emitter's photons that a view has.
+// share is the part of an emitter's photons that a view has: the softmax of its log ratios.
 func (j *joint) share(own *inViews, v int) float64 {
 	sum := 1.0
 	for u := range j.views {
@@ -130,7 +130,8 @@ func (j *joint) back(v *view, e emitter) emitter {
 // see returns an emitter as a view shows it.
 func (j *joint) see(v *view, e emitter, own *inViews) emitter {
 	seen := j.place(v, e)
-	if seen.Photons *= j.share(own, v.index); v.index == 0 {
+	seen.Photons *= j.share(own, v.index)
+	if v.index == 0 {
 		return seen
 	}
 	// Each PSF counts photons against its own map of the brightness.
@@ -158,7 +159,8 @@ func (j *joint) aim(v *view, centre emitter) {
 // cost completes [fitter.cost] with the views' likelihoods and the priors on the further parameters.
 func (j *joint) cost(f *fitter, emitters []emitter) (cost float64) {
 	for _, v := range j.views {
-		if j.seeAll(v, emitters); v.lit {
+		j.seeAll(v, emitters)
+		if v.lit {
 			cost += v.patch.negativeLogLikelihood(v.seen, v.prior.parameters)
 		}
 	}
@@ -220,7 +222,7 @@ func (j *joint) accumulate(f *fitter, r *fit, n int) {
 	}
 }
 
-// chain sets a view's terms.
+// chain sets a view's terms: the chain rule from the parameters of the fit to those of the emitters as it sees them.
 func (j *joint) chain(f *fitter, v *view, emitters []emitter) {
 	v.terms = v.terms[:0]
 	for k, e := range emitters {

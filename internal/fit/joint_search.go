@@ -36,7 +36,8 @@ func (s *search) refitBackground() (settled bool) {
 	if s.joint == nil {
 		return s.tileModel.refitBackground()
 	}
-	if settled = true; s.staleTails {
+	settled = true
+	if s.staleTails {
 		s.render()
 	}
 	for _, v := range s.joint.views {
@@ -74,13 +75,15 @@ func (j *joint) open(s *search, centre emitter) bool {
 		s.best.emitters, s.best.views = append(s.best.emitters, s.emitters[n.index].emitter), append(s.best.views, *s.emitters[n.index].views)
 	}
 	own := &j.proposal.inViews
-	if j.own = s.best.views; len(s.group) > 0 && s.best.emitters[0] == centre {
+	j.own = s.best.views
+	if len(s.group) > 0 && s.best.emitters[0] == centre {
 		own = &j.own[0]
 	}
 	for _, v := range j.views {
 		t, seen := v.finder.tile, j.see(v, centre, own)
 		window := t.window(seen, s.margin*t.sigma(seen))
-		if v.lit = !window.Empty(); !v.lit {
+		v.lit = !window.Empty()
+		if !v.lit {
 			continue
 		}
 		j.seeAll(v, s.best.emitters)
@@ -160,10 +163,12 @@ func (j *joint) tryDefocus(s *search) bool {
 			}
 			s.trial.emitters = append(s.trial.emitters[:0], s.best.emitters...)
 			j.proposal.inViews = s.best.views[0]
-			if j.proposal.defocus[v.index] = sides[i]; j.depth > 0 {
+			j.proposal.defocus[v.index] = sides[i]
+			if j.depth > 0 {
 				s.trial.emitters[0].Defocus = j.back(v, emitter{X: seen.X, Y: seen.Y, Defocus: sides[i]}).Defocus
 			}
-			if j.proposal.emitter = s.trial.emitters[0]; s.acceptTrial() {
+			j.proposal.emitter = s.trial.emitters[0]
+			if s.acceptTrial() {
 				return true
 			}
 		}
@@ -182,7 +187,8 @@ func (s *search) elongation() (dx, dy, gain float64) {
 			continue
 		}
 		var x, y float64
-		if x, y, v.gain = v.patch.elongation(v.seen, v.prior.parameters); !kernel.Finite(v.gain) {
+		x, y, v.gain = v.patch.elongation(v.seen, v.prior.parameters)
+		if !kernel.Finite(v.gain) {
 			continue
 		}
 		if a := v.slopes; v.gain > most { // The map nearly keeps angles, so its transpose turns a direction back.
@@ -215,7 +221,8 @@ func (s *search) candidates(threshold float32) iter.Seq2[emitter, float64] {
 						start.add(j, u, other)
 					}
 				}
-				if j.proposal.emitter, j.proposal.inViews = start.finish(j); highest && !yield(j.proposal.emitter, math.Sqrt(squares)) {
+				j.proposal.emitter, j.proposal.inViews = start.finish(j)
+				if highest && !yield(j.proposal.emitter, math.Sqrt(squares)) {
 					return
 				}
 			}
@@ -256,7 +263,8 @@ func (j *joint) levelVariances(f *fitter, r *fit) []float64 {
 
 // noteVariances takes those of the best fit's first emitter in each view. Extra is what the backgrounds add.
 func (j *joint) noteVariances(s *search, own *inViews, extra []float64) {
-	if own.alone = nil; j.depth > 0 && len(s.best.emitters) == 1 {
+	own.alone = nil
+	if j.depth > 0 && len(s.best.emitters) == 1 {
 		own.alone = new([MostViews]Alone)
 	}
 	for _, v := range j.views {

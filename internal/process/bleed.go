@@ -90,7 +90,8 @@ func WithoutBleedThrough(t locs.Table) (_ locs.Table, leaks []Leak, err error) {
 		}
 		leak := beyondChance(1)
 		if leak.Share <= mostLeak || leak.Rows < leastSharedRows {
-			if leak = beyondChance(mostLeak); leak.Rows == 0 {
+			leak = beyondChance(mostLeak)
+			if leak.Rows == 0 {
 				continue
 			}
 			leak.Removed, limits[r] = true, leakSpread*leak.Share

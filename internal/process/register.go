@@ -70,7 +70,8 @@ func RegisterTables(from, to locs.Table, field locs.Field) (register.Registratio
 		for _, m := range rows {
 			points[m.Channel-1] = append(points[m.Channel-1], register.Point{X: m.X, Y: m.Y, Z: m.Z})
 		}
-		if groups, count = append(groups, register.Group{From: points[0], To: points[1]}), count+len(rows); count > 2*mostRegisteredRows {
+		groups, count = append(groups, register.Group{From: points[0], To: points[1]}), count+len(rows)
+		if count > 2*mostRegisteredRows {
 			return errEnough
 		}
 		return nil

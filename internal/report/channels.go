@@ -154,7 +154,8 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 			all.SetApart = append(all.SetApart, [2]int{stretch[0] - lag, stretch[1] - lag})
 		}
 	}
-	if set.raw = process.Combine(tables, set.names()); !set.inTurn {
+	set.raw = process.Combine(tables, set.names())
+	if !set.inTurn {
 		if set.raw, set.leaks, err = process.WithoutBleedThrough(set.raw); err != nil {
 			return err
 		}
@@ -175,13 +176,19 @@ func (set *channelSet) addCombinedTable(d *document, s Settings, l localized) (l
 		from, into := set.channels[leak.From-1], set.channels[leak.Into-1]
 		leak.From, leak.Into = from.Number, into.Number
 		text := fmt.Sprintf("%.0f %% of the rows of %q lie on a molecule of %q, with %.0f %% of its light", 100*leak.Rows, into.Name, from.Name, 100*leak.Share)
-		if d.summary.BleedThrough = append(d.summary.BleedThrough, leak); leak.Removed {
+		d.summary.BleedThrough = append(d.summary.BleedThrough, leak)
+		if leak.Removed {
 			section.Text += " " + text + ": they are bleed-through, and are left out."
 		} else {
 			d.warn("%s. That is too much for bleed-through, so the combined table has them twice; if each molecule shines in both, add --joint", text)
 		}
 	}
-	if d.summary.Warnings = append(d.summary.Warnings, slices.DeleteFunc(slices.Clone(set.processed.Warnings), func(w string) bool { return slices.Contains(d.summary.Warnings, w) })...); set.processed.Drift != nil {
+	for _, warning := range set.processed.Warnings {
+		if !slices.Contains(d.summary.Warnings, warning) {
+			d.summary.Warnings = append(d.summary.Warnings, warning)
+		}
+	}
+	if set.processed.Drift != nil {
 		section.Text += " One drift is measured from them all, and removed from each."
 	}
 	d.add(section)
@@ -189,7 +196,7 @@ func (set *channelSet) addCombinedTable(d *document, s Settings, l localized) (l
 	if set.processed.Tracking != nil {
 		extras = append(extras, extraColumn{"track", func(m locs.Molecule) float64 { return float64(m.Track) }})
 	}
-	numbered := *d
+	numbered := *d // Only the combined table puts each channel's rows back into its own frames.
 	for i := range set.views {
 		numbered.numbering.lags = append(numbered.numbering.lags, set.lag(i))
 	}

@@ -84,7 +84,8 @@ func (d *Dataset) Channels(s Selection, chosen Channels) (channels []Channel, er
 	}
 	numbers := chosen.Numbers
 	for n := 1; chosen.All && n <= axis.Size; n++ {
-		if numbers = append(numbers, n); n > mostChannels {
+		numbers = append(numbers, n)
+		if n > mostChannels {
 			return nil, d.usage("it has %d channels, and one report takes up to %d; choose some, as in --channel 1,2,3", axis.Size, mostChannels)
 		}
 	}
@@ -154,7 +155,8 @@ func (m *Movie) chooseHalf(s Selection) (Selection, error) {
 // Description is that of the dataset as if its planes were only the movie's half.
 func (m *Movie) Description() Description {
 	d := m.dataset.Description
-	if d.Width, d.Height = m.Half.Dx(), m.Half.Dy(); d.Origin != nil {
+	d.Width, d.Height = m.Half.Dx(), m.Half.Dy()
+	if d.Origin != nil {
 		d.Origin = new(d.Origin.Add(m.Half.Min))
 	}
 	return d
