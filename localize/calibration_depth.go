@@ -157,7 +157,7 @@ func (c *Calibration) describeBeads(b *calibrate.Beads, used []beadstack.Bead, s
 			c.warn("the beads slide sideways by %.0f nm for each µm of the sweep; if the stage or drift moved them, and not the optics, "+
 				"x and y are sheared by as much with z; record the stack again, and compare", 1000*slide)
 		}
-		if travel := math.Abs(p.Vectorial.Travel); s.Optics.NA > 0 && math.Abs(math.Log(travel)) > stepTolerance {
+		if travel := math.Abs(p.Vectorial.Travel); s.NA > 0 && math.Abs(math.Log(travel)) > stepTolerance {
 			c.warn("under the given optics the beads change as if their planes were %.3g nm apart, not %.3g; check --z-step, --na, --wavelength and --immersion-index", travel*s.ZStep, s.ZStep)
 		}
 	}
@@ -186,7 +186,7 @@ func (c *Calibration) describeBeads(b *calibrate.Beads, used []beadstack.Bead, s
 
 // describeSample says what z means, and how deep the sample lies.
 func (c *Calibration) describeSample(e *calibrate.Estimate, s Settings) {
-	beads, sample, o := e.PSF.Beads, e.PSF.Sample, s.Optics.objective()
+	beads, sample, o := e.PSF.Beads, e.PSF.Sample, s.objective()
 	if o.NA == 0 {
 		if math.Abs(beads.Spherical) > deepSpherical {
 			c.warn("the molecules have other spherical aberration than the beads, as they do deep in a sample, so z is squeezed and bent; " +
@@ -196,7 +196,7 @@ func (c *Calibration) describeSample(e *calibrate.Estimate, s Settings) {
 	}
 	c.state("na", o.NA, "", frame.Given, "")
 	c.state("wavelength", o.Wavelength, "nm", frame.Given, "")
-	c.state("immersion-index", o.Immersion, "", givenOr(s.Optics.ImmersionIndex > 0, frame.Assumed), "")
+	c.state("immersion-index", o.Immersion, "", givenOr(s.ImmersionIndex > 0, frame.Assumed), "")
 	var matched string
 	if !calibrate.Mismatched(o) {
 		matched = "It is the immersion's, so the beads' PSF holds at any depth. The zero and the direction of z are the bead stack's."
@@ -213,10 +213,10 @@ func (c *Calibration) describeSample(e *calibrate.Estimate, s Settings) {
 	switch {
 	case learnt:
 		c.state("sample-depth", sample.Depth, "nm", frame.Estimated, "Of the plane in focus. z is true distance from it, rising away from the coverslip.")
-		if given := s.Optics.SampleDepth; given > 0 && math.Abs(sample.Depth-given) > max(0.3*given, 2*learntDepthError) {
+		if given := s.SampleDepth; given > 0 && math.Abs(sample.Depth-given) > max(0.3*given, 2*learntDepthError) {
 			c.warn("--sample-depth is %g nm, but the molecules look as if they lay at %.0f nm, which is used; check it and the refractive indices", given, sample.Depth)
 		}
-	case s.Optics.SampleDepth > 0:
+	case s.SampleDepth > 0:
 		c.state("sample-depth", sample.Depth, "nm", frame.Given, "The molecules say little about it.")
 	default:
 		c.state("sample-depth", sample.Depth, "nm", frame.Assumed, "")

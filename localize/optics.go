@@ -19,7 +19,7 @@ type Optics struct {
 	SampleDepth    float64 `json:",omitzero" setting:"sample-depth" unit:"NM" above:"0" max:"1e5" help:"distance from the coverslip to the plane in focus, or to the middle of a stack, in nm (default: learnt to localize, half the stack's thickness to deblur)"`
 }
 
-func (o Optics) validate(depth bool) error {
+func (o Optics) validateOptics(depth bool) error {
 	if o != (Optics{}) && !depth {
 		return errors.New("--na, --wavelength, --sample-index, --immersion-index and --sample-depth have no effect in 2-D localization; " +
 			"pass a z-stack of beads with --psf, add --task deblur, or leave them out")

@@ -80,7 +80,7 @@ func (s Settings) Validate() error {
 		return fmt.Errorf("--fwhm %g is %.3g pixels of %g nm, outside the %g to %d that can be localized; give both --fwhm and --pixel-size in nm",
 			s.FWHM, pixels, s.PixelSize, calibrate.NarrowestPSF, calibrate.WidestPSF)
 	}
-	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateJoint(), s.validateDepth(), s.Optics.validate(s.PSF != nil))
+	return cmp.Or(s.options().Validate(), s.validateMaps(), s.validateJoint(), s.validateDepth(), s.validateOptics(s.PSF != nil))
 }
 
 func (s Settings) validateDepth() error {
@@ -103,7 +103,8 @@ func (s Settings) zScale() float64 { return cmp.Or(s.ZScale, 1) }
 
 // complete is Validate for settings that are about to be used.
 func (s Settings) complete() error {
-	if err := cmp.Or(s.Validate(), s.Optics.Complete()); err != nil || s.PixelSize > 0 {
+	optics := s.Optics
+	if err := cmp.Or(s.Validate(), optics.Complete()); err != nil || s.PixelSize > 0 {
 		return err
 	}
 	return errors.New("no pixel size; pass --pixel-size in nm")
@@ -118,7 +119,7 @@ func (s Settings) options() fit.Options {
 func (s Settings) given() calibrate.Given {
 	given := calibrate.Given{PixelSize: s.PixelSize, ZStep: s.ZStep, Sigma: s.FWHM / s.PixelSize / fwhmPerSigma, Sensor: s.mappedSensor(), WidthOnly: s.paper()}
 	if s.PSF != nil {
-		given.BeadStacks = &calibrate.BeadStacks{Stacks: s.PSF.stacks, Area: s.PSF.area, Maps: s.PSF.maps, Objective: s.Optics.objective(), SampleDepth: s.Optics.SampleDepth}
+		given.BeadStacks = &calibrate.BeadStacks{Stacks: s.PSF.stacks, Area: s.PSF.area, Maps: s.PSF.maps, Objective: s.objective(), SampleDepth: s.SampleDepth}
 	}
 	return given
 }

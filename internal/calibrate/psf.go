@@ -79,10 +79,11 @@ func gaussianPSF(sigma float64, fixed bool) PSF {
 	refine := func(fitted *SampleFit, p PSF, d fit.Defocus) (PSF, fit.Defocus) {
 		var widths []measurement
 		var peaks []float32
-		before, precision := math.Log(p.sigma()*(1+d.Mean)), math.Pow((1+d.Mean)/d.Spread, 2)
+		before, inverseSpread := math.Log(p.sigma()*(1+d.Mean)), (1+d.Mean)/d.Spread
 		for _, e := range fitted.Emitters {
-			if width, ok := withoutPrior(math.Log(p.sigma()*(1+e.Defocus)), e.DefocusVariance, before, precision, maxWidthError); ok {
-				widths, peaks = append(widths, width), append(peaks, float32(e.Photons/math.Pow(1+e.Defocus, 2)))
+			scale := 1 + e.Defocus
+			if width, ok := withoutPrior(math.Log(p.sigma()*scale), e.DefocusVariance, before, inverseSpread*inverseSpread, maxWidthError); ok {
+				widths, peaks = append(widths, width), append(peaks, float32(e.Photons/(scale*scale)))
 			}
 		}
 		if len(widths) == 0 {

@@ -155,18 +155,17 @@ func steadyPoint(fits []pointBead, track []background.Spot, sigma float64) bool 
 	return mostly(misfits, pointMisfit) && mostly(flickers, pointFlicker) && mostly(moves, pointMove)
 }
 
-// mask sets an image to NaN where the error of a bead's light has more than a variance, and reports whether it has anywhere.
-func (b *beadImage) mask(m background.Image, variance float64) (masked bool) {
+// mask sets an image to NaN where the error of a bead's light has more than a variance.
+func (b *beadImage) mask(m background.Image, variance float64) {
 	both := b.variance.Bounds().Intersect(m.Bounds())
 	for y := both.Min.Y; y < both.Max.Y; y++ {
 		pixels := m.RowIn(y, both)
 		for x, v := range b.variance.RowIn(y, both) {
 			if float64(v) > variance {
-				pixels[x], masked = float32(math.NaN()), true
+				pixels[x] = float32(math.NaN())
 			}
 		}
 	}
-	return masked
 }
 
 // HidePoint takes a bead of RemovePoints out of a crop, in counts, if it is found near a spot. It reports whether it is.
@@ -178,7 +177,8 @@ func (f *Lone) HidePoint(c Crop, near background.Spot) bool {
 	if ok {
 		// What is left has the noise of the background to within a half.
 		counts.Add(b.light, float32(-noise.Slope))
-		b.mask(counts, math.Pow(pointError*b.Background/2, 2))
+		deviation := pointError * b.Background / 2
+		b.mask(counts, deviation*deviation)
 	}
 	return ok
 }
