@@ -23,7 +23,7 @@ func (f *Lone) inDepth(whole *camera.Exposure, bead locs.Molecule) locs.Molecule
 
 // openBead opens the patch around a bead, and returns where it begins.
 func (f *Lone) openBead(whole *camera.Exposure, bead locs.Molecule) (left, top float64) {
-	p, traits := f.views[0], f.model.PSF.Traits()
+	p, traits := f.patch, f.model.PSF.Traits()
 	around := f.model.Photons(whole, image.Rect(0, 0, 1, 1).Add(image.Pt(int(bead.X), int(bead.Y))).Inset(-traits.Reach))
 	weights, level := frame.New(around.Width, around.Height), frame.New(around.Width, around.Height)
 	for i, v := range around.Pix {
@@ -37,7 +37,7 @@ func (f *Lone) openBead(whole *camera.Exposure, bead locs.Molecule) (left, top f
 
 // fitBead completes inDepth from a start. It also returns the fit, unless the PSF cannot describe the bead.
 func (f *Lone) fitBead(bead locs.Molecule, start emitter, left, top float64) (locs.Molecule, *fit) {
-	p, traits := f.views[0], f.model.PSF.Traits()
+	p, traits := f.patch, f.model.PSF.Traits()
 	best := f.fitAnyDepth(start, traits.Range)
 	f.optimize(&best, 2*trialSteps, finalTolerance, math.Inf(1))
 	var squares float64

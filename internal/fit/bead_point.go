@@ -34,7 +34,7 @@ type pointBead struct {
 
 // fitPoint fits a bead that is near a spot, in an image of photons.
 func (f *Lone) fitPoint(photons background.Image, near background.Spot) (b pointBead, ok bool) {
-	p, traits := f.views[0], f.model.PSF.Traits()
+	p, traits := f.patch, f.model.PSF.Traits()
 	area := f.pointArea(near).Intersect(photons.Bounds())
 	if area.Empty() {
 		return b, false

@@ -21,9 +21,9 @@ func NewJointLone(m JointModel) *JointLone {
 		f.lones = append(f.lones, NewLone(m.Views[v].Model))
 		priors = append(priors, &f.lones[v].prior)
 	}
-	f.joint, f.lones[0].views = newJoint(&m, priors), f.views
+	f.joint, f.lones[0].patch = newJoint(&m, priors), f.patch
 	for v, own := range f.joint.views {
-		own.patch, own.lit = f.lones[v].views[0], true
+		own.patch, own.lit = f.lones[v].patch, true
 	}
 	return f
 }

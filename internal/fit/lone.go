@@ -22,7 +22,7 @@ func NewLone(m Model) *Lone {
 
 // open makes the patch a square of the PSF's size on an even background, and returns an emitter in its middle.
 func (f *Lone) open(x, y float64, level float32) (*patch, emitter) {
-	p, reach := f.views[0], f.model.PSF.Traits().Reach
+	p, reach := f.patch, f.model.PSF.Traits().Reach
 	ones := frame.New(2*reach+1, 2*reach+1)
 	kernel.Fill(ones.Pix, 1)
 	p.open(f.model.PSF.At(x, y), bounds(ones), ones, ones, ones)

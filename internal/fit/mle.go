@@ -33,11 +33,11 @@ type fit struct {
 	factor []float64
 }
 
-// fitter fits emitters to a patch of each view, whose likelihoods and normal equations it sums.
+// fitter fits emitters to a patch.
 type fitter struct {
-	views []*patch
+	patch *patch
 	prior prior
-	// joint is nil unless the views show the emitters with photons of their own. It then holds them all.
+	// joint is nil for one view. Otherwise it holds a patch of each, of which this is the first, and sums them.
 	joint *joint
 
 	gram        []float32
@@ -49,15 +49,15 @@ type fitter struct {
 	anchors []anchors
 }
 
-func newFitter(p prior) fitter { return fitter{views: []*patch{{}}, prior: p} }
+func newFitter(p prior) fitter { return fitter{patch: &patch{}, prior: p} }
 
 // sigma is the width of an emitter in the first view.
-func (f *fitter) sigma(e emitter) float64 { return f.views[0].psf.Sigma(e.Defocus) }
+func (f *fitter) sigma(e emitter) float64 { return f.patch.psf.Sigma(e.Defocus) }
 
 // cost draws the emitters and returns minus the log of their posterior density.
 func (f *fitter) cost(emitters []emitter) (cost float64) {
-	for _, view := range f.plainViews() {
-		cost += view.negativeLogLikelihood(emitters, f.prior.parameters)
+	if f.joint == nil {
+		cost = f.patch.negativeLogLikelihood(emitters, f.prior.parameters)
 	}
 	f.slopes, f.curvatures = f.slopes[:0], f.curvatures[:0]
 	for _, e := range emitters {
@@ -73,14 +73,6 @@ func (f *fitter) cost(emitters []emitter) (cost float64) {
 		cost += f.joint.cost(f, emitters)
 	}
 	return cost + f.anchorCost(emitters)
-}
-
-// plainViews are those that the fitter sums itself.
-func (f *fitter) plainViews() []*patch {
-	if f.joint != nil {
-		return nil
-	}
-	return f.views
 }
 
 // size is the number of a fit's parameters.
@@ -157,27 +149,11 @@ func (f *fitter) linearize(r *fit) (gain, occam float64) {
 	}
 	// The first n rows are the Fisher information. Row n, that of the residual, is the score.
 	r.factor = append(r.factor[:0], make([]float64, (n+1)*n)...)
-	stride := kernel.GramStride(n + 1)
-	f.gram = kernel.Resize(f.gram, (n+1)*stride)
+	f.gram = kernel.Resize(f.gram, (n+1)*kernel.GramStride(n+1))
 	if f.joint != nil {
 		f.joint.accumulate(f, r, n)
-	}
-	for _, view := range f.plainViews() {
-		view.differentiate(r.emitters, per, f.views[0].psf)
-		kernel.Gram(f.gram, view.columns.Pix, view.precision, n+1)
-		f.scale = f.scale[:0]
-		for _, e := range view.seen(r.emitters) {
-			for range per {
-				f.scale = append(f.scale, e.Photons)
-			}
-		}
-		f.scale = append(f.scale, 1)
-		for i, scale := range f.scale {
-			row := r.factor[i*n:][:min(i+1, n)]
-			for j, g := range f.gram[i*stride:][:len(row)] {
-				row[j] += float64(g) * scale * f.scale[j]
-			}
-		}
+	} else {
+		f.accumulate(r, n)
 	}
 	for k := range r.emitters {
 		x, y := k*per+xParameter, k*per+yParameter
@@ -199,6 +175,26 @@ func (f *fitter) linearize(r *fit) (gain, occam float64) {
 	return gain, logRoot - float64(n)/2*math.Log(2*math.Pi)
 }
 
+// accumulate adds the patch's normal equations for n parameters to the fit's factor.
+func (f *fitter) accumulate(r *fit, n int) {
+	p, per, stride := f.patch, f.prior.parameters, kernel.GramStride(n+1)
+	p.psf.Differentiate(&p.columns, per, r.emitters)
+	kernel.Gram(f.gram, p.columns.Pix, p.precision, n+1)
+	f.scale = f.scale[:0]
+	for _, e := range r.emitters {
+		for range per {
+			f.scale = append(f.scale, e.Photons)
+		}
+	}
+	f.scale = append(f.scale, 1)
+	for i, scale := range f.scale {
+		row := r.factor[i*n:][:min(i+1, n)]
+		for j, g := range f.gram[i*stride:][:len(row)] {
+			row[j] += float64(g) * scale * f.scale[j]
+		}
+	}
+}
+
 // positionPrecision is added to the Fisher information on emitter k's position, where Laplace's
 // approximation would otherwise give the posterior an unbounded volume. That happens in two cases.
 // A very dim emitter has no information, and is held to an area of two squared sigmas. Two emitters
@@ -206,7 +202,7 @@ func (f *fitter) linearize(r *fit) (gain, occam float64) {
 // the same volume has about the square root of the information that each has alone.
 func (f *fitter) positionPrecision(emitters []emitter, k int, information float64) float64 {
 	sigma := f.sigma(emitters[k])
-	return math.Pi + math.Sqrt(information)*max(1-f.views[0].nearestSquared(emitters, k)/(sigma*sigma), 0)
+	return math.Pi + math.Sqrt(information)*max(1-f.patch.nearestSquared(emitters, k)/(sigma*sigma), 0)
 }
 
 // positionVariance returns the CRLB on one axis of emitter k's position, in squared pixels.
@@ -223,7 +219,7 @@ func (f *fitter) variance(r *fit, parameter int) float64 {
 // levelVariances returns what a level of background adds to the variance of each parameter, if it is free
 // too and pixels outside the first patch give some information on it. It follows linearize, and the result lasts until the next.
 func (f *fitter) levelVariances(r *fit, outside float64) []float64 {
-	per, view := f.prior.parameters, f.views[0]
+	per, view := f.prior.parameters, f.patch
 	n := len(r.emitters) * per
 	// The last row of the factor is done with, and takes the level's information with each parameter.
 	for i := range n {

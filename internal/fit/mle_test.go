@@ -43,27 +43,8 @@ func openFitter(spread float64, emitters []emitter) *fitter {
 	m := Model{PSF: PSF{Field: gaussian}, Priors: Priors{Brightness: Brightness{5000, 1, 0.1}, Defocus: Defocus{Spread: spread}, Clustering: 1}}
 	m.Camera.Noise.Slope = 1
 	f := newFitter(newPrior(&m))
-	show(f.views[0], emitters)
+	show(f.patch, emitters)
 	return &f
-}
-
-func TestASecondViewAddsItsInformation(t *testing.T) {
-	want := at(6, 5.5, 2e4, 1.2)
-	variance := func(f *fitter) float64 {
-		r := fit{emitters: []emitter{at(6.3, 5.2, 1e4, 1.2)}}
-		f.optimize(&r, 30, finalTolerance, math.Inf(1))
-		if got := r.emitters[0]; got.SquaredDistance(want) > 1e-4 || math.Abs(got.Photons/want.Photons-1) > 0.01 {
-			t.Errorf("got %+v, want %+v", got, want)
-		}
-		return f.positionVariance(&r, 0)
-	}
-	f := openFitter(0, []emitter{want})
-	alone := variance(f)
-	// The second view is turned by a right angle, and has three times the light.
-	second := &patch{mapping: &mapping{matrix: [2][2]float64{{0, -1}, {1, 0}}, offset: [2]float64{13, 0.5}, share: 3}}
-	show(second, []emitter{at(7.5, 6.5, 6e4, 1.2)})
-	f.views = append(f.views, second)
-	within(t, "the variance", variance(f), alone/4, 0.05)
 }
 
 func TestJointFitRecoversOverlappingSpots(t *testing.T) {

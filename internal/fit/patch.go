@@ -16,9 +16,6 @@ type emitter = psf.Emitter
 // Its images are padded like those of its stack, and the padding has a pixelWeight of zero.
 type patch struct {
 	psf psf.PSF
-	// mapping says where the view shows the emitters. It is nil for the view in whose coordinates they are.
-	mapping *mapping
-	mapped  []emitter
 	// columns holds, for each emitter, its image with one photon and then its derivatives. The
 	// residual comes last.
 	columns psf.Stack
@@ -70,7 +67,6 @@ func (p *patch) paste(model frame.Frame) {
 // draw sets dst to the fixed light plus sign times the emitters'. It leaves the image of emitter k
 // with one photon in column k*stride.
 func (p *patch) draw(dst []float32, emitters []emitter, stride int, sign float64) {
-	emitters = p.seen(emitters)
 	p.columns.Reserve(len(emitters)*stride + 1)
 	p.psf.Draw(&p.columns, stride, emitters)
 	from := p.fixed

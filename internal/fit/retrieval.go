@@ -66,12 +66,12 @@ func (r *Retrieval) Add(solved Solution) {
 // addGroup adds a share of what a group of emitters at a place says.
 func (r *Retrieval) addGroup(f *fitter, emitters []emitter, x, y, share float64) {
 	// The columns are the emitters' parameters, the residual, the level, and the coefficients.
-	per, p := f.prior.parameters, f.views[0]
+	per, p := f.prior.parameters, f.patch
 	n := len(emitters) * per
 	size := n + 2 + r.derivatives.Len()
 	p.columns.Reserve(size + 1)
 	f.cost(emitters)
-	p.differentiate(emitters, per, p.psf)
+	p.psf.Differentiate(&p.columns, per, emitters)
 	p.columns.Reserve(size + 1) // The memory is there, so the images stay.
 	level := p.columns.Image(n + 1)
 	for i := range level {

@@ -56,7 +56,7 @@ func newSearch(t *tileModel, p prior, matched dictionary) *search {
 	_, points := matched.all.Size()
 	f := newFitter(p)
 	return &search{
-		tileModel: t, margin: fitMargin, fitter: f, patch: f.views[0], matched: matched,
+		tileModel: t, margin: fitMargin, fitter: f, patch: f.patch, matched: matched,
 		score: make([]float32, points), information: make([]float32, points), marks: make([]uint64, (points+63)/64),
 	}
 }
