@@ -9,6 +9,7 @@ import (
 	"github.com/punctum/punctum/internal/report"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/stack"
+	"github.com/punctum/punctum/localize"
 	"github.com/punctum/punctum/pipeline"
 	"github.com/punctum/punctum/store"
 )
@@ -55,5 +56,6 @@ func (t localization) complete(j *job, report report.Settings) error {
 		j.dataset.FrameTime, j.dataset.Exposure = j.input.FrameTime, j.input.Exposure
 	}
 	j.task, j.localize = pipeline.Localization(settings), settings
-	return setting.AsUsage(cmp.Or(settings.Validate(), report.CheckField(region.Width, region.Height, j.pixelSize), report.CheckDepth(settings.PSF != nil)))
+	return setting.AsUsage(cmp.Or(settings.Validate(), report.CheckField(region.Width, region.Height, j.pixelSize), report.CheckDepth(settings.PSF != nil),
+		report.CheckBlinks(settings.Fit == localize.FitBlinks)))
 }

@@ -14,7 +14,8 @@ const sameErrors = 2
 // of their blinks. A blink that two units of work saw gets one number, and the place that the first gave it if they agree.
 func NumberBlinks(s locs.Stream) locs.Stream {
 	return func(visit locs.Visitor) error {
-		// fitted and numbered are the rows of the last frame, before and after.
+		// fitted has the last frame's rows with their marks, and numbered the same rows with their numbers.
+		// A number that the next frame has taken is cleared there.
 		var fitted, numbered, next []locs.Molecule
 		var last, count int
 		var places []position
@@ -27,7 +28,8 @@ func NumberBlinks(s locs.Stream) locs.Stream {
 			}
 			search.index(places, largestRadius)
 			for j, m := range rows {
-				if next[j].Blink = 0; m.Blink > locs.BlinkStarts {
+				next[j].Blink = 0
+				if m.Blink > locs.BlinkStarts {
 					search.NearSome(m.X, m.Y, mostTried, func(i int, squared float64) {
 						if fitted[i].Blink != 0 && squared <= squaredRadius(fitted[i].Uncertainty, m.Uncertainty) {
 							pairs = append(pairs, pair{int32(i), int32(j), squared})
@@ -56,6 +58,7 @@ func NumberBlinks(s locs.Stream) locs.Stream {
 	}
 }
 
+// agree reports whether two rows are at one place, within sameErrors.
 func agree(a, b *locs.Molecule) bool {
 	dx, dy, dz := a.X-b.X, a.Y-b.Y, a.Z-b.Z
 	return dx*dx+dy*dy <= 2*sameErrors*sameErrors*(a.Uncertainty*a.Uncertainty+b.Uncertainty*b.Uncertainty) &&
@@ -69,15 +72,16 @@ func Blinks(t locs.Table) locs.Table {
 	return t
 }
 
-// sameNumbers is candidates for rows whose blinks are numbered.
+// sameNumbers pairs each row with the open blink that has its number. Each channel has numbers of its own, and 0 is none.
 func (l *linker) sameNumbers(points []locs.Molecule) []pair {
-	open := make(map[int]int, len(l.open))
+	type id struct{ channel, blink int }
+	open := make(map[id]int, len(l.open))
 	for i, b := range l.open {
-		open[b.Blink] = i
+		open[id{b.Channel, b.Blink}] = i
 	}
 	l.pairs = l.pairs[:0]
 	for j, p := range points {
-		if i, found := open[p.Blink]; found {
+		if i, found := open[id{p.Channel, p.Blink}]; found && p.Blink != 0 {
 			l.pairs = append(l.pairs, pair{blink: int32(i), point: int32(j)})
 		}
 	}

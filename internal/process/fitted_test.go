@@ -36,3 +36,17 @@ func TestABlinkThatTwoUnitsSawIsKeptOnceAndNotMadeSurer(t *testing.T) {
 		t.Errorf("the blinks are %v, %v", got, err)
 	}
 }
+
+func TestEachChannelHasItsOwnBlinkNumbers(t *testing.T) {
+	rows := func(visit locs.Visitor) error {
+		if err := visit(1, []locs.Molecule{{Channel: 1, Blink: 1, Photons: 1}, {Channel: 2, Blink: 1, Photons: 10}, {Channel: 2, Photons: 100}}); err != nil {
+			return err
+		}
+		return visit(2, []locs.Molecule{{Channel: 1, Blink: 1, Photons: 2}, {Channel: 2, Blink: 1, Photons: 20}, {Channel: 2, Photons: 200}})
+	}
+	var got []float64
+	err := Blinks(locs.Table{Rows: rows}).Rows.Each(func(m locs.Molecule) { got = append(got, m.Photons) })
+	if err != nil || !slices.Equal(got, []float64{3, 30, 100, 200}) {
+		t.Errorf("the blinks have %v photons, %v", got, err)
+	}
+}

@@ -113,7 +113,7 @@ type blink struct {
 	first, last int
 }
 
-// extend adds a row. One that was fitted together with the blink, as is one with just its place, adds only its light.
+// extend adds a row. One that was fitted together with the blink adds only its light.
 func (b *blink) extend(frame int, p locs.Molecule, fitted bool) {
 	detections := max(p.Detections, 1)
 	b.Detections += detections
@@ -121,7 +121,9 @@ func (b *blink) extend(frame int, p locs.Molecule, fitted bool) {
 	b.Photons += p.Photons
 	b.Background += p.Background
 	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
-	if fitted || p.X == b.X && p.Y == b.Y && p.Uncertainty == b.Uncertainty && p.Extra != "" {
+	// In a table that --fit blinks wrote and that is read again, the blink's number is only a further column.
+	repeatsPlace := p.Extra != "" && p.X == b.X && p.Y == b.Y && p.Uncertainty == b.Uncertainty
+	if fitted || repeatsPlace {
 		return
 	}
 	share := float64(detections) / float64(b.Detections)
@@ -182,7 +184,8 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 	unlinked := len(points)
 	for _, pair := range l.candidates(points) {
 		if b := l.open[pair.blink]; b.last != frame && l.owners[pair.point] == nil {
-			if b.extend(frame, points[pair.point], l.ByNumber); l.Joint {
+			b.extend(frame, points[pair.point], l.ByNumber)
+			if l.Joint {
 				b.addChannels(points[pair.point])
 			}
 			l.owners[pair.point] = b

@@ -10,12 +10,23 @@ import (
 
 const blinkColumn = "blink"
 
+// CheckBlinks refuses what cannot be done with a run that fits blinks.
+func (s Settings) CheckBlinks(fitsBlinks bool) error {
+	if s.Track && fitsBlinks {
+		return usagef("--track follows molecules from frame to frame, and --fit blinks gives each blink one place; leave out one of them")
+	}
+	return nil
+}
+
 // addBlinks writes the table of the blinks of a run that fitted them, and returns it. Since the rows of one blink
 // are not independent, all that follows uses this table.
 func addBlinks(d *document, s Settings, l localized, rows locs.Table) (blinks locs.Table, err error) {
 	blinks = process.Blinks(rows)
 	counted, count, frames := blinks, 0, 0
-	counted.Rows = blinks.Rows.Filter(func(m locs.Molecule) bool { count, frames = count+1, frames+m.Detections; return true })
+	counted.Rows = blinks.Rows.Filter(func(m locs.Molecule) bool {
+		count, frames = count+1, frames+m.Detections
+		return true
+	})
 	d.summary.Files.Blinks, _, err = d.writeTable(blinksFile, counted, s.parquetMetadata(l.run, false))
 	d.headline(page.Headline{Label: "Blinks", Value: formatCount(count), Note: formatDigits(float64(frames)/float64(max(count, 1)), 2) + " frames on average"})
 	return blinks, err

@@ -161,6 +161,9 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 		}
 	}
 	all.Table, all.FrameTime, all.ExposureTime = set.raw, first.frameTime, first.exposureTime
+	if all.Numbered {
+		all.Table = process.Blinks(all.Table)
+	}
 	if set.processed, err = process.Apply(all, numberingOf(first.run).inUnits(p)); errors.As(err, new(*process.NoDriftError)) {
 		return usagef("--drift-from beads: in %s, %v; use --drift-from molecules", first.run.Dataset, err)
 	}

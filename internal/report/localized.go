@@ -118,8 +118,8 @@ func addLocalizations(d *document, s Settings, l localized, truth *groundTruth) 
 	if err := s.checkBorder(l.Field); err != nil {
 		return err
 	}
-	if s.Track && l.Numbered {
-		return usagef("--track follows molecules from frame to frame, and --fit blinks gives each blink one place; leave out one of them")
+	if err := s.CheckBlinks(l.Numbered); err != nil {
+		return err
 	}
 	l, molecules, err := splitMolecules(d, s, l)
 	if err != nil {
