@@ -24,6 +24,9 @@ func bothFits(t *testing.T, s simulate.Settings) (alone, through, covered, linke
 	if err != nil {
 		t.Fatal(err)
 	}
+	if none, err := l.LocalizeBlinks(t.Context(), nil, nil); len(none) > 0 || err != nil {
+		t.Errorf("no frames give %v, %v", none, err)
+	}
 	measure := func(results []Result) float64 {
 		var matcher score.Matcher
 		var squares, count, inside, later float64

@@ -132,6 +132,7 @@ func (in *Ingest) grow(ctx context.Context) error {
 		if ready := in.assets.series.ready; ready != nil {
 			in.ready = min(in.ready, ready(length))
 		}
+		// A run of frames needs the assets of its core, and only the pixels of its margin.
 		runs := in.run.Units.Runs
 		in.ready = runs.Whole(min(length, in.ready+runs.Margin))
 	} else {

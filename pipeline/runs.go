@@ -44,14 +44,18 @@ func (in *Ingest) leads(index int) bool {
 
 // inRuns returns the series in which each frame needs the spans of its whole core.
 func (s assetSeries) inRuns(runs unit.Runs, frames *checkedFrames) assetSeries {
-	if s.ownSpans = s.spansOf; s.spansOf == nil || runs.Length == 0 {
+	s.ownSpans = s.spansOf
+	if s.spansOf == nil || runs.Length == 0 {
 		return s
 	}
 	s.spansOf = func(index int) (spans []int) {
 		first, end := runs.Core(index, frames.Len())
 		ends := slices.Concat(s.ownSpans(first), s.ownSpans(end-1))
-		for i := 0; len(ends) > 0 && slices.Min(ends)+i <= slices.Max(ends); i++ {
-			spans = append(spans, slices.Min(ends)+i)
+		if len(ends) == 0 {
+			return nil
+		}
+		for span := slices.Min(ends); span <= slices.Max(ends); span++ {
+			spans = append(spans, span)
 		}
 		return spans
 	}
@@ -68,6 +72,7 @@ func (in *Ingest) appendUnit(data []byte, index int) ([]byte, error) {
 	from := max(first-runs.Margin, 0)
 	var sections [][]byte
 	for i := from; i < min(end+runs.Margin, len(in.settled)); i++ {
+		// A frame in the margin takes the spans of the nearest in the core.
 		about, inCore := []byte{0}, min(max(i, first), end-1)
 		if i != inCore {
 			about[0] = marginFlag
@@ -123,7 +128,8 @@ func (j *job) workOnRun(ctx context.Context, m frameMessage, assets assetValues,
 		for _, span := range s[0][1:] {
 			f.spans = append(f.spans, assets[m.span[span]])
 		}
-		if run = append(run, f); !f.margin {
+		run = append(run, f)
+		if !f.margin {
 			core++
 		}
 	}
@@ -146,10 +152,12 @@ func (j *job) workOnRun(ctx context.Context, m frameMessage, assets assetValues,
 			continue
 		}
 		var r resultMessage
-		if r.Frame, r.Time, r.Failure = int(first)+i, each, string(sections[runSections*i+2]); !s.finite() {
+		image, unreadable := sections[runSections*i+1], sections[runSections*i+2]
+		r.Frame, r.Time, r.Failure = int(first)+i, each, string(unreadable)
+		if !s.finite() {
 			r.Failure = notFinite
 		} else if r.Failure == "" {
-			s.fill(&r, frameMessage{frameHead: frameHead{Sample: run[i].sample}, pixels: sections[runSections*i+1]})
+			s.fill(&r, frameMessage{frameHead: frameHead{Sample: run[i].sample}, pixels: image})
 		}
 		if r.Frame == number {
 			result = r
@@ -161,17 +169,21 @@ func (j *job) workOnRun(ctx context.Context, m frameMessage, assets assetValues,
 	return result
 }
 
-// records returns those that a unit's result brings. The failure of a whole unit is that of each of its frames.
+// records returns one for each frame that a unit's result answers for. The failure of a whole unit is that of each of its frames.
 func (r *recorder) records(result resultMessage) []store.Record {
 	records := []store.Record{result.Record}
 	first, end := r.run.Units.Runs.Core(result.Frame-r.run.FirstFrame, r.run.FrameCount)
 	first, end = first+r.run.FirstFrame, end+r.run.FirstFrame
 	for _, other := range result.others {
-		if other.Worker, other.VectorPath = result.Worker, result.VectorPath; other.Frame >= first && other.Frame < end {
+		other.Worker, other.VectorPath = result.Worker, result.VectorPath
+		if other.Frame >= first && other.Frame < end {
 			records = append(records, other.Record)
 		}
 	}
-	for number := first; number < end && len(result.others) == 0 && result.Failure != ""; number++ {
+	if len(result.others) > 0 || result.Failure == "" {
+		return records
+	}
+	for number := first; number < end; number++ {
 		if number != result.Frame {
 			records = append(records, store.Record{Outcome: store.Outcome{Frame: number, Failure: result.Failure, Worker: result.Worker}})
 		}

@@ -56,7 +56,11 @@ func (w *window) nextIsSuspect() bool {
 // reserve has the broker set aside room for that many units or their results, with their assets, and returns the
 // least that would do. Where the greatest results do not fit it settles for the usual ones.
 func (w *window) reserve(ctx context.Context, q *queue.Queue, units int) (needed int64, err error) {
-	assets, err := w.uploader.size(ctx, units)
+	frames := units
+	if length := w.in.run.Units.Runs.Length; length > 0 {
+		frames = max(units, min(units*length, len(w.in.settled)))
+	}
+	assets, err := w.uploader.size(ctx, frames)
 	if err != nil {
 		return 0, err
 	}

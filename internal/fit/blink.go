@@ -19,7 +19,7 @@ type RunFrame struct {
 func (r RunFrame) missing() bool { return len(r.Views) == 0 }
 
 // FitBlinks fits each molecule through the frames of its blink. It returns a result for each frame, which is zero
-// for those that are missing or in the margin. A row's Blink is as [locs.BlinkStarts] describes.
+// for those that are missing or in the margin. At least one must not be missing. A row's Blink is as [locs.BlinkStarts] describes.
 func (f *Fitter) FitBlinks(ctx context.Context, run []RunFrame, borrow func() (func(), bool)) (_ []Result, err error) {
 	wholes := make([]*exposure, len(run))
 	for i, r := range run {
@@ -51,9 +51,6 @@ func (j *Joint) FitBlinks(ctx context.Context, run []RunFrame, borrow func() (fu
 				return nil, err
 			}
 		}
-	}
-	if j.tilings == nil { // No frame has come yet.
-		return make([]Result, len(run)), nil
 	}
 	tiles := make([][]tileResult, len(j.tilings[0].Tiles))
 	err = tile.Share(len(tiles), borrow, j.finder, func(own *jointFinder, k int) (err error) {
@@ -87,7 +84,7 @@ func byFrame(run []RunFrame, tiles [][]tileResult, complete func(i int, parts []
 	return results
 }
 
-// blinkFinder is finder for blinks.
+// blinkFinder returns the one for core n, and makes it if n is the next.
 func (f *Fitter) blinkFinder(n int) (*blinkFinder, error) {
 	if n == len(f.blinkFinders) {
 		width, height := f.tiling.TileSize()

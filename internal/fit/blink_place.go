@@ -6,9 +6,9 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 )
 
-// place gives the emitters of each blink its one place. If their frames disagree on that, as under drift, each
+// placeBlinks gives the emitters of each blink its one place. If their frames disagree on that, as under drift, each
 // has the place at its own time.
-func (f *blinkFinder) place() {
+func (f *blinkFinder) placeBlinks() {
 	for first := range f.frames {
 		for k, e := range f.frames[first].emitters {
 			if e.links[before] != 0 {
@@ -26,13 +26,15 @@ func (f *blinkFinder) place() {
 			stays := 2*mismatch <= freedom+driftErrors*math.Sqrt(2*freedom)
 			for i, next := first, int32(k+1); next > 0; i, next = i+1, f.frames[i].emitters[next-1].links[after] {
 				own, known := &f.frames[i].emitters[next-1], whole
-				if own.blink = locs.BlinkStays; !stays {
-					known, own.blink = f.frames[i].with[before][next-1], locs.BlinkDrifts
+				own.blink = locs.BlinkStays
+				if !stays {
+					known, own.blink = f.frames[i].withSide[before][next-1], locs.BlinkDrifts
 					if later := own.links[after]; later > 0 {
-						known, _ = known.with(new(f.frames[i+1].with[after][later-1].widened(f.step)))
+						known, _ = known.with(new(f.frames[i+1].withSide[after][later-1].widened(f.step)))
 					}
 				}
-				if f.frames[first].prior.settle(own, known, crowd/(count+1)); i == first {
+				f.frames[first].prior.settle(own, known, crowd/(count+1))
+				if i == first {
 					own.blink = locs.BlinkStarts
 				}
 			}

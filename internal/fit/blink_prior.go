@@ -50,6 +50,7 @@ func (f *blinkFinder) learnSteps() bool {
 		}
 		weights = counts
 	}
+	// The last of blinkSteps is no motion of one molecule, and so is never chosen.
 	kind := slices.Index(weights[:], slices.Max(weights[:kinds-1]))
 	f.step = f.prior.stepVariances(blinkSteps[kind])
 	b.survival = min(weights[kind]/(float64(len(ratios))+stayingCount+1), mostSurvival)

@@ -38,7 +38,8 @@ type blinkSearch struct {
 	offers   [2][]offer
 	offered  [2]cells
 	// free has the offers that the open group may take, counting from 1.
-	free           [2][]int32
+	free [2][]int32
+	// current is the open group's best fit so far, and rival the one that is tried against it.
 	current, rival linkedFit
 	// closePenalty is the emitterPenalty right beside another emitter, and endPenalty that of a blink's start and end.
 	closePenalty, endPenalty float64
@@ -131,7 +132,8 @@ func (b *blinkSearch) penalty(r *linkedFit) (sum float64) {
 	var counted [groupSize + 1]bool
 	left := len(r.emitters)
 	for k, l := range r.links {
-		if sum += b.endPenalty; l != (links{}) {
+		sum += b.endPenalty
+		if l != (links{}) {
 			sum, counted[k], left = sum+b.closePenalty, true, left-1
 		}
 		for side, o := range l {
@@ -247,7 +249,8 @@ func (b *blinkSearch) tryRival() bool {
 // tryLinks tries the group with the links that suit it best. It follows open.
 func (b *blinkSearch) tryLinks() {
 	r := b.startRival(0)
-	if r.factor = append(r.factor[:0], b.current.factor...); b.relink(r) {
+	r.factor = append(r.factor[:0], b.current.factor...)
+	if b.relink(r) {
 		b.tryRival()
 	}
 }
@@ -257,7 +260,8 @@ func (b *blinkSearch) tryLinks() {
 func (b *blinkSearch) tryWithout() bool {
 	own, r := b.current.emitters[0], b.startRival(1)
 	if len(r.emitters) > 0 && r.emitters[0].SquaredDistance(own) < math.Pow(absorbRadius*b.fitter.sigma(own), 2) {
-		if r.emitters[0] = merged(r.emitters[0], own); r.links[0] == (links{}) {
+		r.emitters[0] = merged(r.emitters[0], own)
+		if r.links[0] == (links{}) {
 			r.links[0] = b.current.links[0]
 		} else {
 			r.links[0] = links{}

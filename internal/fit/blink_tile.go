@@ -19,9 +19,9 @@ type tileFrame struct {
 	views    []savedView
 	prior    prior
 	emitters []tileEmitter
-	// own is what this frame says of each emitter's place. with has that together with the frames of its blink on one side.
-	own  []belief
-	with [2][]belief
+	// own is what this frame says of each emitter's place. withSide has that together with the frames of its blink on one side.
+	own      []belief
+	withSide [2][]belief
 }
 
 // blinkFinder finds the blinks of a tile through a run of frames.
@@ -41,8 +41,11 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i 
 	b := &f.blinks
 	b.search, b.survival, results = f.search, 0.5, make([]tileResult, len(run))
 	f.frames = slices.Grow(f.frames[:0], len(run))[:len(run)]
+	// The search also serves single frames, which must not meet the anchors of a run that was stopped.
+	defer func() { b.fitter.anchors = nil }()
 	for i := range run {
-		if f.frames[i].emitters, b.fitter.anchors = f.frames[i].emitters[:0], nil; run[i].missing() {
+		f.frames[i].emitters, b.fitter.anchors = f.frames[i].emitters[:0], nil
+		if run[i].missing() {
 			continue
 		}
 		if results[i], err = alone(i); err != nil {
@@ -51,10 +54,11 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i 
 		for k := range results[i].Molecules {
 			results[i].Molecules[k].Blink = locs.BlinkStarts
 		}
-		b.render() // A frame's details have it rendered, and must not change its result.
+		b.render() // Asking for a frame's details renders it, so all are rendered to give the same result.
 		f.save(i)
 	}
-	if b.fitter.anchors = nil; !f.learnSteps() {
+	b.fitter.anchors = nil
+	if !f.learnSteps() {
 		return results, nil
 	}
 	for pass := range blinkPasses {
@@ -73,7 +77,7 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i 
 		f.learnSurvival()
 	}
 	b.fitter.anchors = nil
-	f.place()
+	f.placeBlinks()
 	for i := range run {
 		if !run[i].missing() && !run[i].Margin {
 			f.restore(i)
@@ -98,7 +102,7 @@ func (f *blinkFinder) save(i int) {
 	for side := range f.blinks.offers {
 		f.offer(side, nil, f.step)
 	}
-	f.note(i)
+	f.saveEmitters(i)
 }
 
 // restore puts a saved frame back in the search.
@@ -130,7 +134,7 @@ func (f *blinkFinder) offer(side int, other *tileFrame, step place) {
 	b.offers[side] = b.offers[side][:0]
 	b.offered[side].reset(b.data.Width, b.data.Height, p.reach+linkRadius*p.sigma)
 	for k := 0; other != nil && k < len(other.emitters); k++ {
-		o := offer{belief: other.with[side][k].widened(step), emitter: other.emitters[k].emitter, views: other.emitters[k].views, taken: other.emitters[k].links[1-side] != 0}
+		o := offer{belief: other.withSide[side][k].widened(step), emitter: other.emitters[k].emitter, views: other.emitters[k].views, taken: other.emitters[k].links[1-side] != 0}
 		o.logMass = p.logMass(&o.belief)
 		b.offers[side] = append(b.offers[side], o)
 		b.offered[side].add(k, o.emitter)
@@ -154,7 +158,8 @@ func (f *blinkFinder) revisit(i, pass int) {
 	if b.staleTails {
 		b.render()
 	}
-	f.note(i)
+	f.saveEmitters(i)
+	// The links of the frames on both sides must point back at this one's emitters, which may have changed places.
 	for side := range b.offers {
 		other := f.beside(i, side)
 		if other == nil {
@@ -171,11 +176,11 @@ func (f *blinkFinder) revisit(i, pass int) {
 	}
 }
 
-// note saves the search's emitters, with their beliefs.
-func (f *blinkFinder) note(i int) {
+// saveEmitters keeps the search's emitters, with their beliefs and their model.
+func (f *blinkFinder) saveEmitters(i int) {
 	b, saved := &f.blinks, &f.frames[i]
 	b.indexEmitters()
-	saved.own, saved.with[before], saved.with[after] = saved.own[:0], saved.with[before][:0], saved.with[after][:0]
+	saved.own, saved.withSide[before], saved.withSide[after] = saved.own[:0], saved.withSide[before][:0], saved.withSide[after][:0]
 	for k := range b.emitters {
 		own := belief{placeOf(b.emitters[k].emitter), symmetric{{0: 1}, {1: 1}, {2: 1}}}
 		if b.open(b.emitters[k].emitter, k) {
@@ -191,7 +196,7 @@ func (f *blinkFinder) note(i int) {
 			if link > 0 {
 				with, _ = own.with(&b.offers[side][link-1].belief)
 			}
-			saved.with[side] = append(saved.with[side], with)
+			saved.withSide[side] = append(saved.withSide[side], with)
 		}
 	}
 	saved.emitters = append(saved.emitters[:0], b.emitters...)

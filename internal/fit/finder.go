@@ -89,7 +89,8 @@ func (f *fitFinder) find(ctx context.Context, whole *exposure, t tile.Tile, deta
 // describe gives a result the rows, the residuals and the model of the solved tile.
 func (f *fitFinder) describe(found *tileResult, whole *exposure, t tile.Tile, detail bool) {
 	found.Residuals = residual.NewGrid(whole.Width, whole.Height, 1)
-	if found.Molecules = f.rows(t, found.Residuals); !detail {
+	found.Molecules = f.rows(t, found.Residuals)
+	if !detail {
 		return
 	}
 	s, noise := f.tile, f.model.Camera.Noise
