@@ -58,8 +58,9 @@
 //
 //	F = C + log det(H / 2 pi) / 2 - sum over blinks of (log(density(r) (1 - s)^2) + sum over its links of log(s Normal(step; q))),
 //
-// where p(d) counts once for each blink. Both s and q are learnt from each tile of a run of frames. Usually q is a few
-// squared nanometres, which covers drift. Where it shows that most molecules move, each frame keeps its own result.
+// where p(d) counts once for each blink, and blinks of one frame may be commoner than s has them. These and q are
+// learnt from each tile of a run of frames. Usually q is a few squared nanometres, which covers drift. Where it shows that
+// most molecules move, each frame keeps its own result.
 //
 // The search starts from the result of each frame alone, and passes through the frames forward and backward. In each it
 // adds, removes, splits and links emitters, which lengthens, shortens, joins and splits blinks. It departs from F as follows.
@@ -68,6 +69,8 @@
 //     approximate Bayesian inference". That leaves out how neighbours correlate from frame to frame, for which the stated uncertainty allows.
 //   - A move changes one frame, so two molecules that are taken for one in all their frames may stay so.
 //   - The background stays that of each frame's own fit, and p(log N) is never narrow.
+//   - Where blinks of one frame show that some molecules move, it adds no emitters, which would be pieces of their paths.
+//   - A blink is cut at a frame in which its light does not stand out.
 //   - A blink's rows have the product of its frames' beliefs. If those disagree, each row has the place at its own time.
 //
 // # Where each part is, and what it takes from whom

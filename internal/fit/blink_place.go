@@ -6,12 +6,33 @@ import (
 	"github.com/punctum/punctum/internal/locs"
 )
 
+// dark reports whether the current fit's first emitter is dim, and its light could be noise.
+func (b *blinkSearch) dark() bool {
+	f, photons := &b.fitter, b.current.emitters[0].Photons
+	_, slope, curvature := f.prior.photons(photons)
+	information := 1/f.variance(&b.current.fit, photonParameter) - curvature
+	return photons < darkLight*f.prior.median && information+slope < darkErrors*math.Sqrt(max(information, 0))
+}
+
+// cutGaps removes the dark emitters within blinks. A molecule that shines again after a dark frame is far likelier than
+// the prior has it, which would otherwise fill that frame.
+func (f *blinkFinder) cutGaps() {
+	for i := range f.frames {
+		for k := range f.frames[i].emitters {
+			if e := &f.frames[i].emitters[k]; e.dark && e.links[before] > 0 && e.links[after] > 0 {
+				f.frames[i-1].emitters[e.links[before]-1].links[after], f.frames[i+1].emitters[e.links[after]-1].links[before] = 0, 0
+				e.removed, e.links = true, links{}
+			}
+		}
+	}
+}
+
 // placeBlinks gives the emitters of each blink its one place. If their frames disagree on that, as under drift, each
 // has the place at its own time.
 func (f *blinkFinder) placeBlinks() {
 	for first := range f.frames {
 		for k, e := range f.frames[first].emitters {
-			if e.links[before] != 0 {
+			if e.links[before] != 0 || e.removed {
 				continue
 			}
 			crowd := e.neighbours

@@ -17,7 +17,8 @@ type offer struct {
 	belief
 	emitter emitter
 	views   *inViews
-	logMass float64
+	// cost is the log of its belief's mass, plus the singleBonus that it loses by a link.
+	cost float64
 	// taken is whether an emitter of this frame is linked to it.
 	taken bool
 }
@@ -33,18 +34,19 @@ type linkedFit struct {
 // that is made or cut lengthens, shortens, joins or splits a blink.
 type blinkSearch struct {
 	*search
-	// survival is the chance that a blink goes on for another frame.
-	survival float64
-	offers   [2][]offer
-	offered  [2]cells
+	lengths
+	// adds is whether emitters may be added. Where some molecules move, more emitters would be the pieces of their paths.
+	adds    bool
+	offers  [2][]offer
+	offered [2]cells
 	// free has the offers that the open group may take, counting from 1.
 	free [2][]int32
 	// current is the open group's best fit so far, and rival the one that is tried against it.
 	current, rival linkedFit
-	// closePenalty is the emitterPenalty right beside another emitter, and endPenalty that of a blink's start and end.
-	closePenalty, endPenalty float64
-	choices                  []linkChoice
-	chosen                   []links
+	// closePenalty is the emitterPenalty right beside another emitter.
+	closePenalty float64
+	choices      []linkChoice
+	chosen       []links
 }
 
 type linkChoice struct {
@@ -62,7 +64,7 @@ func (b *blinkSearch) sweep() {
 			b.tryLinks()
 			if !b.tryWithout() {
 				b.tryOfferedPlaces()
-				if !b.full && gain > splitGain {
+				if b.adds && !b.full && gain > splitGain {
 					b.tryAsTwo(dx, dy)
 				}
 			}
@@ -74,7 +76,7 @@ func (b *blinkSearch) sweep() {
 			if b.joint != nil {
 				b.joint.proposal.inViews = *o.views
 			}
-			if !o.taken && b.open(o.emitter, -1) && !b.full {
+			if b.adds && !o.taken && b.open(o.emitter, -1) && !b.full {
 				b.tryOffer(side, int32(k+1))
 			}
 		}
@@ -86,7 +88,7 @@ func (b *blinkSearch) open(centre emitter, own int) bool {
 	if !b.openGroup(centre, own) {
 		return false
 	}
-	b.closePenalty, b.endPenalty = b.emitterPenaltyAt(0), -2*math.Log(1-b.survival)
+	b.closePenalty = b.emitterPenaltyAt(0)
 	c := &b.current
 	c.views = append(c.views[:0], b.best.views...)
 	c.emitters, c.links = append(c.emitters[:0], b.best.emitters...), c.links[:0]
@@ -124,7 +126,7 @@ func (b *blinkSearch) optimize(r *linkedFit, steps int, target float64) {
 }
 
 // linkOdds is the log of the prior odds for a link, against one blink that ends and another that starts there.
-func (b *blinkSearch) linkOdds() float64 { return math.Log(b.survival) + b.closePenalty + b.endPenalty }
+func (b *blinkSearch) linkOdds() float64 { return b.logSurvival + b.closePenalty + b.endPenalty }
 
 // penalty is minus the log of the prior on the emitters and their links. An emitter with no link has the density at
 // its distance from the nearest of those that are counted before it, and the nearest are counted first.
@@ -135,10 +137,12 @@ func (b *blinkSearch) penalty(r *linkedFit) (sum float64) {
 		sum += b.endPenalty
 		if l != (links{}) {
 			sum, counted[k], left = sum+b.closePenalty, true, left-1
+		} else {
+			sum -= b.singleBonus
 		}
 		for side, o := range l {
 			if o > 0 {
-				sum += b.offers[side][o-1].logMass - b.linkOdds()
+				sum += b.offers[side][o-1].cost - b.linkOdds()
 			}
 		}
 	}
@@ -176,7 +180,7 @@ func (b *blinkSearch) relink(r *linkedFit) bool {
 					mass = p.logMass(&own)
 				}
 				both, mismatch := own.with(&o.belief)
-				if gain := b.linkOdds() + p.logMass(&both) - mismatch - mass - o.logMass; gain > 0 {
+				if gain := b.linkOdds() + p.logMass(&both) - mismatch - mass - o.cost; gain > 0 {
 					b.choices = append(b.choices, linkChoice{k, side, index, gain})
 				}
 			}
@@ -185,7 +189,7 @@ func (b *blinkSearch) relink(r *linkedFit) bool {
 	slices.SortStableFunc(b.choices, func(x, y linkChoice) int { return cmp.Compare(y.gain, x.gain) })
 	b.chosen = append(b.chosen[:0], make([]links, len(r.links))...)
 	for _, c := range b.choices {
-		if b.chosen[c.emitter][c.side] == 0 && !slices.ContainsFunc(b.chosen, func(l links) bool { return l[c.side] == c.offer }) {
+		if own := b.chosen[c.emitter]; own[c.side] == 0 && (own != links{} || c.gain > b.singleBonus) && !slices.ContainsFunc(b.chosen, func(l links) bool { return l[c.side] == c.offer }) {
 			b.chosen[c.emitter][c.side] = c.offer
 		}
 	}

@@ -39,7 +39,7 @@ type blinkFinder struct {
 // a result the rows, the residuals and the model of the search as it stands.
 func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i int) (tileResult, error), describe func(i int, found *tileResult)) (results []tileResult, err error) {
 	b := &f.blinks
-	b.search, b.survival, results = f.search, 0.5, make([]tileResult, len(run))
+	b.search, b.lengths, results = f.search, lengths{}, make([]tileResult, len(run))
 	f.frames = slices.Grow(f.frames[:0], len(run))[:len(run)]
 	// The search also serves single frames, which must not meet the anchors of a run that was stopped.
 	defer func() { b.fitter.anchors = nil }()
@@ -74,13 +74,15 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i 
 				f.revisit(i, pass)
 			}
 		}
-		f.learnSurvival()
+		f.learnLengths()
 	}
 	b.fitter.anchors = nil
+	f.cutGaps()
 	f.placeBlinks()
 	for i := range run {
 		if !run[i].missing() && !run[i].Margin {
 			f.restore(i)
+			b.dropRemoved()
 			describe(i, &results[i])
 		}
 	}
@@ -135,7 +137,9 @@ func (f *blinkFinder) offer(side int, other *tileFrame, step place) {
 	b.offered[side].reset(b.data.Width, b.data.Height, p.reach+linkRadius*p.sigma)
 	for k := 0; other != nil && k < len(other.emitters); k++ {
 		o := offer{belief: other.withSide[side][k].widened(step), emitter: other.emitters[k].emitter, views: other.emitters[k].views, taken: other.emitters[k].links[1-side] != 0}
-		o.logMass = p.logMass(&o.belief)
+		if o.cost = p.logMass(&o.belief); other.emitters[k].links[side] == 0 {
+			o.cost += b.singleBonus
+		}
 		b.offers[side] = append(b.offers[side], o)
 		b.offered[side].add(k, o.emitter)
 	}
@@ -185,6 +189,7 @@ func (f *blinkFinder) saveEmitters(i int) {
 		own := belief{placeOf(b.emitters[k].emitter), symmetric{{0: 1}, {1: 1}, {2: 1}}}
 		if b.open(b.emitters[k].emitter, k) {
 			own = b.fitter.ownBelief(&b.current.fit, 0)
+			b.emitters[k].dark = b.dark()
 			if b.joint != nil { // for the variances of its ratios
 				b.best.factor = append(b.best.factor[:0], b.current.factor...)
 				b.noteVariances(&b.emitters[k])

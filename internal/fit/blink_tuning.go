@@ -18,6 +18,8 @@ const (
 	relinkGain, linkSharpness = 6, 3
 	// An emitter that continues a blink starts with offerLight of its last photons. Speed.
 	offerLight = 0.25
+	// An emitter is dark with under darkLight of the median photons, and under darkErrors of their standard errors. Accuracy.
+	darkLight, darkErrors = 0.2, 2.5
 	// A belief keeps leastDefocusShare of the prior's information on the defocus. Derived: in focus a frame has none,
 	// and the belief must stay a Gaussian.
 	leastDefocusShare = 0.02
@@ -32,6 +34,9 @@ const (
 	stayingCount, stepRounds = 5, 30
 	// mostSurvival bounds the chance that a blink goes on. Derived: a molecule that is gone must be able to outweigh it.
 	mostSurvival = 0.98
+	// From a singleBonus of movingBonus, some molecules are taken to move. Accuracy: it is about 0 where all stay, and over 2
+	// where half of them move.
+	movingBonus = 1
 	// The first stayingSteps of blinkSteps are those of molecules that stay.
 	stayingSteps = 2
 )

@@ -66,6 +66,8 @@ type tileEmitter struct {
 	final bool
 	// In a fit through time, blink becomes its row's Blink.
 	blink uint8
+	// dark marks one whose own light does not stand out.
+	dark  bool
 	links links
 }
 
