@@ -25,11 +25,11 @@ func (o *Optics) Reach() int { return o.from.PSF.Reach }
 // bead's own pupil leaves of it. That remainder is filtered by its noise, and is zero where no bead is seen alone. So the
 // reach may be more than the beads have room for. The first few beads get planes of its size.
 //
-// Without a pupil it returns the average of the beads.
-func (o *Optics) Volume(reach int) *psf.Volume {
+// Without a pupil it returns the average of the beads. Removed is the [pedestal] that was taken off every sample.
+func (o *Optics) Volume(reach int) (_ *psf.Volume, removed float32) {
 	m := o.from
 	if !o.Model.HasPupil() {
-		return &m.PSF
+		return &m.PSF, 0
 	}
 	used, trimmed := o.used(), 0.0
 	for i := range o.Beads {
@@ -61,9 +61,10 @@ func (o *Optics) Volume(reach int) *psf.Volume {
 	smoothWings(v.Samples, images, 2*(2*reach+1), max(wingMisfit*o.Misfit, leastWingMisfit))
 	kernel.AddScaled(v.Samples, v.Samples, images, 1)
 	if reach == o.Reach() { // A longer one has been asked for because such faint light matters.
-		kernel.Affine(v.Samples, v.Samples, 1, -pedestal(v.Images()))
+		removed = pedestal(v.Images())
+		kernel.Affine(v.Samples, v.Samples, 1, -removed)
 	}
-	return &v
+	return &v, removed
 }
 
 // smoothWings takes the detail out of a remainder where its pupil's images are so faint that a share of them is below its noise.

@@ -50,6 +50,8 @@ type Beads struct {
 	Spherical float64
 
 	given BeadStacks
+	// pedestal is the light that each sample of Volume has lost to the background.
+	pedestal float32
 }
 
 // measuredPSF returns the mean PSF of the bead stacks. It is not yet placed in the field.
@@ -74,7 +76,8 @@ func measuredPSF(ctx context.Context, given Given) (PSF, error) {
 	if b.Optics, err = measured.Retrieve(ctx, b.given.Objective); err != nil {
 		return PSF{}, err
 	}
-	b.Volume, b.Model = b.Optics.Volume(b.Reach()), psf.Model{Pupil: b.Optics.Model.Pupil}
+	b.Volume, b.pedestal = b.Optics.Volume(b.Reach())
+	b.Model = psf.Model{Pupil: b.Optics.Model.Pupil}
 	return b.psf(b.Model, psf.Prior{}, nil), nil
 }
 
@@ -84,8 +87,9 @@ func (b Beads) inFrames(s *sample, c Camera, mean PSF) PSF {
 	b.Area = cmp.Or(b.given.Area, b.Frames)
 	b.Placed = !slices.ContainsFunc(b.given.Stacks, func(stack frame.Frames) bool { return bounds(stack[0]).Size() != b.Area.Size() })
 	b.Model = b.placed(b.Optics)
-	if reach := wingReach(s, c, b.Volume); b.Model.HasPupil() && reach > b.Volume.Reach {
-		b.Volume, mean = b.Optics.Volume(reach), PSF{}
+	if reach := wingReach(s, c, b.Volume, float64(b.pedestal)); b.Model.HasPupil() && reach > b.Volume.Reach {
+		b.Volume, b.pedestal = b.Optics.Volume(reach)
+		mean = PSF{}
 	}
 	return b.psf(b.Model, psf.Prior{}, mean.Field)
 }
@@ -112,7 +116,7 @@ func (b *Beads) placed(o *beadstack.Optics) psf.Model {
 
 // wingReach is where the image of a crop's brightest molecule, well out of focus, falls to wingShare of the noise.
 // Beyond a PSF's own reach, its light is taken to fall with the cube of the distance.
-func wingReach(s *sample, c Camera, v *psf.Volume) int {
+func wingReach(s *sample, c Camera, v *psf.Volume, pedestal float64) int {
 	var peaks []float32
 	for _, crop := range s.crops {
 		if _, most := kernel.FiniteExtremes(crop.Pix); kernel.Finite(most) {
@@ -132,7 +136,7 @@ func wingReach(s *sample, c Camera, v *psf.Volume) int {
 			if corner.Y == v.Reach-2 {
 				size = image.Pt(1, 5)
 			}
-			edge = max(edge, kernel.Total(f.Crop(corner.X, corner.Y, size.X, size.Y).Pix)/5)
+			edge = max(edge, kernel.Total(f.Crop(corner.X, corner.Y, size.X, size.Y).Pix)/5+pedestal)
 		}
 	}
 	light := (float64(peaks[len(peaks)*3/4]) - c.Line.Level) / peak
