@@ -21,6 +21,8 @@ const (
 	restShare = 0.3
 	// Planes whose noise alone puts them restNoise apart cannot show a rest, as those of a plain PSF far from focus do not.
 	restNoise = 0.2
+	// restErrors is the standard errors by which the distances within a rest may differ.
+	restErrors = 5
 	// mostRepeats is the most frames at one position, and mostCompared the most pixels by which planes are compared.
 	mostRepeats, mostCompared = 100, 4096
 )
@@ -242,6 +244,8 @@ func (t trajectory) moving() trajectory {
 	if len(t) < 2*leastPlanes {
 		return t
 	}
+	// Noise alone gives every pair of planes one distance, within a few standard errors of a chi-squared sum over the pixels.
+	chance := 1 + restErrors*math.Sqrt(2/float64(len(t[0].image)))
 	resting := func(t trajectory) (count int) {
 		reach := max(len(t)/8, 3)
 		for k := max(len(t)/25, 2); k < len(t)/2 && k+reach+2 < len(t); k++ {
@@ -251,7 +255,7 @@ func (t trajectory) moving() trajectory {
 				continue
 			}
 			// The second test allows for noise alone, and the third asks that the beads be seen to move at all.
-			if math.Abs(t.along(0, k, from, to)) < step/2 && t.distance(0, k) < 1.5*t.distance(k-1, k) && step*float64(reach) > restShare*t.distance(from, to) {
+			if math.Abs(t.along(0, k, from, to)) < step/2 && t.distance(0, k) < chance*t.distance(k-1, k) && step*float64(reach) > restShare*t.distance(from, to) {
 				count = k
 			}
 		}
