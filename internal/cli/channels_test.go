@@ -173,3 +173,29 @@ func TestRestoredChannelsLoseTheirChromaticShift(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAChannelsOwnPoorFramesLeaveTheCombinedTable(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const side, frames, crowded = 32, 60, 6
+	random := rand.New(rand.NewPCG(3, 4))
+	anywhere := func(left float64) spot { return spot{left + 4 + 24*random.Float64(), 4 + 24*random.Float64(), 3000} }
+	var movie frame.Frames
+	for i := range frames {
+		spots := []spot{anywhere(0), anywhere(side)}
+		for k := 0; k < 60 && i < crowded; k++ {
+			spots = append(spots, anywhere(side))
+		}
+		movie = append(movie, frameOf(random, 2*side, side, spots...))
+	}
+	writeFrames(t, "movie.tif", movie, tiff.Series{})
+	runs, _ := reportsOf(t, exitDone, knownCamera+"--split left-right --channel all movie.tif")
+	var early [3]int
+	for _, row := range combinedRows(t, runs[0].Files.Combined) {
+		if row[0] <= crowded {
+			early[int(row[3])]++
+		}
+	}
+	if early[1] < crowded || early[2] != 0 {
+		t.Errorf("the frames that are crowded on the right have %d rows of the left and %d of the right", early[1], early[2])
+	}
+}

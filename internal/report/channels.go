@@ -12,6 +12,7 @@ import (
 	"github.com/punctum/punctum/internal/page"
 	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/register"
+	"github.com/punctum/punctum/internal/stack"
 	"github.com/punctum/punctum/store"
 )
 
@@ -137,6 +138,7 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 	var all process.Input
 	var first localized
 	var tables []locs.Table
+	apart := make([][][2]int, len(set.views))
 	for i, view := range set.views {
 		l, err := storedTable(ctx, view)
 		if err != nil {
@@ -144,14 +146,18 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 		} else if i == 0 {
 			first = l
 		}
+		residuals, err := readResiduals(ctx, view, p)
+		if err != nil {
+			return err
+		}
 		t, lag := process.Registered(l.Table, set.channels[i].toFirst(), first.Field), set.lag(i)
 		in, err := process.SplitBeads(renumbered(t, func(frame int) int { return frame - lag }), len(l.model.Beads))
 		if err != nil {
 			return err
 		}
 		tables, all.Beads, set.inTurn = append(tables, in.Table), cmp.Or(all.Beads, in.Beads), set.inTurn || lag != 0
-		for _, stretch := range l.residuals.poorFrames() {
-			all.SetApart = append(all.SetApart, [2]int{stretch[0] - lag, stretch[1] - lag})
+		for _, stretch := range residuals.poorFrames() {
+			apart[i] = append(apart[i], [2]int{stretch[0] - lag, stretch[1] - lag})
 		}
 	}
 	set.raw = process.Combine(tables, set.names())
@@ -161,6 +167,11 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 		}
 	}
 	all.Table, all.FrameTime, all.ExposureTime = set.raw, first.frameTime, first.exposureTime
+	if p.KeepFrames == (stack.Range{}) { // Each channel has poor frames of its own.
+		all.Rows = all.Rows.Edit(func(frame int, rows []locs.Molecule) []locs.Molecule {
+			return slices.DeleteFunc(rows, func(m locs.Molecule) bool { return !p.Keeps(frame, apart[m.Channel-1]) })
+		})
+	}
 	if all.Numbered {
 		all.Table = process.Blinks(all.Table)
 	}
