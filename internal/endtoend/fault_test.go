@@ -75,7 +75,8 @@ func TestFailedFramesGiveStatus3UntilTheyAreRetried(t *testing.T) {
 	}
 	before := must(os.ReadFile(summary(t, run("run")).Files.Localizations))
 	db := must(sql.Open("sqlite3", filepath.Join(out, "punctum.db")))
-	must(db.Exec(`UPDATE results SET failure = 'its worker died' WHERE frame = 3; DELETE FROM payloads WHERE frame = 3; DELETE FROM samples WHERE frame = 3`))
+	must(db.Exec(`UPDATE results SET failure = 'its worker died' WHERE frame = 3; DELETE FROM payloads WHERE frame = 3; DELETE FROM samples WHERE frame = 3;
+		DELETE FROM residuals WHERE frame = 3`))
 	_ = db.Close() // the next command shows whether the change was kept
 
 	failed, status := run("run"), start(t, "punctum", "status", "--out", out)
