@@ -36,7 +36,7 @@ type spot struct {
 // more of those that stay have neighbours, but their density shows the tiles.
 func spotsOf(t locs.Table, byTiles bool) (spots []spot, err error) {
 	limit, random := 1.0, rand.New(rand.NewPCG(1, 2))
-	err = Merge(t.Rows, Linking{Gap: 1, InDepth: t.HasZ, Longest: longestSpot}).Each(func(m locs.Molecule) {
+	err = Merge(t.Rows, Linking{Gap: 1, InDepth: t.HasZ, Longest: longestSpot, Repeats: slices.Contains(t.Further, BlinkColumn)}).Each(func(m locs.Molecule) {
 		rank := random.Float64()
 		if byTiles {
 			tile := rand.NewPCG(uint64(int64(m.X/thinningTile)), uint64(int64(m.Y/thinningTile)))

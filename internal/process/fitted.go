@@ -65,6 +65,9 @@ func agree(a, b *locs.Molecule) bool {
 		dz*dz <= 2*sameErrors*sameErrors*(a.ZUncertainty*a.ZUncertainty+b.ZUncertainty*b.ZUncertainty)
 }
 
+// BlinkColumn is the column of a table that has the number of each row's blink.
+const BlinkColumn = "blink"
+
 // Blinks returns a row for each numbered blink of a table, in its first frame and at its place there. Its photons
 // and detections are sums.
 func Blinks(t locs.Table) locs.Table {

@@ -1,6 +1,7 @@
 package process
 
 import (
+	"math"
 	"slices"
 	"testing"
 
@@ -48,5 +49,20 @@ func TestEachChannelHasItsOwnBlinkNumbers(t *testing.T) {
 	err := Blinks(locs.Table{Rows: rows}).Rows.Each(func(m locs.Molecule) { got = append(got, m.Photons) })
 	if err != nil || !slices.Equal(got, []float64{3, 30, 100, 200}) {
 		t.Errorf("the blinks have %v photons, %v", got, err)
+	}
+}
+
+func TestMergingAnImportedTableOfBlinksMakesThemNoSurer(t *testing.T) {
+	row := []locs.Molecule{{X: 100, Y: 500, Photons: 100, Uncertainty: 8}}
+	for column, want := range map[string]float64{BlinkColumn: 8, "group": 4} {
+		table := locs.Table{Rows: streamOf(row, row, row, row), First: 1, Last: 4, Further: []string{column}}
+		merged, err := Apply(Input{Table: table}, Settings{Merge: true})
+		var got []float64
+		if err == nil {
+			err = merged.Rows.Each(func(m locs.Molecule) { got = append(got, math.Round(m.Uncertainty)) })
+		}
+		if err != nil || !slices.Equal(got, []float64{want}) {
+			t.Errorf("with the column %s, the uncertainties are %v, %v", column, got, err)
+		}
 	}
 }

@@ -23,6 +23,8 @@ type Linking struct {
 	Longest int
 	// ByNumber links the rows that have the same Blink, and no others.
 	ByNumber bool
+	// Repeats says that a row at the very place of its blink was fitted together with it, as in a table of --fit blinks that is read again.
+	Repeats bool
 }
 
 // The automatic radius is linkSigmas standard deviations of the pair's distance, which misses one
@@ -60,7 +62,8 @@ func mergeBlinks(r *Result, s Settings) error {
 	if s.Merge && r.Numbered {
 		r.warn("--merge changes nothing, since --fit blinks has given each blink one row already")
 	} else if s.Merge {
-		r.Rows, r.Merged = Merge(r.Rows, Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ, Joint: r.Joint}), true
+		linking := Linking{Radius: s.MergeRadius, Gap: s.MergeGap, InDepth: r.HasZ, Joint: r.Joint, Repeats: slices.Contains(r.Further, BlinkColumn)}
+		r.Rows, r.Merged = Merge(r.Rows, linking), true
 		r.did("blinks merged")
 	}
 	return nil
@@ -121,9 +124,7 @@ func (b *blink) extend(frame int, p locs.Molecule, fitted bool) {
 	b.Photons += p.Photons
 	b.Background += p.Background
 	b.BackgroundStd = math.Hypot(b.BackgroundStd, p.BackgroundStd)
-	// In a table that --fit blinks wrote and that is read again, the blink's number is only a further column.
-	repeatsPlace := p.Extra != "" && p.X == b.X && p.Y == b.Y && p.Uncertainty == b.Uncertainty
-	if fitted || repeatsPlace {
+	if fitted {
 		return
 	}
 	share := float64(detections) / float64(b.Detections)
@@ -184,9 +185,10 @@ func (l *linker) link(frame int, points []locs.Molecule) (owners []*blink, begun
 	unlinked := len(points)
 	for _, pair := range l.candidates(points) {
 		if b := l.open[pair.blink]; b.last != frame && l.owners[pair.point] == nil {
-			b.extend(frame, points[pair.point], l.ByNumber)
+			p := points[pair.point]
+			b.extend(frame, p, l.ByNumber || l.Repeats && p.X == b.X && p.Y == b.Y)
 			if l.Joint {
-				b.addChannels(points[pair.point])
+				b.addChannels(p)
 			}
 			l.owners[pair.point] = b
 			unlinked--

@@ -8,8 +8,6 @@ import (
 	"github.com/punctum/punctum/internal/process"
 )
 
-const blinkColumn = "blink"
-
 // CheckBlinks refuses what cannot be done with a run that fits blinks.
 func (s Settings) CheckBlinks(fitsBlinks bool) error {
 	if s.Track && fitsBlinks {
@@ -33,7 +31,9 @@ func addBlinks(d *document, s Settings, l localized, rows locs.Table) (blinks lo
 }
 
 // sharesPlaces is true if the rows of a blink were fitted together, in this run or in the one that wrote the table.
-func (l localized) sharesPlaces() bool { return l.Numbered || slices.Contains(l.Further, blinkColumn) }
+func (l localized) sharesPlaces() bool {
+	return l.Numbered || slices.Contains(l.Further, process.BlinkColumn)
+}
 
 // suggestBlinks says so if a fit through time would help: the molecules stay, and many shine in consecutive frames.
 func suggestBlinks(d *document, l localized, q quality) {

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/process"
 	"github.com/punctum/punctum/internal/setting"
 	"github.com/punctum/punctum/internal/table"
 	"github.com/punctum/punctum/store"
@@ -30,7 +31,7 @@ func addedColumns(t locs.Table, extras []extraColumn) (columns []table.ExtraColu
 		columns = append(columns, table.ExtraColumn{Name: extra.name, Value: extra.value, Exact: extra.name == timeColumn})
 	}
 	if t.Numbered {
-		columns = append(columns, table.ExtraColumn{Name: blinkColumn, Value: func(m locs.Molecule) float64 { return float64(m.Blink) }})
+		columns = append(columns, table.ExtraColumn{Name: process.BlinkColumn, Value: func(m locs.Molecule) float64 { return float64(m.Blink) }})
 	}
 	if t.Dyes > 0 {
 		columns = append(columns, table.ExtraColumn{Name: "dye", Value: func(m locs.Molecule) float64 { return float64(m.Dye) }})
