@@ -119,7 +119,7 @@ func (s Settings) options() fit.Options {
 func (s Settings) given() calibrate.Given {
 	given := calibrate.Given{PixelSize: s.PixelSize, ZStep: s.ZStep, Sigma: s.FWHM / s.PixelSize / fwhmPerSigma, Sensor: s.mappedSensor(), WidthOnly: s.paper()}
 	if s.PSF != nil {
-		given.BeadStacks = &calibrate.BeadStacks{Stacks: s.PSF.stacks, Area: s.PSF.area, Maps: s.PSF.maps, Objective: s.objective(), SampleDepth: s.SampleDepth}
+		given.BeadStacks = &calibrate.BeadStacks{Stacks: s.PSF.stacks, Area: s.PSF.area, Maps: s.PSF.maps, Objective: s.objective(), SampleDepth: s.SampleDepth, Joint: s.Joint}
 	}
 	return given
 }

@@ -25,11 +25,11 @@ func (o *Optics) Reach() int { return o.from.PSF.Reach }
 // bead's own pupil leaves of it. That remainder is filtered by its noise, and is zero where no bead is seen alone. So the
 // reach may be more than the beads have room for. The first few beads get planes of its size.
 //
-// Without a pupil it returns the average of the beads. Removed is the [pedestal] that was taken off every sample.
-func (o *Optics) Volume(reach int) (_ *psf.Volume, removed float32) {
+// Without a pupil it returns the average of the beads.
+func (o *Optics) Volume(reach int) *psf.Volume {
 	m := o.from
 	if !o.Model.HasPupil() {
-		return &m.PSF, 0
+		return &m.PSF
 	}
 	used, trimmed := o.used(), 0.0
 	for i := range o.Beads {
@@ -60,11 +60,7 @@ func (o *Optics) Volume(reach int) (_ *psf.Volume, removed float32) {
 	images := o.Model.Pupil.Volume(reach, v.Step, int(math.Round(2*v.Depth()/v.Step))+1).Samples
 	smoothWings(v.Samples, images, 2*(2*reach+1), max(wingMisfit*o.Misfit, leastWingMisfit))
 	kernel.AddScaled(v.Samples, v.Samples, images, 1)
-	if reach == o.Reach() { // A longer one has been asked for because such faint light matters.
-		removed = pedestal(v.Images())
-		kernel.Affine(v.Samples, v.Samples, 1, -removed)
-	}
-	return &v, removed
+	return &v
 }
 
 // smoothWings takes the detail out of a remainder where its pupil's images are so faint that a share of them is below its noise.
@@ -92,11 +88,13 @@ func smoothWings(remainder, images []float32, side int, share float64) {
 	}
 }
 
-// pedestal is the light that nearly all the border of some images has, in their mean. It goes on beyond the border, where a fit
-// takes it for background, so it is background within too.
-func pedestal(images frame.Frames) float32 {
-	projection := mean(images)
-	return borderLevel(projection, image.Rect(0, 0, projection.Width, projection.Height))
+// RemovePedestal takes off a PSF the light that nearly all the border of its mean image has, and returns that. It goes on beyond the
+// border, where a fit takes it for background, so it is background within too.
+func RemovePedestal(v *psf.Volume) float32 {
+	projection := mean(v.Images())
+	pedestal := borderLevel(projection, image.Rect(0, 0, projection.Width, projection.Height))
+	kernel.Affine(v.Samples, v.Samples, 1, -pedestal)
+	return pedestal
 }
 
 // residuals returns a bead's planes less their background, what its pupil's images leave of those, and its light.

@@ -30,6 +30,8 @@ type BeadStacks struct {
 	// Objective is zero if it is not known. SampleDepth is a first guess, in nanometres, or zero.
 	Objective   pupil.Objective
 	SampleDepth float64
+	// Joint is set for a view of a joint fit. Its PSF keeps its pedestal, since without that biplane's z is off by 20 nm or more.
+	Joint bool
 }
 
 // Beads is what bead stacks have shown. Lengths are pixels and nanometres.
@@ -76,9 +78,17 @@ func measuredPSF(ctx context.Context, given Given) (PSF, error) {
 	if b.Optics, err = measured.Retrieve(ctx, b.given.Objective); err != nil {
 		return PSF{}, err
 	}
-	b.Volume, b.pedestal = b.Optics.Volume(b.Reach())
+	b.setVolume(b.Reach())
 	b.Model = psf.Model{Pupil: b.Optics.Model.Pupil}
 	return b.psf(b.Model, psf.Prior{}, nil), nil
+}
+
+// setVolume gives the PSF a reach.
+func (b *Beads) setVolume(reach int) {
+	b.Volume = b.Optics.Volume(reach)
+	if b.Optics.Model.HasPupil() && !b.given.Joint {
+		b.pedestal = beadstack.RemovePedestal(b.Volume)
+	}
 }
 
 // inFrames returns the PSF of the beads in the sampled frames, with wings that reach as far as the molecules' light matters.
@@ -88,7 +98,7 @@ func (b Beads) inFrames(s *sample, c Camera, mean PSF) PSF {
 	b.Placed = !slices.ContainsFunc(b.given.Stacks, func(stack frame.Frames) bool { return bounds(stack[0]).Size() != b.Area.Size() })
 	b.Model = b.placed(b.Optics)
 	if reach := wingReach(s, c, b.Volume, float64(b.pedestal)); b.Model.HasPupil() && reach > b.Volume.Reach {
-		b.Volume, b.pedestal = b.Optics.Volume(reach)
+		b.setVolume(reach)
 		mean = PSF{}
 	}
 	return b.psf(b.Model, psf.Prior{}, mean.Field)
