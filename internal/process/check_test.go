@@ -65,6 +65,13 @@ func TestTrueMoleculesPassTheCheck(t *testing.T) {
 	}
 }
 
+func TestMoleculesThatMeetByChanceAreNoPairs(t *testing.T) {
+	frames := rowsOf(t, simulate.Settings{Frames: 200, FilamentCount: 2, Molecules: new(120.0), BlinkFrames: 1}, 0)
+	if pairs := checked(t, frames).Pairs; pairs.Share > 0.02 || pairs.Own[0] < 0.05 {
+		t.Errorf("%.2f are paired, where %.2f have a neighbour in the first bin", pairs.Share, pairs.Own[0])
+	}
+}
+
 func TestAShortStackCanShowPairsButNotTheirAbsence(t *testing.T) {
 	for name, c := range map[string]struct {
 		blinkFrames  float64

@@ -57,13 +57,12 @@ type nearestCounts struct {
 }
 
 // add counts a row by the chance that each other row is its neighbour, given that of seeing one. self is
-// its index, or -1 in another frame.
-func (n *nearestCounts) add(in *heldFrame, at position, self int, seeing, weight float64) {
+// its index, or -1 in another frame. If its molecule stays, a row in the very same place there stands for it.
+func (n *nearestCounts) add(in *heldFrame, at position, self int, stays bool, seeing, weight float64) {
 	var rows [pairBins + 1]int
 	var twofold, fourfold [pairBins + 1]complex128
 	in.near(at, pairBins*PairStep, func(i int, squared float64) {
-		// In another frame, a row in the very same place stands for this one.
-		if i == self || self < 0 && squared < PairStep*PairStep {
+		if i == self || stays && squared < PairStep*PairStep {
 			return
 		}
 		bin, d := int(math.Sqrt(squared)/PairStep), in.positions[i].minus(at)
@@ -136,15 +135,26 @@ func (c *pairCounter) add(frame int, points []locs.Molecule) {
 	controls := c.controls[:min(max(len(c.controls)/pairControls, 1), len(c.controls))]
 	block := &c.blocks[(frame-c.first)*pairBlocks/c.frames]
 	for i := c.seen / c.frameStride % c.rowStride; i < len(points) && len(controls) > 0; i += c.rowStride {
-		block.own.add(own, own.positions[i], i, 0.5, 1)
+		block.own.add(own, own.positions[i], i, false, 0.5, 1)
 		c.lasting += hasRowAt(previous, own.positions[i]) - hasRowAt(controls[0], own.positions[i])
+		stays := c.stays(own.positions[i])
 		for _, other := range controls {
 			// What is left of the difference in their numbers of rows is made up in the chance of seeing one.
 			others := float64(len(other.positions)) - hasRowAt(other, own.positions[i])
 			seeing := min(0.5*float64(len(points)-1)/max(others, 1), 1)
-			block.other.add(other, own.positions[i], -1, seeing, 1/float64(len(controls)))
+			block.other.add(other, own.positions[i], -1, stays, seeing, 1/float64(len(controls)))
 		}
 	}
+}
+
+// stays reports whether a place has had a row in every frame since the nearest that can be a control.
+func (c *pairCounter) stays(at position) bool {
+	for back := 1; back <= c.lag; back++ {
+		if hasRowAt(&c.recent[(c.seen-1-back+len(c.recent))%len(c.recent)], at) == 0 {
+			return false
+		}
+	}
+	return true
 }
 
 // hasRowAt is 1 if a frame has a row within a bin's width of a place, and otherwise 0.
