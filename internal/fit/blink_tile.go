@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/punctum/punctum/internal/locs"
+	"github.com/punctum/punctum/internal/residual"
 )
 
 // savedView is a view's tile in one frame.
@@ -83,10 +84,22 @@ func (f *blinkFinder) findAll(ctx context.Context, run []RunFrame, alone func(i 
 		if !run[i].missing() && !run[i].Margin {
 			f.restore(i)
 			b.dropRemoved()
+			single := results[i].Residuals
 			describe(i, &results[i])
+			keepDoubt(results[i].Residuals, single)
 		}
 	}
 	return results, nil
+}
+
+// keepDoubt gives crowded rows the doubt that they had in the fit of their frame alone. Their small uncertainties hold
+// only if each is linked to the right one of its neighbours, which the fit through time cannot check.
+func keepDoubt(through, alone residual.Grid) {
+	before := alone.Total()
+	for k := range through.Cells {
+		s := &through.Cells[k]
+		s.Doubtful += s.Crowded * (before.FalseShare() - s.FalseShare())
+	}
 }
 
 // save keeps what the single-frame search found.
