@@ -18,6 +18,7 @@ import (
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/phantom"
 	"github.com/punctum/punctum/internal/score"
+	_ "github.com/punctum/punctum/internal/seeded"
 	"github.com/punctum/punctum/internal/simulate"
 )
 

@@ -19,7 +19,7 @@ func (f *fitFinder) addPixels(t tile.Tile, residuals residual.Grid) (noise float
 	return residuals.Total().BlockChiSquared() * f.sensitivity * f.sensitivity
 }
 
-func (f *fitFinder) blockSide() int { return int(blockSigmas*f.prior.sigma + 0.5) }
+func (f *fitFinder) blockSide() int { return max(int(blockSigmas*f.prior.sigma+0.5), 1) }
 
 // doubt is the chance that the row of an emitter is false. It follows addPixels. There are four ways to be so:
 //
