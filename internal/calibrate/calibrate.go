@@ -145,8 +145,8 @@ func (s *sample) refine(ctx context.Context, e Estimate, tryPupil bool) (_ Estim
 				with, err = s.alternate(ctx, with)
 			}
 		}
-		// A pupil whose molecules vanish once the noise is better known was learnt from that noise.
-		if err != nil || better && with.Priors.Molecules >= minRetrievalEmitters/2 {
+		// A pupil whose molecules vanish once the noise is better known was learnt from that noise. So was one that no lens has.
+		if err != nil || better && with.Priors.Molecules >= minRetrievalEmitters/2 && with.PSF.Model.Valid() {
 			return with, err
 		}
 	}
