@@ -39,7 +39,7 @@ type BeadFiles struct {
 }
 
 func (f *BeadFiles) read(ctx context.Context, channel stack.Selection, into *localize.Settings) error {
-	paths, err := globAll(f.PSF)
+	paths, err := GlobAll(f.PSF)
 	if err != nil {
 		return err
 	}

@@ -37,7 +37,8 @@ type beadFields struct {
 	hasZ   bool
 }
 
-func globAll(patterns []string) (paths []string, err error) {
+// GlobAll replaces each wildcard with the paths that it matches. The shells of Windows leave that to the program.
+func GlobAll(patterns []string) (paths []string, err error) {
 	for _, pattern := range patterns {
 		matches, err := stack.Glob(pattern)
 		if err != nil {
@@ -140,7 +141,7 @@ func (b *Batch) describeChannels(ctx context.Context, jobs []*job) ([]report.Cha
 	if !given {
 		flag, patterns = "--psf", b.Task.Beads.PSF
 	}
-	paths, err := globAll(patterns)
+	paths, err := GlobAll(patterns)
 	if err == nil && paths != nil {
 		err = b.register(ctx, jobs, paths, channels)
 	}

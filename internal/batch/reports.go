@@ -33,7 +33,7 @@ func (r *Reports) RegisterBy(ctx context.Context, patterns []string, count int, 
 	if count < 2 {
 		return setting.Usagef("--register lays runs or tables over the first, so it needs two or more; repeat --run or --localizations")
 	}
-	paths, err := globAll(patterns)
+	paths, err := GlobAll(patterns)
 	if err != nil {
 		return asUsage(fmt.Errorf("--register: %w", err))
 	}

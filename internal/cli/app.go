@@ -7,6 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/punctum/punctum/internal/batch"
 	"github.com/punctum/punctum/internal/kernel"
 	"github.com/punctum/punctum/internal/setting"
 )
@@ -84,7 +85,7 @@ func (c command) declare(term *terminal, program string, act action) *cli.Comman
 				return setting.Usagef("unexpected %q: %s takes only flags; see %[2]s --help", operands[0], program)
 			}
 			if runtime.GOOS == "windows" {
-				if operands, err = expandOperands(operands); err == nil {
+				if operands, err = batch.GlobAll(operands); err == nil {
 					err = line.expandFlags()
 				}
 				if err != nil {

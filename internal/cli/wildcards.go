@@ -8,20 +8,7 @@ import (
 	"github.com/punctum/punctum/internal/stack"
 )
 
-// expandOperands replaces each wildcard with the paths that it matches. The shells of Windows leave that
-// to the program.
-func expandOperands(operands []string) (paths []string, err error) {
-	for _, operand := range operands {
-		matches, err := stack.Glob(operand)
-		if err != nil {
-			return nil, err
-		}
-		paths = append(paths, matches...)
-	}
-	return paths, nil
-}
-
-// expandFlags does the same for the flags that name files. One that takes a single file must match only one.
+// expandFlags expands the wildcards of the flags that name files. One that takes a single file must match only one.
 func (l *commandLine) expandFlags() error {
 	var expanded []setting.Assignment
 	for _, a := range l.given {
