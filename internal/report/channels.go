@@ -146,7 +146,7 @@ func (set *channelSet) combineTables(ctx context.Context, p Processing) (err err
 		} else if i == 0 {
 			first = l
 		}
-		residuals, err := readResiduals(ctx, view, p)
+		residuals, err := readPhases(ctx, view)
 		if err != nil {
 			return err
 		}

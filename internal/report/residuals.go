@@ -30,24 +30,26 @@ type movieResiduals struct {
 	field residual.Grid
 }
 
-// readResiduals returns nil for a run that stored none.
-func readResiduals(ctx context.Context, view *store.View, keep process.Settings) (*movieResiduals, error) {
-	run := view.Run
-	each := func(visit func(frame int, g residual.Grid)) error {
-		for stored, err := range view.Residuals(ctx) {
-			if err != nil {
-				return err
-			}
-			g, err := residual.Decode(stored.Sums)
-			if err != nil {
-				return fmt.Errorf("run %d, frame %d: %w; run the stack again with another --out", run.ID, stored.Frame, err)
-			}
-			visit(stored.Frame, g)
+// eachResidual visits the sums of every frame that stored some.
+func eachResidual(ctx context.Context, view *store.View, visit func(frame int, g residual.Grid)) error {
+	for stored, err := range view.Residuals(ctx) {
+		if err != nil {
+			return err
 		}
-		return nil
+		g, err := residual.Decode(stored.Sums)
+		if err != nil {
+			return fmt.Errorf("run %d, frame %d: %w; run the stack again with another --out", view.Run.ID, stored.Frame, err)
+		}
+		visit(stored.Frame, g)
 	}
+	return nil
+}
+
+// readPhases returns a run's residuals through time, without the field. It is nil for a run that stored none.
+func readPhases(ctx context.Context, view *store.View) (*movieResiduals, error) {
+	run := view.Run
 	r, done := &movieResiduals{first: run.FirstFrame, steps: make([]residual.Sums, run.FrameCount)}, make([]bool, run.FrameCount)
-	err := each(func(frame int, g residual.Grid) {
+	err := eachResidual(ctx, view, func(frame int, g residual.Grid) {
 		if i := frame - r.first; i < len(done) {
 			r.steps[i], done[i] = g.Total(), len(g.Cells) > 0
 		}
@@ -56,8 +58,17 @@ func readResiduals(ctx context.Context, view *store.View, keep process.Settings)
 		return nil, err
 	}
 	r.phases = residual.Phases(r.steps, done)
-	record, apart := residual.NewRecord(run.Width, run.Height), r.poorFrames()
-	err = each(func(frame int, g residual.Grid) {
+	return r, nil
+}
+
+// readResiduals is readPhases with the field, which takes a second pass.
+func readResiduals(ctx context.Context, view *store.View, keep process.Settings) (*movieResiduals, error) {
+	r, err := readPhases(ctx, view)
+	if r == nil {
+		return nil, err
+	}
+	record, apart := residual.NewRecord(view.Run.Width, view.Run.Height), r.poorFrames()
+	err = eachResidual(ctx, view, func(frame int, g residual.Grid) {
 		if keep.Keeps(frame, apart) {
 			record.Add(0, image.Point{}, g)
 		}
